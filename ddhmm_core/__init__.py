@@ -1,0 +1,1 @@
+"""Duration-dependent hidden Markov models for shop clickstreams."""

@@ -1,0 +1,1 @@
+"""Tidy tables, metrics and what-if, computed from a fitted model."""

@@ -1,0 +1,1 @@
+"""Comparison models behind one small protocol."""

@@ -1,0 +1,1 @@
+"""The `ddhmm` command. Each module beside this one holds a family of commands."""

@@ -1,0 +1,1 @@
+"""Files to page views, sessions and covariates."""

@@ -1,0 +1,1 @@
+"""Estimation: the mode search, NUTS, relabelling and convergence measures."""

@@ -1,0 +1,1 @@
+"""The DD-HMM itself: parameters, kernels, filtering, decoding and simulation."""

@@ -1,0 +1,150 @@
+"""The flags and messages of every command that reads clickstream files."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ddhmm_core.errors import InputError
+
+if TYPE_CHECKING:
+    from ddhmm_core.clickstream.options import Columns, ImportOptions
+    from ddhmm_core.clickstream.prepared import Clickstream
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Clickstream exports: files, archives or folders."),
+]
+
+
+def _flag(name: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        name, help=text, metavar=metavar, show_default=False, rich_help_panel="Reading the files"
+    )
+
+
+@dataclass(frozen=True)
+class ImportFlags:
+    """What was said on the command line about reading files. None is "not said"."""
+
+    rules: Annotated[
+        Path | None, _flag("--rules", "Category rules, as the Data page exports them.", "FILE")
+    ] = None
+    timezone: Annotated[
+        str | None, _flag("--timezone", "The shop's time zone, such as Europe/Berlin.", "ZONE")
+    ] = None
+    day_first: Annotated[
+        bool | None, _flag("--day-first/--month-first", "How to read dates such as 01/02/2024.")
+    ] = None
+    timeout: Annotated[
+        float | None, _flag("--timeout", "Idle minutes that end a session (30).", "MINUTES")
+    ] = None
+    collapse_reloads: Annotated[
+        bool | None, _flag("--collapse-reloads", "Count repeats of the same page as one view.")
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        _flag("--column", "Correct a guess, such as session=visit or page=url.", "ROLE=NAME"),
+    ] = None
+    trait: Annotated[
+        list[str] | None, _flag("--trait", "A column to use as a visitor trait, or none.", "NAME")
+    ] = None
+    extra: Annotated[
+        list[str] | None, _flag("--extra", "A numeric column of your own, per view.", "NAME")
+    ] = None
+    view_event: Annotated[
+        list[str] | None, _flag("--view-event", "The event that is a page view.", "NAME")
+    ] = None
+    purchase_event: Annotated[
+        list[str] | None, _flag("--purchase-event", "The event that is a purchase.", "NAME")
+    ] = None
+    merge_rare: Annotated[
+        bool | None, _flag("--merge-rare", "Past 30 categories, merge the rarest into Other.")
+    ] = None
+    layout: Annotated[
+        str | None, _flag("--layout", "The kind of export, if it is not recognised.", "NAME")
+    ] = None
+    encoding: Annotated[
+        str | None, _flag("--encoding", "The text encoding, such as cp1250.", "NAME")
+    ] = None
+
+    def options(self, base: "ImportOptions | None" = None) -> "ImportOptions":
+        """`base`, or the defaults, with whatever the flags say."""
+        from ddhmm_core.clickstream.options import ImportOptions
+        from ddhmm_core.clickstream.rules import read_rules
+
+        base = base or ImportOptions()
+        said = {
+            "rules": self.rules and read_rules(self.rules) + base.rules,
+            "timezone": self.timezone,
+            "day_first": self.day_first,
+            "timeout_minutes": self.timeout,
+            "collapse_reloads": self.collapse_reloads,
+            "columns": _columns(self.column) if self.column else None,
+            "traits": () if self.trait == ["none"] else self.trait or None,
+            "extras": self.extra or None,
+            "view_events": self.view_event or None,
+            "purchase_events": self.purchase_event or None,
+            "merge_rare": self.merge_rare,
+            "layout": self.layout,
+            "encoding": self.encoding,
+        }
+        return base.changed(**{name: value for name, value in said.items() if value is not None})
+
+
+def _columns(pairs: list[str]) -> "Columns":
+    from ddhmm_core.clickstream.options import Columns
+
+    roles: dict[str, tuple[str, ...]] = {}
+    for pair in pairs:
+        role, equals, name = pair.partition("=")
+        role = role.strip().lower().replace("-", "_")
+        role = {"session_id": "session", "timestamp": "time"}.get(role, role)
+        if not equals or role not in Columns.model_fields:
+            raise InputError(
+                f"--column {pair} is not understood. Write ROLE=NAME, where ROLE is one of "
+                f"{', '.join(Columns.model_fields)}."
+            )
+        roles[role] = roles.get(role, ()) + ((name,) if name else ())
+    return Columns(**roles)
+
+
+def with_import_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show a command's `importing: ImportFlags` parameter to Typer as the separate flags."""
+    flags = inspect.signature(ImportFlags).parameters
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for parameter in (*own.values(), *flags.values())
+        if parameter.name != "importing"
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        importing = ImportFlags(**{name: values.pop(name) for name in flags})
+        command(importing=importing, **values)
+
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def print_account(data: "Clickstream") -> None:
+    """Say what was read, what became of each row, and what deserves a look."""
+    report, sessions = data.report, data.sessions
+    typer.echo(f"Read {report.rows:,} rows. Layout: {report.layout}.")
+    if report.guessed:
+        used = (f"{role}={name}" for role, names in report.columns for name in names or ())
+        typer.echo(f"Columns: {', '.join(used)}. Correct them with --column ROLE=NAME.")
+    for line in report.ledger:
+        typer.echo(f"{line.rows:>12,}  {line.outcome}")
+    typer.echo(
+        f"{len(sessions):,} sessions, {sessions.purchased.sum():,} with a purchase. "
+        f"Traits: {', '.join(sessions.traits.columns) or 'none'}."
+    )
+    for warning in report.warnings:
+        typer.echo(f"Warning: {warning}", err=True)

@@ -1,1 +1,33 @@
-"""The `ddhmm` command. Each module beside this one holds a family of commands."""
+"""The `ddhmm` command. Each module beside this one holds a family of commands.
+
+Those modules import heavy libraries inside their commands, so that `--help` is instant.
+"""
+
+import sys
+
+import typer
+
+from ddhmm_core.cli.app import dashboard
+from ddhmm_core.errors import InputError
+from ddhmm_core.runs.faults import explain
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
+)  # fmt: skip
+
+
+@app.callback()
+def _about() -> None:
+    """Find the states of a shop's visitors, and who is about to leave."""
+
+
+app.command("app")(dashboard)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit. Bad input ends in one plain message and status 1."""
+    try:
+        app(arguments, prog_name="ddhmm")
+    except (InputError, OSError, MemoryError) as error:
+        print(f"Error: {explain(error)}", file=sys.stderr)
+        sys.exit(1)

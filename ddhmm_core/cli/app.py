@@ -1,0 +1,52 @@
+"""`ddhmm app`: the dashboard."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+WorkspaceOption = Annotated[
+    Path | None,
+    typer.Option(
+        help="Folder that holds the runs.", envvar="DDHMM_WORKSPACE", metavar="DIR",
+        show_default="your user data folder",
+    ),
+]  # fmt: skip
+_TEAM = "Serving a team"
+
+
+def dashboard(
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, show_default="the first free one from 8501")
+    ] = None,
+    workspace: WorkspaceOption = None,
+    browser: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = True,
+    host: Annotated[
+        str, typer.Option(help="Address to listen on.", rich_help_panel=_TEAM)
+    ] = "127.0.0.1",
+    allowed_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A name under which the team reaches this machine; may be repeated.",
+            rich_help_panel=_TEAM,
+        ),
+    ] = None,
+    no_sign_in: Annotated[
+        bool,
+        typer.Option(
+            "--no-sign-in",
+            help="Serve a team without the password in DDHMM_PASSWORD.",
+            rich_help_panel=_TEAM,
+        ),
+    ] = False,
+) -> None:
+    """Open the dashboard."""
+    from ddhmm_core.runs.workspace import Workspace
+    from ddhmm_core.ui.access import Access
+    from ddhmm_core.ui.server import serve
+
+    # Taken out of the environment so that jobs do not inherit it.
+    password = os.environ.pop("DDHMM_PASSWORD", "")
+    access = Access.checked(host, allowed_host or [], password, waived=no_sign_in)
+    serve(Workspace.at(workspace), access, port, open_browser=browser)

@@ -1,0 +1,15 @@
+"""The kinds of background job. A job's record names one of these, never code."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class JobKind:
+    title: str
+    function: str
+    """`module:name` of a function `(run_folder, progress, **arguments)`, imported by the worker."""
+
+
+KINDS = {
+    "fit": JobKind("Fit", "ddhmm_core.runs.fitting:fit_run"),
+}

@@ -1,0 +1,36 @@
+"""What a list of runs shows of each, damaged ones included."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ddhmm_core.errors import InputError
+from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class RunEntry:
+    id: str
+    name: str
+    created: datetime = datetime.fromtimestamp(0, UTC)
+    finished: bool = False
+    simulated: bool = False
+    damage: str = ""
+    """Why it cannot be opened, if so."""
+
+
+def describe(folder: Path) -> RunEntry:
+    try:
+        run = Run(folder)
+        return RunEntry(
+            folder.name, run.info.name, run.info.created, run.finished, run.info.simulated
+        )
+    except InputError as error:
+        return RunEntry(folder.name, folder.name, damage=str(error))
+
+
+def list_runs(workspace: Workspace) -> list[RunEntry]:
+    """The workspace's runs, newest first."""
+    entries = (describe(workspace.root / run_id) for run_id in workspace.ids())
+    return sorted(entries, key=lambda entry: entry.created.timestamp(), reverse=True)

@@ -1,0 +1,43 @@
+"""Keeping runs, and what pages compute from them, in memory until their files change."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Concatenate, ParamSpec, TypeVar
+
+import streamlit as st
+
+from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.workspace import Workspace
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _version(folder: Path) -> tuple[tuple[str, int, int], ...]:
+    files = (e for e in os.scandir(folder) if e.is_file() and not e.name.startswith("."))
+    return tuple(sorted((e.name, e.stat().st_mtime_ns, e.stat().st_size) for e in files))
+
+
+@st.cache_resource(max_entries=3, show_spinner=False)
+def _open(folder: Path, version: object) -> Run:
+    return Run(folder)
+
+
+def open_run(run_id: str) -> Run:
+    """The workspace's run with this id, shared by all tabs."""
+    folder = Workspace.at().folder(run_id)
+    return _open(folder, _version(folder))
+
+
+def _identity(run: Run) -> object:
+    return str(run.folder), _version(run.folder), tuple(run.state_names)
+
+
+def per_run(function: Callable[Concatenate[Run, P], T]) -> Callable[Concatenate[Run, P], T]:
+    """Cache `function(run, ...)` until a state is renamed or a top-level file of the run changes.
+
+    Further arguments are hashed by Streamlit. The result is shared, not copied: do not change it.
+    """
+    cache = st.cache_resource(max_entries=16, show_spinner=False, hash_funcs={Run: _identity})
+    return cache(function)

@@ -1,0 +1,66 @@
+"""Starting the dashboard's server."""
+
+import os
+import socket
+import sys
+import threading
+import webbrowser
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+import streamlit as st
+from starlette.middleware import Middleware
+
+from ddhmm_core.errors import InputError
+from ddhmm_core.resources import app_folder
+from ddhmm_core.runs.workspace import WORKSPACE_VARIABLE, Workspace
+from ddhmm_core.ui.access import Access, Gate
+
+_USUAL_PORTS = range(8501, 8601)
+
+
+def _free_port(address: str, wanted: int | None) -> int:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    for port in [wanted] if wanted else _USUAL_PORTS:
+        with suppress(OSError), socket.create_server((address, port), family=family):
+            return port
+    raise InputError(
+        f"Cannot listen on {address}, port {wanted or _USUAL_PORTS[0]}. If a dashboard is already "
+        "running there, use it; otherwise choose another --port or check --host."
+    )
+
+
+def _open(url: str) -> None:
+    # With no screen, Python would start a text browser in this very terminal.
+    if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ):
+        webbrowser.open(url)
+
+
+def serve(workspace: Workspace, access: Access, port: int | None, *, open_browser: bool) -> None:
+    """Serve the dashboard until interrupted."""
+    port = _free_port(access.address, port)
+    name = access.hosts[0]
+    url = f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}"
+
+    @asynccontextmanager
+    async def announce(_: st.App) -> AsyncIterator[None]:
+        print(f"The dashboard is at {url}\nRuns are kept in {workspace.root}")
+        print("Press Ctrl+C to stop it. Jobs that have started will go on.", flush=True)
+        if open_browser:
+            threading.Timer(0.5, _open, [url]).start()
+        yield
+
+    script = app_folder() / "app.py"
+    os.environ[WORKSPACE_VARIABLE] = str(workspace.root)
+    sys.argv = [str(script)]  # Streamlit looks for .streamlit/config.toml beside this.
+    st.App(script, lifespan=announce, middleware=[Middleware(Gate, access)]).run(
+        config={
+            "server.address": access.address,
+            "server.port": port,
+            "server.headless": True,
+            "server.allowedHosts": list(access.hosts),
+            "server.corsAllowedOrigins": [f"http://{host}" for host in access.hosts],
+            "browser.gatherUsageStats": False,
+            "logger.hideWelcomeMessage": True,
+        }
+    )

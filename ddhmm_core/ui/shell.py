@@ -1,0 +1,135 @@
+"""What every page has: the sidebar, a heading, the open run and warnings about it.
+
+A deep link runs only that page's script, and a refresh forgets all but the URL. So every script
+calls `page`, and the open run is the URL's `run` parameter.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import groupby
+from pathlib import Path
+
+import streamlit as st
+
+from ddhmm_core.errors import InputError
+from ddhmm_core.resources import app_folder
+from ddhmm_core.runs.listing import RunEntry, list_runs
+from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.workspace import Workspace
+from ddhmm_core.ui.cache import open_run
+from ddhmm_core.ui.guard import guarded
+from ddhmm_core.ui.job_panel import job_panel
+from ddhmm_core.ui.navigation import PAGES, go, link, script
+from ddhmm_core.ui.parts import empty_state
+from ddhmm_core.ui.text import md
+
+_HERE = Path(__file__).parent
+# A built-in icon would be fetched from a font service when used for the browser's tab.
+_LOGO = (_HERE / "logo.svg").read_text(encoding="utf-8")
+
+
+@contextmanager
+def page(key: str) -> Iterator[None]:
+    """Set up the page with this key in `PAGES`, and guard its body."""
+    this = PAGES[key]
+    st.set_page_config(f"{this.title} · ddhmm", _LOGO, "wide", initial_sidebar_state=232)
+    st.html(_HERE / "style.css")
+    st.logo(_LOGO)
+    with st.sidebar, guarded():
+        _run_picker(key)
+        _navigation()
+    if this.purpose:
+        with st.container(gap=None):
+            st.title(this.title, anchor=False)
+            st.caption(this.purpose)
+    with guarded():
+        with st.container(), suppress(InputError):  # A page that needs the run says what is wrong.
+            _warnings(key)
+        yield
+
+
+def current_run() -> Run | None:
+    """The run in the URL, which may not be finished. Raises InputError if it is gone."""
+    run_id = st.query_params.get("run")
+    return open_run(run_id) if run_id else None
+
+
+def require_run() -> Run:
+    """The open, finished run. Without one, say what to do and end the page here."""
+    run = current_run()
+    if run is None:
+        advice = "This page shows a fitted model. Try the sample on Home, or start on Data."
+        empty_state("No run yet", advice, "home", "data")
+        st.stop()
+    if not run.finished:
+        show_unfinished(run)
+        st.stop()
+    return run
+
+
+def show_unfinished(run: Run) -> None:
+    """The progress of a run's fit, or a button that starts it."""
+    if jobs := job_panel(run.folder.name, "fit"):
+        if jobs[-1].active:
+            st.caption("The results appear here when the fit ends. It goes on if you leave.")
+    elif run.finished:
+        st.rerun()
+    else:
+        advice = "If it is being fitted from the command line, refresh when that has ended."
+        empty_state("This run has no results yet", f"{advice} Otherwise, fit it now.")
+        if st.button("Fit it now", type="primary"):
+            Workspace.at().jobs.submit("fit", run.folder.name)
+            st.rerun()
+
+
+def _run_picker(page_key: str) -> None:
+    runs = list_runs(Workspace.at())
+    if not runs:
+        return
+    if not st.query_params.get("run"):
+        usable = [run for run in runs if not run.damage]
+        if usable:
+            st.query_params["run"] = max(usable, key=lambda run: run.finished).id
+    labels = _labels(runs)
+    current = st.query_params.get("run")
+    index = list(labels).index(current) if current in labels else None
+    chosen = st.selectbox(
+        "Run", list(labels), index, labels.__getitem__, placeholder="Choose a run"
+    )
+    if chosen not in (None, current):
+        go(page_key, run=chosen)
+
+
+def _labels(runs: list[RunEntry]) -> dict[str, str]:
+    seen: Counter[str] = Counter()
+    labels = {}
+    for run in reversed(runs):
+        seen[run.name] += 1
+        number = f" ({seen[run.name]})" if seen[run.name] > 1 else ""
+        labels[run.id] = run.name + number + (" (damaged)" if run.damage else "")
+    return dict(reversed(labels.items()))
+
+
+def _navigation() -> None:
+    with st.container(key="navigation", gap=None):
+        for group, keys in groupby(PAGES, lambda key: PAGES[key].group):
+            if group:
+                st.html(f'<div class="ddhmm-group">{group}</div>')
+            for key in keys:
+                if (app_folder() / script(key)).exists():
+                    link(key)
+
+
+def _warnings(page_key: str) -> None:
+    run = current_run()
+    if run is None:
+        return
+    if run.info.simulated and page_key not in ("home", "data", "fit"):
+        st.badge("Simulated data, not a real shop's", icon=":material/science:", color="violet")
+    if run.finished and run.health.grade == "fail":
+        st.error(
+            f"**The fit of “{md(run.info.name)}” failed its checks, so do not rely on its "
+            "numbers.** Diagnostics says why, and what to try.",
+            icon=":material/report:",
+        )

@@ -8,12 +8,14 @@ from ddhmm_core.errors import InputError
 from ddhmm_core.runs.run import Run
 from ddhmm_core.runs.workspace import Workspace
 
+_UNKNOWN = datetime.fromtimestamp(0, UTC)
+
 
 @dataclass(frozen=True)
 class RunEntry:
     id: str
     name: str
-    created: datetime = datetime.fromtimestamp(0, UTC)
+    created: datetime = _UNKNOWN
     finished: bool = False
     simulated: bool = False
     damage: str = ""

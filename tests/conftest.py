@@ -1,0 +1,146 @@
+"""Fixtures for the costly things: a fitted run, a dashboard server and a browser."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+
+from ddhmm_core.resources import app_folder, sample_folder
+from ddhmm_core.runs.workspace import WORKSPACE_VARIABLE, Workspace
+from tests.support.dashboard import Dashboard, Tab, find_chromium, launch
+
+
+def _copy_into(workspace, run):
+    run_id = workspace.add("copy", lambda folder: shutil.copytree(run.folder, folder))
+    return type(run)(workspace.folder(run_id))
+
+
+def _stop_jobs(workspace):
+    for job in workspace.jobs.list():
+        workspace.jobs.cancel(job.id)
+    (workspace.root / ".hold").unlink(missing_ok=True)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_workspace(tmp_path_factory):
+    """No test touches the user's runs, and bugs in pages are raised, not worded."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(WORKSPACE_VARIABLE, str(tmp_path_factory.mktemp("workspace")))
+        patch.setenv("DDHMM_DEBUG", "1")
+        yield
+
+
+@pytest.fixture(scope="session")
+def fitted_run(tmp_path_factory):
+    """A quick three-state fit of the sample, made once for all test processes. Only read it."""
+    from ddhmm_core.clickstream.importer import read_clickstream
+    from ddhmm_core.runs.fitting import fit_run
+    from ddhmm_core.runs.run import Run
+
+    from ddhmm_core.inference.settings import FitSettings
+    from ddhmm_core.progress import silent
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "fitted_run"
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "summary.json").exists():
+            shutil.rmtree(folder, ignore_errors=True)
+            data = read_clickstream([sample_folder() / "sample_sessions.csv"])
+            Run.create(folder, data, FitSettings(), "Sample", simulated=True)
+            fit_run(folder, silent)
+    return Run(folder)
+
+
+@pytest.fixture(scope="session")
+def watched(tmp_path_factory):
+    """The environment for servers and workers that loads `support/site`; see there."""
+    record = tmp_path_factory.mktemp("watch") / "outside-requests"
+    site = Path(__file__).parent / "support" / "site"
+    yield {"PYTHONPATH": str(site), "OUTSIDE_REQUESTS_FILE": str(record)}
+    assert not record.exists(), record.read_text()
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch, watched):
+    """An empty workspace, which is also the default one during the test."""
+    for name, value in {**watched, WORKSPACE_VARIABLE: str(tmp_path / "workspace")}.items():
+        monkeypatch.setenv(name, value)
+    yield (workspace := Workspace.at())
+    _stop_jobs(workspace)
+
+
+@pytest.fixture
+def run(fitted_run, workspace):
+    """A copy of `fitted_run` in `workspace`, to change at will."""
+    return _copy_into(workspace, fitted_run)
+
+
+@pytest.fixture
+def render(workspace):
+    """`render("states", run=id)`: a page of `workspace`, run without a browser, as an AppTest."""
+    from streamlit.testing.v1 import AppTest
+
+    from ddhmm_core.ui.navigation import script
+
+    def render(page, **parameters):
+        app = AppTest.from_file(str(app_folder() / "app.py"), default_timeout=120)
+        app.switch_page(script(page))
+        app.query_params.update(parameters)
+        assert not app.run().exception, app.exception
+        return app
+
+    return render
+
+
+@pytest.fixture(scope="session")
+def dashboard(tmp_path_factory, watched):
+    """A server shared by this process's tests. `new_tab` empties its workspace after each."""
+    with Dashboard(Workspace.at(tmp_path_factory.mktemp("served")), env=watched) as server:
+        yield server
+
+
+@pytest.fixture
+def served_run(fitted_run, dashboard):
+    """A copy of `fitted_run` in the dashboard's workspace; its id is `served_run.folder.name`."""
+    return _copy_into(dashboard.workspace, fitted_run)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium. Not kept for the session: Playwright's event loop would disturb other tests."""
+    from playwright.sync_api import sync_playwright
+
+    if find_chromium() is None:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("Browser tests need Chromium on the PATH, or its path in CHROMIUM.")
+    with sync_playwright() as playwright:
+        yield launch(playwright)
+
+
+@pytest.fixture
+def new_tab(browser):
+    """`new_tab(dashboard, **context_options)`. An outside request from a tab fails the test."""
+    tabs = []
+
+    def new_tab(dashboard, **options):
+        context = browser.new_context(**{"viewport": {"width": 1366, "height": 900}, **options})
+        tabs.append(Tab(context, dashboard))
+        return tabs[-1]
+
+    yield new_tab
+    for tab in tabs:
+        tab.page.context.close()
+    for workspace in {tab.dashboard.workspace for tab in tabs}:
+        _stop_jobs(workspace)
+        for run_id in workspace.ids():
+            workspace.delete(run_id)
+        shutil.rmtree(workspace.uploads, ignore_errors=True)
+    assert [problem for tab in tabs for problem in tab.problems] == []
+
+
+@pytest.fixture
+def tab(new_tab, dashboard):
+    """A tab for the shared dashboard: `tab.open("states", run=...)`, then use `tab.main`."""
+    return new_tab(dashboard)

@@ -1,0 +1,139 @@
+"""A real dashboard server, and browser tabs on it. The benchmarks use these too."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib.parse import parse_qs, urlencode, urlsplit
+
+_OUTSIDE = re.compile(r"^(?!(?:https?|wss?)://(?:127\.0\.0\.1|localhost)[:/])(?:https?|wss?)://")
+_CHROMIUM_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+]
+_IDLE = """() => document.querySelector('[data-test-script-state="notRunning"]')
+    && document.querySelector('[data-testid="stMain"] h1')
+    && !document.querySelector('[data-stale="true"], [data-testid="stSkeleton"]')
+    && [...document.querySelectorAll('[data-testid="stPlotlyChart"]')]
+        .every(chart => !chart.checkVisibility() || chart.querySelector('.main-svg'))"""
+
+
+def eventually(condition, seconds=180):
+    """Wait for `condition()` to be true and return its value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return value
+
+
+def find_chromium():
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+def launch(playwright):
+    return playwright.chromium.launch(executable_path=find_chromium(), args=_CHROMIUM_FLAGS)
+
+
+class Dashboard:
+    """`ddhmm app` on a free port, for the length of a `with` block."""
+
+    def __init__(self, workspace, *options, command=(sys.executable, "-m", "ddhmm_core"), env=None):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.workspace = workspace
+        self.log = Path(f"{workspace.root}.log")
+        self._command = [*command, "app", "--no-browser", "--port", str(self.port), *options]
+        self._command += ["--workspace", str(workspace.root)]
+        self._env = os.environ | (env or {})
+
+    def __enter__(self):
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(
+                self._command, cwd=self.log.parent, env=self._env, stdout=log, stderr=log
+            )
+        eventually(self._listens)
+        return self
+
+    def _listens(self):
+        assert self.process.poll() is None, self.log.read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+
+class Tab:
+    """A Playwright `page` that knows Streamlit, and notes faults: see `problems`."""
+
+    def __init__(self, context, dashboard):
+        self.dashboard = dashboard
+        self.page = context.new_page()
+        self.page.set_default_timeout(60_000)
+        self.main = self.page.get_by_test_id("stMain")
+        self.sidebar = self.page.get_by_test_id("stSidebar")
+        self.problems = []
+        self.page.route(_OUTSIDE, self._refuse)
+        self.page.on("console", self._note_blocked)
+
+    def _refuse(self, route):
+        self.problems.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def _note_blocked(self, message):
+        if "Content Security Policy" in message.text:
+            self.problems.append(message.text)
+
+    def open(self, page="", **parameters):
+        """Load a page ("" is Home) by its address."""
+        self.page.goto(f"{self.dashboard.url}/{page}?{urlencode(parameters)}")
+        return self.settle()
+
+    def visit(self, title):
+        """Follow a link in the sidebar."""
+        self.sidebar.get_by_role("link", name=title).click()
+        self.page.wait_for_function("title => document.title.startsWith(title)", arg=title)
+        return self.settle()
+
+    def click(self, name):
+        """Press the first button in the page's body whose label contains `name`."""
+        self.main.get_by_role("button", name=name).first.click()
+        return self.settle()
+
+    def see(self, text, seconds=60):
+        """Wait until the page's body shows this text."""
+        either = self.main.get_by_text(text).or_(self.main.get_by_test_id("stException"))
+        either.filter(visible=True).first.wait_for(timeout=seconds * 1000)
+        return self.settle()
+
+    def settle(self):
+        """Wait until the script has ended and its charts are drawn; fail on an exception."""
+        for _ in range(2):
+            self.page.wait_for_timeout(60)
+            self.page.wait_for_function(_IDLE, polling=20)
+        assert self.page.get_by_test_id("stException").all_inner_texts() == []
+        return self
+
+    def parameter(self, name):
+        """A parameter of the address that the tab is at."""
+        return parse_qs(urlsplit(self.page.url).query).get(name, [None])[0]
+
+    def screenshot(self, path):
+        """Save the whole page, however long."""
+        size = self.page.viewport_size
+        height = self.main.evaluate("main => main.scrollHeight")
+        self.page.set_viewport_size({"width": size["width"], "height": max(height, size["height"])})
+        self.page.wait_for_timeout(400)
+        self.page.screenshot(path=path)
+        self.page.set_viewport_size(size)

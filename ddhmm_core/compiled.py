@@ -1,0 +1,51 @@
+"""Compiling with numba, cached on disk so that only the first use waits."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+# numba notices a change in a cached function's own file, but not in the files of the functions
+# it calls. These are called across files, so the cache folder is named after their contents.
+_SHARED = (
+    "compiled.py", "clickstream/history.py", "model/lanes.py", "model/dynamics.py",
+    "model/step.py", "model/cursor.py", "model/lane_emissions.py", "model/lane_recursion.py",
+)  # fmt: skip
+
+
+def _cache_folder() -> str:
+    sources = b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED)
+    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ddhmm")
+    return str(Path(base) / f"kernels-{hashlib.sha256(sources).hexdigest()[:12]}")
+
+
+_CACHE = _cache_folder()
+
+
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def decorate(function: Callable[..., Any]) -> Any:
+        before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        numba.config.CACHE_DIR = _CACHE  # type: ignore[attr-defined]
+        try:
+            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        finally:
+            numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+
+    return decorate
+
+
+kernel = _compiler(_nrt=True)
+"""Compile a function that may allocate arrays. It releases the GIL, so threads run it at once."""
+
+routine = _compiler(_nrt=False)
+"""Compile a function that neither allocates nor returns arrays, without reference counting."""
+
+summing_routine = _compiler(_nrt=False, fastmath={"reassoc", "contract"})
+"""A `routine` whose sums may be reordered, so that they vectorise."""
+
+inlined = _compiler(_nrt=False, forceinline=True)
+"""A tiny `routine` that is always compiled into its caller."""

@@ -1,0 +1,116 @@
+"""How sharply the posterior bends: roughly, to guide a climb, and exactly, for intervals."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import linalg
+from scipy.special import softmax
+
+from ddhmm_core.clickstream.selection import sample_of
+from ddhmm_core.clickstream.sessions import Sessions, spans
+from ddhmm_core.inference.posterior import Density, whitening
+from ddhmm_core.inference.priors import Prior
+from ddhmm_core.model.hindsight import smooth_sessions
+from ddhmm_core.model.likelihood import Likelihood
+from ddhmm_core.model.packing import symbol_counts
+from ddhmm_core.model.step import tabulate
+from ddhmm_core.parallel import on_all_cores
+
+_STEP = 1e-6
+_ROUGH_SYMBOLS = 12_000
+
+
+def curvature_rows(
+    density: Density,
+    vector: np.ndarray,
+    coordinates: np.ndarray,
+    tick: Callable[[], None] = lambda: None,
+) -> np.ndarray:
+    """Rows of the negative Hessian, by differences of the exact gradient."""
+    here = density(vector)[1]
+
+    def row(coordinate: int) -> np.ndarray:
+        moved = vector.copy()
+        moved[coordinate] += _STEP
+        tick()
+        return (here - density(moved)[1]) / _STEP
+
+    return np.array(on_all_cores(row, coordinates)).reshape(len(coordinates), len(vector))
+
+
+def made_positive(curvature: np.ndarray, prior: np.ndarray, floor: float) -> np.ndarray:
+    """Symmetric and positive definite: in no direction below `floor` times the prior's curvature."""
+    unit = np.sqrt(np.outer(prior, prior))
+    values, vectors = linalg.eigh((curvature + curvature.T) / (2 * unit))
+    return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * unit
+
+
+class RoughCurvature:
+    """A cheap stand-in for the Hessian, good enough to cut a climb's steps about tenfold.
+
+    For emission effects it is the outer product of each symbol's score, with its state drawn from
+    the smoothed probabilities. For the few other parameters it is the Hessian itself.
+    """
+
+    def __init__(self, prior: Prior, sessions: Sessions) -> None:
+        self.prior, design = prior, prior.layout.spec.design
+        count = int(_ROUGH_SYMBOLS / (sessions.modelled_lengths.mean() + 1))
+        self.sessions = sample_of(sessions, count)
+        self.visits = visits = design.encode(self.sessions)
+        self.likelihood = Likelihood(prior.layout, self.sessions, parallel=False)
+        counts = symbol_counts(visits)
+        self.rows = design.rows(visits, counts)
+        self.views = spans(visits.starts, visits.lengths)[0]
+        self.is_view = np.ones(counts.sum(), bool)
+        self.is_view[np.cumsum(counts)[visits.exited] - 1] = False
+        self.symbols = np.full(counts.sum(), len(design.categories))
+        self.symbols[self.is_view] = visits.pages[self.views]
+        self.too_early = spans(np.zeros_like(counts), counts)[0] < prior.layout.spec.min_pages
+        self.uniforms = np.random.default_rng(0).random((counts.sum(), 1))
+
+    def _emission_scores(self, vector: np.ndarray) -> np.ndarray:
+        layout = self.prior.layout
+        spec, values = layout.spec, layout.unpack(vector)
+        k, m = spec.states, len(spec.symbols)
+        smoothed = smooth_sessions(spec, [tabulate(spec, values)], self.sessions)
+        shares = np.empty((len(self.rows), k))
+        shares[self.is_view] = smoothed.states[self.views]
+        shares[~self.is_view] = smoothed.at_exit[self.visits.exited]
+        states = (shares.cumsum(axis=1)[:, :-1] < self.uniforms).sum(axis=1)
+
+        ends = np.cumsum(
+            [spec.shape.state_columns, spec.shape.shared_columns, spec.shape.exit_columns]
+        )
+        own, shared, on_exit, _ = np.split(self.rows, ends, axis=1)
+        logits = np.einsum("nma,na->nm", values.state_effects[states], own)
+        logits += shared @ values.shared_effects.T
+        logits[:, -1] += np.where(self.too_early, -np.inf, on_exit @ values.exit_effects)
+        residuals = (np.eye(m)[self.symbols] - softmax(logits, axis=1)).astype(np.float32)
+        residuals[np.abs(residuals) < 1e-9] = 0
+
+        contrasts = residuals @ linalg.helmert(m).T.astype(np.float32)
+        directions = linalg.helmert(k, full=True).T.astype(np.float32)[states]
+        blocks = [
+            (directions[:, :, None] * contrasts[:, None, :])[..., None] * own[:, None, None, :],
+            contrasts[:, :, None] * shared[:, None, :],
+            residuals[:, -1:] * on_exit,
+        ]
+        return np.hstack([block.reshape(len(self.rows), -1) for block in blocks])
+
+    def scale(self, vector: np.ndarray, sessions: float) -> np.ndarray:
+        """The `whitening` of the posterior of so many sessions, near `vector`."""
+        layout, prior = self.prior.layout, self.prior.curvature
+        weight = sessions / len(self.sessions)
+        effects = slice(layout.free["state_effects"].start, layout.free["exit_effects"].stop)
+        others = np.delete(np.arange(layout.size), effects)
+        curvature = np.diag(prior)
+        scores = self._emission_scores(vector)
+        # A little more than the scores show, for directions that the sample happens to miss.
+        information = (scores.T @ scores).astype(np.float64)
+        information += np.diag(1e-4 * information.diagonal() + 0.3 * (1 - 1 / max(weight, 1)))
+        curvature[effects, effects] += weight * information
+        if len(others):
+            block = weight * curvature_rows(self.likelihood, vector, others)[:, others]
+            block += np.diag(prior[others])
+            curvature[np.ix_(others, others)] = made_positive(block, prior[others], 1.0)
+        return whitening(curvature)

@@ -1,0 +1,117 @@
+"""The priors, as densities of the free vector."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import expit, log_softmax
+
+from ddhmm_core.model.layout import Layout
+
+# For each family of emission effects: the sd of what all states share, and of each state's own
+# deviation from it. Columns outside the state tier have the shared part only.
+_EFFECTS = {
+    "intercept": (0.0, 2.0),
+    "covariate": (0.0, 0.5),
+    "trait": (0.3, 0.25),
+    "trait_slope": (0.1, 0.07),
+    "pooled": (0.5, 0.2),
+    "page": (1.5, 0.0),
+    "history": (0.5, 0.0),
+    "exit": (0.3, 0.0),
+    "exit_pair": (0.3, 0.0),
+    "exit_slope": (0.1, 0.0),
+}
+
+
+@dataclass(frozen=True)
+class Priors:
+    effects: dict[str, tuple[float, float]] = field(default_factory=lambda: _EFFECTS)
+    mu: float = 1.5
+    delta: float = 0.3
+    spread: float = 1.0
+    jump_effects: float = 0.5
+    start: float = 2.0
+    """π is Dirichlet with this concentration."""
+    theta: float = 2.0
+    """θ is Beta with both shapes equal to this."""
+    log_c: float | None = 0.35
+    """The sd of log c. None: c is Normal(1, 1), cut at 0."""
+
+
+DEFAULT_PRIORS = Priors()
+PAPER_PRIORS = Priors(
+    effects={**_EFFECTS, "intercept": (0.0, 5.0), "covariate": (0.0, 5.0)},
+    mu=5.0,
+    delta=5.0,
+    start=1.0,
+    theta=1.0,
+    log_c=None,
+)
+
+
+def priors_for(preset: str | None) -> Priors:
+    return PAPER_PRIORS if preset == "paper" else DEFAULT_PRIORS
+
+
+class Prior:
+    """Call with a free vector for its log density, up to a constant, and the gradient."""
+
+    def __init__(self, layout: Layout, priors: Priors) -> None:
+        self.layout, self.priors = layout, priors
+        spec, free = layout.spec, layout.free
+        shape = spec.shape
+        shared, own = np.array([priors.effects[column.prior] for column in spec.design.columns]).T
+        a, b = shape.state_columns, shape.state_columns + shape.shared_columns
+        by_state = np.tile(own[:a], (shape.states, shape.symbols - 1, 1))
+        by_state[0] = np.hypot(np.sqrt(shape.states) * shared[:a], own[:a])
+
+        self.sd = np.full(layout.size, np.inf)
+        """The sd of each normal coordinate; infinite for the others."""
+        self.sd[free["state_effects"]] = by_state.ravel()
+        self.sd[free["shared_effects"]] = np.tile(shared[a:b], shape.symbols - 1)
+        self.sd[free["exit_effects"]] = shared[b : b + shape.exit_columns]
+        for name in ("mu", "delta", "spread", "jump_effects"):
+            self.sd[free[name]] = getattr(priors, name)
+        self.sd[free["c"]] = priors.log_c or np.inf
+        self.start_basis = layout.basis[layout.full["start"], free["start"]].toarray()
+        self._precision = self.sd**-2
+
+    @property
+    def curvature(self) -> np.ndarray:
+        """About the prior's precision in each coordinate."""
+        return np.where(np.isfinite(self.sd), self._precision, 0.5)
+
+    def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        priors, free = self.priors, self.layout.free
+        gradient = -vector * self._precision
+        value = 0.5 * (vector @ gradient)
+
+        log_start = log_softmax(self.start_basis @ vector[free["start"]])
+        value += priors.start * log_start.sum()
+        by_logit = priors.start * (1 - len(log_start) * np.exp(log_start))
+        gradient[free["start"]] = by_logit @ self.start_basis
+
+        logits = vector[free["theta"]]
+        value += priors.theta * (logits - 2 * np.logaddexp(0, logits)).sum()
+        gradient[free["theta"]] = priors.theta * (1 - 2 * expit(logits))
+
+        if priors.log_c is None:
+            c = np.exp(vector[free["c"]])
+            value += (vector[free["c"]] - 0.5 * (c - 1) ** 2).sum()
+            gradient[free["c"]] = 1 - c * (c - 1)
+        return float(value), gradient
+
+    def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Free vectors drawn from the prior."""
+        priors, free = self.priors, self.layout.free
+        vectors = rng.normal(size=(count, self.layout.size)) * np.nan_to_num(self.sd, posinf=0)
+        weights = rng.gamma(priors.start, size=(count, len(self.start_basis)))
+        vectors[:, free["start"]] = np.log(weights) @ self.start_basis
+        odds = rng.gamma(priors.theta, size=(2, *vectors[:, free["theta"]].shape))
+        vectors[:, free["theta"]] = np.log(odds[0] / odds[1])
+        if priors.log_c is None:
+            from scipy.stats import truncnorm
+
+            c = truncnorm.rvs(-1, np.inf, 1, size=vectors[:, free["c"]].shape, random_state=rng)
+            vectors[:, free["c"]] = np.log(c)
+        return vectors

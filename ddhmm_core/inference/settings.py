@@ -1,0 +1,59 @@
+"""The choices that define a fit."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ddhmm_core.errors import InputError
+from ddhmm_core.model.variants import Variant
+
+_PAPER = {"covariates": "paper", "min_pages": 3, "max_pages": 50, "warmup": 1000, "draws": 3000}
+
+
+class FitSettings(BaseModel):
+    """A preset fills in the settings that are not given."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    states: Annotated[int, Field(ge=2, le=8)] | Literal["auto"] = 3
+    method: Literal["quick", "nuts"] = "quick"
+    covariates: Literal["none", "paper", "default"] = "default"
+    variant: Variant = "ddhmm"
+    preset: Literal["paper"] | None = None
+    time_of_day: Literal["none", "continuous", "bands"] = "none"
+    weekday: bool = False
+    test_share: float = Field(default=0.25, ge=0, le=0.9)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    min_pages: int = Field(default=1, ge=1)
+    max_pages: int = Field(default=100, ge=1, le=500)
+    max_sessions: int | None = Field(default=None, ge=1)
+    """Use a random sample of this many sessions."""
+    starts: int = Field(default=24, ge=1, le=500)
+    chains: int = Field(default=4, ge=2, le=16)
+    warmup: int = Field(default=400, ge=20)
+    draws: int = Field(default=1000, ge=20)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        paper = isinstance(given, dict) and given.get("preset") == "paper"
+        return {**_PAPER, **given} if paper else given
+
+    @model_validator(mode="after")
+    def _check_pages(self) -> "FitSettings":
+        if self.min_pages > self.max_pages:
+            raise ValueError("min_pages must not be above max_pages")
+        return self
+
+    @classmethod
+    def checked(cls, **given: Any) -> "FitSettings":
+        """Settings from a user's input. None stands for the default."""
+        try:
+            return cls(**{name: value for name, value in given.items() if value is not None})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            if not problem["loc"]:
+                raise InputError(problem["msg"].removeprefix("Value error, ") + ".") from None
+            name = str(problem["loc"][0])
+            remedy = "Use a number from 2 to 8, or auto" if name == "states" else problem["msg"]
+            raise InputError(f"The setting {name} cannot be {given[name]!r}. {remedy}.") from None

@@ -1,0 +1,60 @@
+"""What was known at the time: states and exit risk from the views so far, never later ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddhmm_core.clickstream.history import Plan, Visits
+from ddhmm_core.clickstream.sessions import Sessions, spans
+from ddhmm_core.compiled import routine
+from ddhmm_core.model.cursor import Cursor, new_cursor, open_visit, see_view
+from ddhmm_core.model.packing import split_visits
+from ddhmm_core.model.spec import Spec
+from ddhmm_core.model.step import Tables
+from ddhmm_core.parallel import on_all_cores
+
+
+@dataclass(frozen=True, eq=False)
+class Filtered:
+    """A row a view."""
+
+    exit_risk: np.ndarray
+    """P(the next symbol is Exit | views so far). NaN from the first purchase on."""
+    states: np.ndarray
+    """[views, K]: P(state at this view | views so far). NaN after the first purchase."""
+
+
+@routine
+def _add_filtered(
+    tables: Tables, plan: Plan, cursor: Cursor, visits: Visits, risk: np.ndarray, states: np.ndarray
+) -> None:
+    for i in range(len(visits.starts)):
+        open_visit(tables, plan, cursor, visits.context[i])
+        for view in range(visits.starts[i], visits.starts[i] + visits.lengths[i]):
+            page, seconds = visits.pages[view], visits.seconds[view]
+            risk[view] += see_view(tables, plan, cursor, page, seconds, visits.extras[view])
+            for s in range(len(cursor.filtered)):
+                states[view, s] += cursor.filtered[s]
+
+
+def blank_rows(visits: Visits, columns: int) -> np.ndarray:
+    """A row a view: zeros where the model sees the view, NaN after a purchase."""
+    rows = np.full((len(visits.pages), columns), np.nan)
+    rows[spans(visits.starts, visits.lengths)[0]] = 0.0
+    return rows
+
+
+def filter_sessions(spec: Spec, draws: list[Tables], sessions: Sessions) -> Filtered:
+    """Filter under each draw and average. Linear in a session's length."""
+    plan, visits = spec.design.plan, spec.design.encode(sessions)
+    risk, states = blank_rows(visits, 1)[:, 0], blank_rows(visits, spec.states)
+
+    def run(part: Visits) -> None:
+        for tables in draws:
+            _add_filtered(tables, plan, new_cursor(tables, plan), part, risk, states)
+
+    on_all_cores(run, split_visits(visits))
+    risk[(visits.starts + sessions.order_step - 1)[sessions.purchased]] = np.nan
+    risk /= len(draws)
+    states /= len(draws)
+    return Filtered(risk, states)

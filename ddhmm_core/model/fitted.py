@@ -1,0 +1,80 @@
+"""A model with estimated parameters: what every table, chart and score is computed from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.model.filtering import Filtered, filter_sessions
+from ddhmm_core.model.hindsight import BestPath, Smoothed, decode_sessions, smooth_sessions
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.spec import Spec
+from ddhmm_core.model.step import Tables, tabulate
+from ddhmm_core.storage import atomic, write_text
+
+Method = Literal["quick", "nuts"]
+SCORING_DRAWS = 100
+
+
+class _Stored(BaseModel):
+    method: Method
+    spec: Spec
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    spec: Spec
+    method: Method
+    point: Parameters
+    """The posterior mode for `quick`, the posterior mean for `nuts`."""
+    draws: Parameters
+    """From the Laplace approximation for `quick`; from all chains, thinned, for `nuts`."""
+
+    @cached_property
+    def tables(self) -> list[Tables]:
+        """What scores average over: the mode of a quick fit, evenly spaced draws of a NUTS fit."""
+        draws = self.point[None] if self.method == "quick" else self.draws.thinned(SCORING_DRAWS)
+        return [tabulate(self.spec, draws[i]) for i in range(len(draws))]
+
+    def filter(self, sessions: Sessions) -> Filtered:
+        """Exit risk and states as known at the time."""
+        return filter_sessions(self.spec, self.tables, sessions)
+
+    def smooth(self, sessions: Sessions) -> Smoothed:
+        """States with hindsight."""
+        return smooth_sessions(self.spec, self.tables, sessions)
+
+    def best_path(self, sessions: Sessions) -> BestPath:
+        """The most likely path with hindsight, at the point estimate."""
+        return decode_sessions(self.spec, tabulate(self.spec, self.point), sessions)
+
+    def save(self, folder: Path) -> None:
+        """Write `model.json` and `parameters.npz`."""
+        arrays = {f"point.{name}": array for name, array in self.point.arrays().items()}
+        arrays |= {f"draws.{name}": array for name, array in self.draws.arrays().items()}
+        with atomic(folder / "parameters.npz") as scratch, scratch.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+        stored = _Stored(method=self.method, spec=self.spec)
+        write_text(folder / "model.json", stored.model_dump_json())
+
+    @classmethod
+    def load(cls, folder: Path) -> "FittedModel":
+        """Read what `save` wrote. Raises ValueError if the two files do not fit together."""
+        stored = _Stored.model_validate_json((folder / "model.json").read_bytes())
+        shapes = Parameters.shapes(stored.spec.shape)
+        with (folder / "parameters.npz").open("rb") as file, np.load(file) as arrays:
+            point, draws = (
+                Parameters(**{name: arrays[f"{part}.{name}"].astype(float) for name in shapes})
+                for part in ("point", "draws")
+            )
+        for name, shape in shapes.items():
+            one, many = getattr(point, name), getattr(draws, name)
+            if one.shape != shape or many.shape != (max(len(draws), 1), *shape):
+                raise ValueError(f"{name} has the wrong shape")
+            if not (np.isfinite(one).all() and np.isfinite(many).all()):
+                raise ValueError(f"{name} is not finite")
+        return cls(stored.spec, stored.method, point, draws)

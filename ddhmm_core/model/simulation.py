@@ -1,0 +1,134 @@
+"""Drawing sessions from a DD-HMM, with covariates recomputed as they unfold."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ddhmm_core.clickstream.history import Plan, begin, fill_row, record
+from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.compiled import routine
+from ddhmm_core.model.cursor import Cursor, new_cursor
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.population import Population
+from ddhmm_core.model.spec import Spec
+from ddhmm_core.model.step import Tables, emit, tabulate, tilt
+
+_BATCH_VIEWS = 200_000
+_PAGE, _STATE, _SECONDS, _EXTRA = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    sessions: Sessions
+    """One that reached the page limit is `unfinished`."""
+    states: np.ndarray
+    """The true state at each view."""
+
+
+@routine
+def pick(chances: np.ndarray, uniform: float) -> int:
+    """The outcome on which a uniform number falls."""
+    last = 0
+    for i in range(len(chances)):
+        if chances[i] > 0:
+            last = i
+            uniform -= chances[i]
+            if uniform < 0:
+                break
+    return last
+
+
+@routine
+def _unfold(
+    tables: Tables,
+    plan: Plan,
+    cursor: Cursor,
+    context: np.ndarray,
+    seconds: np.ndarray,
+    extras: np.ndarray,
+    uniforms: np.ndarray,
+    max_pages: int,
+    views: np.ndarray,
+    ends: np.ndarray,
+) -> int:
+    """Fill `views` until they or the visitors run out. Returns the number of sessions made.
+
+    `ends[i]` gets session i's length, and whether it reached the page limit.
+    """
+    k, m = cursor.emissions.shape
+    ages, at, used = tables.moves.shape[3], 0, 0
+    starts = tables.start.reshape(tables.start.size)
+    for i in range(len(context)):
+        if used + max_pages + 1 > len(uniforms):
+            return i
+        begin(cursor.history, plan, context[i])
+        group, state = divmod(pick(starts, uniforms[used, _STATE]), k)
+        age, spent, page = 0, 0.0, -1
+        for t in range(max_pages + 1):
+            u = uniforms[used]
+            used += 1
+            fill_row(cursor.history, plan, cursor.features, cursor.row)
+            if t:
+                tilt(tables, cursor.row, age + 1, cursor.moves)
+                following = pick(cursor.moves[group, state, :, age], u[_STATE])
+                state, age = following, min(age + 1, ages - 1) if following == state else 0
+                spent = seconds[page, int(u[_SECONDS] * seconds.shape[1])]
+            emit(tables, cursor.row, t, cursor.emissions)
+            page = pick(cursor.emissions[state], u[_PAGE])
+            if page == m - 1 or t == max_pages:
+                ends[i, 1] = page != m - 1
+                break
+            extra = int(u[_EXTRA] * len(extras))
+            record(cursor.history, plan, page, spent, extras[extra])
+            views[at, _PAGE], views[at, _STATE] = page, state
+            views[at, _SECONDS], views[at, _EXTRA] = spent, extra
+            at += 1
+            ends[i, 0] += 1
+            if page == tables.order:
+                break
+    return len(context)
+
+
+def simulate_sessions(
+    spec: Spec,
+    values: Parameters,
+    population: Population,
+    count: int,
+    seed: int = 0,
+    max_pages: int = 100,
+) -> Simulated:
+    """Draw `count` sessions under one set of parameter values."""
+    rng = np.random.default_rng(seed)
+    design, tables = spec.design, tabulate(spec, values)
+    visitors = population.visitors(count, rng)
+    context, cursor = design.context(visitors), new_cursor(tables, design.plan)
+    seconds = population.seconds.round(3)
+    ends, batches, done = np.zeros((count, 2), np.int64), [], 0
+    while done < count:
+        uniforms = rng.random((min(20 * count, _BATCH_VIEWS) + max_pages + 1, 4))
+        views = np.empty_like(uniforms)
+        made = _unfold(
+            tables, design.plan, cursor, context[done:], seconds, population.extras, uniforms,
+            max_pages, views, ends[done:],
+        )  # fmt: skip
+        batches.append(views[: ends[done : done + made, 0].sum()].copy())
+        done += made
+
+    views, lengths = np.concatenate(batches), ends[:, 0]
+    offsets = np.concatenate([[0], np.cumsum(lengths)])
+    times = None
+    if visitors.times is not None:
+        clock = np.cumsum(np.rint(np.nan_to_num(views[:, _SECONDS]) * 1e6).astype(np.int64))
+        times = clock + np.repeat(visitors.times - clock[offsets[:-1]], lengths)
+    extras = population.extras[views[:, _EXTRA].astype(np.int64)]
+    sessions = replace(
+        visitors,
+        offsets=offsets,
+        pages=views[:, _PAGE].astype(np.int16),
+        categories=design.categories,
+        times=times,
+        unfinished=ends[:, 1] > 0,
+        extras=pd.DataFrame(extras, columns=list(design.extras)),
+    )
+    return Simulated(sessions, views[:, _STATE].astype(np.int8))

@@ -24,9 +24,9 @@ wheel-check: $(VENV)/.installed-dev
 $(VENV)/.installed: requirements.txt pyproject.toml
 	@test -n "$(PYTHON)" || { echo "Install Python 3.11 or later, then try again."; exit 1; }
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --no-compile -r requirements.txt -e .
+	$(BIN)/python -m pip install -r requirements.txt -e .
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/python -m pip install --no-compile -r requirements.txt -e ".[dev]"
+	$(BIN)/python -m pip install -r requirements.txt -e ".[dev]"
 	touch $@

@@ -8,6 +8,7 @@ import sys
 import typer
 
 from ddhmm_core.cli.app import dashboard
+from ddhmm_core.cli.archive import pack, unpack
 from ddhmm_core.errors import InputError
 from ddhmm_core.runs.faults import explain
 
@@ -22,6 +23,8 @@ def _about() -> None:
 
 
 app.command("app")(dashboard)
+app.command("pack")(pack)
+app.command("unpack")(unpack)
 
 
 def main(arguments: list[str] | None = None) -> None:

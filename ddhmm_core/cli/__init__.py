@@ -9,6 +9,7 @@ import typer
 
 from ddhmm_core.cli.app import dashboard
 from ddhmm_core.cli.archive import pack, unpack
+from ddhmm_core.cli.fit import fit, simulate
 from ddhmm_core.errors import InputError
 from ddhmm_core.runs.faults import explain
 
@@ -23,6 +24,8 @@ def _about() -> None:
 
 
 app.command("app")(dashboard)
+app.command("fit")(fit)
+app.command("simulate")(simulate)
 app.command("pack")(pack)
 app.command("unpack")(unpack)
 

@@ -10,7 +10,8 @@ from ddhmm_core.clickstream.history import histories
 from ddhmm_core.clickstream.selection import used_categories
 from ddhmm_core.clickstream.sessions import ORDER, Sessions
 
-CovariateSet = Literal["none", "paper", "default"]
+CovariateSet = Literal["none", "paper", "short", "default"]
+"""`short` is the default set without the visit's history, for data in which that does not pay."""
 TimeOfDay = Literal["none", "continuous", "bands"]
 
 MIN_LEVEL_SESSIONS = 10
@@ -152,5 +153,9 @@ def learn_design(
         build.add("state", "pooled", paper + traits + optional)
         build.add("exit", "exit_slope", traits, paper)
         pages = [name for name in base.categories if name != ORDER]
-        _add_history(build, sorted(pages, key=lambda name: -views.get(name, 0)), traits)
+        if covariates == "short":
+            build.add("exit", "exit", build.per("current", pages))
+            build.add("exit", "exit", build.each("first_view", "second_view"))
+        else:
+            _add_history(build, sorted(pages, key=lambda name: -views.get(name, 0)), traits)
     return build.build()

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg
 from scipy.special import softmax
 
-from ddhmm_core.clickstream.selection import sample_of
 from ddhmm_core.clickstream.sessions import Sessions, spans
 from ddhmm_core.inference.posterior import Density, whitening
 from ddhmm_core.inference.priors import Prior
+from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.model.hindsight import smooth_sessions
 from ddhmm_core.model.likelihood import Likelihood
 from ddhmm_core.model.packing import symbol_counts
@@ -54,8 +54,7 @@ class RoughCurvature:
 
     def __init__(self, prior: Prior, sessions: Sessions) -> None:
         self.prior, design = prior, prior.layout.spec.design
-        count = int(_ROUGH_SYMBOLS / (sessions.modelled_lengths.mean() + 1))
-        self.sessions = sample_of(sessions, count)
+        self.sessions = sample_of_symbols(sessions, _ROUGH_SYMBOLS)
         self.visits = visits = design.encode(self.sessions)
         self.likelihood = Likelihood(prior.layout, self.sessions, parallel=False)
         counts = symbol_counts(visits)

@@ -1,0 +1,85 @@
+"""The public Python API: read, fit, load, score, simulate."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ddhmm_core.analysis.scores import score_views
+from ddhmm_core.clickstream.options import ImportOptions
+from ddhmm_core.clickstream.prepared import Clickstream
+from ddhmm_core.errors import InputError
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.runs.run import Run
+
+Source = str | Path | Sequence[str | Path] | pd.DataFrame
+
+
+def _read(source: Source | Clickstream, options: ImportOptions) -> Clickstream:
+    if isinstance(source, Clickstream):
+        return source
+    from ddhmm_core.clickstream.importer import read_clickstream
+
+    return read_clickstream([source] if isinstance(source, str | Path) else source, options)
+
+
+def read(source: Source, **options: Any) -> Clickstream:
+    """Read files or a DataFrame. `options` are the import options, such as `timezone`."""
+    if isinstance(options.get("rules"), str | Path):
+        from ddhmm_core.clickstream.rules import read_rules
+
+        options["rules"] = read_rules(Path(options["rules"]))
+    return _read(source, ImportOptions().changed(**options))
+
+
+def fit(data: Source | Clickstream, out: str | Path | None = None, **settings: Any) -> Run:
+    """Fit a model and save it in the folder `out`; without one, until the result is dropped.
+
+    `settings` are those of `ddhmm fit`, such as `states=4` or `method="nuts"`.
+    """
+    from ddhmm_core.runs.fitting import fit_into
+
+    checked, clickstream = FitSettings.checked(**settings), _read(data, ImportOptions())
+    if out is not None:
+        return fit_into(Path(out), clickstream, checked)
+    scratch = Path(tempfile.mkdtemp(prefix="ddhmm-"))
+    run = Run(scratch / "run")
+    weakref.finalize(run, shutil.rmtree, scratch, ignore_errors=True)
+    fit_into(run.folder, clickstream, checked)
+    return run
+
+
+def load(folder: str | Path) -> Run:
+    """Open a finished run."""
+    run = Run(folder)
+    run.model  # noqa: B018  Reading it now reports a damaged run at once.
+    return run
+
+
+def score(run: Run | str | Path, data: Source | Clickstream) -> pd.DataFrame:
+    """Exit risk and state for every view. Files are read with the run's category rules."""
+    run = run if isinstance(run, Run) else load(run)
+    sessions = _read(data, run.import_options.for_new_file()).sessions
+    return score_views(run.model, run.state_names, sessions)
+
+
+def simulate(sessions: int, run: Run | str | Path | None = None, seed: int = 0) -> pd.DataFrame:
+    """Simulated views in the plain format, from a run's estimates or else the sample's truth."""
+    from ddhmm_core.model.population import Population
+    from ddhmm_core.model.sample import simulate_sample
+    from ddhmm_core.model.simulation import simulate_sessions
+
+    if sessions < 1 or seed < 0:
+        raise InputError("Ask for at least 1 session, with a seed of 0 or more.")
+    if run is None:
+        return simulate_sample(sessions, seed).sessions.to_frame().drop(columns="step")
+    run = run if isinstance(run, Run) else load(run)
+    model, limit = run.model, run.info.settings.max_pages
+    population = Population.observed(model.spec.design, run.training)
+    made = simulate_sessions(model.spec, model.point, population, sessions, seed, limit).sessions
+    views = made.to_frame().drop(columns="step")
+    return views.drop(columns="timestamp") if made.times is None else views

@@ -1,0 +1,108 @@
+"""`ddhmm fit` and `ddhmm simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ddhmm_core.cli.importing import Files, ImportFlags, print_account, with_import_flags
+from ddhmm_core.cli.progress import progress_bar
+from ddhmm_core.model.variants import VARIANT_NAMES
+
+if TYPE_CHECKING:
+    from ddhmm_core.runs.run import Run
+
+
+def _option(text: str, metavar: str | None = None, panel: str = "Options") -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False, rich_help_panel=panel)
+
+
+def _advanced(text: str, metavar: str = "N") -> Any:
+    return _option(text, metavar, "Advanced")
+
+
+def _print_findings(run: "Run") -> None:
+    summary, choice = run.summary, run.estimation.state_choice
+    typer.echo(
+        f"Fitted on {summary.train_sessions:,} sessions and tested on {summary.test_sessions:,}. "
+        f"Left out: {summary.too_short:,} too short, {summary.too_long:,} too long (likely bots)."
+    )
+    if choice:
+        typer.echo(choice.explanation)
+    shares = (f"{state.name} ({state.share:.0%} of views)" for state in run.profiles)
+    typer.echo(f"States: {', '.join(shares)}.")
+    tests = {"all views": summary.test, "from the third view on": summary.test_from_third_view}
+    for views, metrics in tests.items():
+        if metrics:
+            auroc = metrics.auroc
+            typer.echo(
+                f"Held-out exit AUROC, {views}: {auroc.estimate:.3f} "
+                f"(95% interval {auroc.lower:.3f} to {auroc.upper:.3f})."
+            )
+    if summary.conversion == 0:
+        typer.echo("No session has a purchase. Exit risk works, but what-if needs some purchases.")
+    typer.echo(f"Health: {run.health.grade}.")
+    for check in run.health.checks:
+        if check.grade != "pass":
+            typer.echo(f"  {check.grade}: {check.finding} {check.next_step}")
+    typer.echo(f"Wrote {run.folder}")
+
+
+@with_import_flags
+def fit(
+    files: Files,
+    out: Annotated[Path, _option("A new folder for the run.", "RUN")],
+    importing: ImportFlags,
+    states: Annotated[str | None, _option("2 to 8, or auto to try 2 to 6 (3).", "N|auto")] = None,
+    method: Annotated[
+        str | None, _option("nuts is exact and slower (quick).", "quick|nuts")
+    ] = None,
+    covariates: Annotated[str | None, _option("What acts on pages.", "none|paper|default")] = None,
+    preset: Annotated[str | None, _option("The paper's settings and priors.", "paper")] = None,
+    test_share: Annotated[float | None, _option("The latest sessions, held out (0.25).")] = None,
+    seed: Annotated[int | None, _option("The same seed gives the same result (0).")] = None,
+    name: Annotated[str | None, _option("The run's name in the dashboard.")] = None,
+    variant: Annotated[str | None, _advanced(f"{', '.join(VARIANT_NAMES)}.", "NAME")] = None,
+    time_of_day: Annotated[str | None, _advanced("As a covariate.", "continuous|bands")] = None,
+    weekday: Annotated[
+        bool, typer.Option("--weekday", help="As a covariate.", rich_help_panel="Advanced")
+    ] = False,
+    min_pages: Annotated[int | None, _advanced("Leave out shorter sessions (1).")] = None,
+    max_pages: Annotated[int | None, _advanced("Leave out longer sessions (100).")] = None,
+    max_sessions: Annotated[int | None, _advanced("Use a random sample of sessions.")] = None,
+    starts: Annotated[int | None, _advanced("Starts of the search for the best fit.")] = None,
+    chains: Annotated[int | None, _advanced("NUTS chains (4).")] = None,
+    warmup: Annotated[int | None, _advanced("NUTS warm-up draws in each chain.")] = None,
+    draws: Annotated[int | None, _advanced("NUTS draws kept in each chain.")] = None,
+) -> None:
+    """Fit a model. A run written into the dashboard's workspace appears there."""
+    given = dict(locals())
+    from ddhmm_core.clickstream.importer import read_clickstream
+    from ddhmm_core.inference.settings import FitSettings
+    from ddhmm_core.runs.fitting import appearing, fit_run
+    from ddhmm_core.runs.run import Run
+
+    settings = FitSettings.checked(**{key: given[key] for key in FitSettings.model_fields})
+    with appearing(out) as folder:
+        data = read_clickstream(files, importing.options())
+        print_account(data)
+        Run.create(folder, data, settings, name or out.resolve().name)
+        del data
+        with progress_bar() as progress:
+            fit_run(folder, progress)
+    _print_findings(Run(out))
+
+
+def simulate(
+    sessions: Annotated[int, _option("How many sessions.", "N")],
+    out: Annotated[Path, _option("Where to write the page views.", "CSV")],
+    run: Annotated[Path | None, _option("Use this run's estimates.", "RUN")] = None,
+    seed: Annotated[int, _option("The same seed gives the same sessions (0).")] = 0,
+) -> None:
+    """Simulate page views, from the sample's true parameters or from a run."""
+    from ddhmm_core import api
+    from ddhmm_core.storage import write_csv
+
+    views = api.simulate(sessions, run, seed)
+    write_csv(out, views)
+    typer.echo(f"Wrote {len(views):,} simulated views of {sessions:,} sessions to {out}")

@@ -1,0 +1,55 @@
+"""Telling apart the peaks that a search reached."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.inference.report import Optimum
+from ddhmm_core.inference.training import sample_of_symbols
+from ddhmm_core.model.hindsight import smooth_sessions
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.spec import Spec
+from ddhmm_core.model.step import tabulate
+
+SAME_STATES = 0.97
+"""Two peaks that agree on this share of views are one."""
+
+
+def state_shares(spec: Spec, values: Parameters, sessions: Sessions) -> np.ndarray:
+    """[views, K] smoothed probabilities; zeros after a purchase."""
+    return np.nan_to_num(smooth_sessions(spec, [tabulate(spec, values)], sessions).states)
+
+
+def agreement(first: np.ndarray, second: np.ndarray) -> tuple[float, np.ndarray]:
+    """How far two `state_shares` overlap, 0 to 1, and the second's state for each of the first's."""
+    overlap = np.minimum(first[:, :, None], second[:, None, :]).sum(axis=0)
+    rows, order = linear_sum_assignment(overlap, maximize=True)
+    return float(overlap[rows, order].sum() / first.sum()), order
+
+
+def describe_optima(
+    spec: Spec, peaks: list[Parameters], heights: list[float], sessions: Sessions
+) -> list[Optimum]:
+    """Group peaks, given best first with their log posterior on `sessions`, by their states."""
+    views = int(sessions.modelled_lengths.sum())
+    sessions = sample_of_symbols(sessions, 20_000)
+    pages = np.eye(len(sessions.categories))[sessions.pages]
+    distinct: list[tuple[np.ndarray, Optimum]] = []
+    for values, height in zip(peaks, heights, strict=True):
+        shares = state_shares(spec, values, sessions)
+        twins = [found for other, found in distinct if agreement(other, shares)[0] >= SAME_STATES]
+        if twins:
+            twins[0].starts += 1
+            continue
+        overlap, order = agreement(distinct[0][0] if distinct else shares, shares)
+        mix = (shares.T @ pages) / (shares.sum(axis=0)[:, None] + 1e-9)
+        typical = (mix - pages.mean(axis=0)).argmax(axis=1)
+        optimum = Optimum(
+            gap_per_view=(heights[0] - height) / views,
+            starts=1,
+            agreement=min(overlap, 1.0),
+            mean_stays=[stay if np.isfinite(stay) else None for stay in values.mean_stay()[order]],
+            top_pages=[sessions.categories[page] for page in typical[order]],
+        )
+        distinct.append((shares, optimum))
+    return [optimum for _, optimum in distinct]

@@ -1,0 +1,63 @@
+"""The PyMC model: priors in PyMC, the compiled likelihood as one PyTensor Op.
+
+The sampler moves `z`, of which the free vector is the linear function that whitens the Laplace
+approximation. So it starts with a dense mass matrix, and only has to learn small corrections.
+"""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+
+from ddhmm_core.inference.laplace import Laplace
+from ddhmm_core.inference.posterior import Density
+from ddhmm_core.inference.priors import Prior
+
+
+class _LogDensity(Op):
+    """A compiled log density. Its gradient comes with it, as a second output."""
+
+    def __init__(self, density: Density) -> None:
+        self.density = density
+
+    def make_node(self, vector: Any) -> Apply:  # type: ignore[override]
+        return Apply(self, [pt.as_tensor_variable(vector)], [pt.dscalar(), pt.dvector()])
+
+    def perform(self, node: Any, inputs: Any, outputs: Any) -> None:  # type: ignore[override]
+        value, gradient = self.density(inputs[0])
+        outputs[0][0], outputs[1][0] = np.asarray(value), gradient
+
+    def pullback(self, inputs: Any, outputs: Any, by_outputs: Any) -> Any:
+        if not isinstance(by_outputs[1].type, DisconnectedType):
+            raise NotImplementedError("second derivatives")
+        return [by_outputs[0] * outputs[1]]
+
+    if not hasattr(Op, "pullback"):  # Its name before PyTensor 3.
+        L_op = pullback
+
+
+def build_model(likelihood: Density, prior: Prior, around: Laplace) -> pm.Model:
+    """A model whose log density equals that of `Posterior`, up to a constant."""
+    priors, free = prior.priors, prior.layout.free
+    normal = np.flatnonzero(np.isfinite(prior.sd))
+    with pm.Model() as model:
+        z = pm.Flat("z", shape=len(around.mode))
+        vector = around.mode + pm.Data("scale", around.scale) @ z
+        pm.Potential("effects", pm.logp(pm.Normal.dist(0, prior.sd[normal]), vector[normal]).sum())
+
+        # Each sum of logs below is the Jacobian of a transform.
+        start = pt.special.softmax(prior.start_basis @ vector[free["start"]], axis=0)
+        dirichlet = pm.Dirichlet.dist(np.full(len(prior.start_basis), priors.start))
+        pm.Potential("start", pm.logp(dirichlet, start) + pt.log(start).sum())
+        if not prior.layout.spec.static:
+            theta = pt.sigmoid(vector[free["theta"]])
+            beta = pm.Beta.dist(priors.theta, priors.theta)
+            pm.Potential("theta", (pm.logp(beta, theta) + pt.log(theta) + pt.log1p(-theta)).sum())
+        if prior.layout.spec.has_durations and priors.log_c is None:
+            log_c = vector[free["c"]]
+            pm.Potential("c", (pm.logp(pm.Normal.dist(1, 1), pt.exp(log_c)) + log_c).sum())
+        pm.Potential("likelihood", _LogDensity(likelihood)(vector)[0])  # type: ignore[index]
+    return model

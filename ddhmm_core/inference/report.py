@@ -1,0 +1,83 @@
+"""What estimation has to say about itself. Stored with the run."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+
+class Optimum(BaseModel):
+    """A peak of the posterior that the search climbed to the top."""
+
+    gap_per_view: float
+    """How far its log posterior lies below the best, for each view."""
+    starts: int
+    """How many of the climbs that were finished ended here."""
+    agreement: float
+    """The share of views that it puts in the same state as the best, after matching labels."""
+    mean_stays: list[float | None]
+    """For each state, matched to the best optimum's. None in a static model."""
+    top_pages: list[str]
+    """The category most typical of each state."""
+
+
+class Candidate(BaseModel):
+    """A number of states, fitted on the earlier training sessions and judged on the later."""
+
+    states: int
+    log_likelihood_per_view: float
+    shortfall: float
+    """Below the best candidate, for each view."""
+    standard_error: float
+    """Of the shortfall, paired by session."""
+    exit_log_loss: float | None
+    smallest_share: float
+    """The share of views in its emptiest state."""
+
+
+class StateChoice(BaseModel):
+    chosen: int
+    validation_sessions: int
+    candidates: list[Candidate]
+    explanation: str
+
+
+class HistoryChoice(BaseModel):
+    """Whether the default covariates use the visit's whole history."""
+
+    used: bool
+    gain_per_view: float
+    """What it adds to the log-likelihood of validation sessions."""
+
+
+class Convergence(BaseModel):
+    """Over all parameters, after relabelling."""
+
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+    worst_rhat_parameter: str
+    worst_ess_parameter: str
+    chains: int
+    draws: int
+    """Kept in each chain."""
+    relabelled_share: float
+    """The share of draws whose states had swapped labels."""
+
+
+class EstimationReport(BaseModel):
+    method: Literal["quick", "nuts"]
+    parameters: int
+    log_likelihood: float
+    """Of all training sessions, at the mode."""
+    converged: bool
+    """Whether the search ended on a peak: a flat spot that curves down in every direction."""
+    starts: int
+    optima: list[Optimum]
+    """The best first."""
+    uneven: list[str] = []
+    """Quick fits: the groups of parameters (`start`, `theta`, `c`, `mu`, `delta`, `spread`) in
+    which the posterior is too far from normal for the approximate intervals to be trusted."""
+    history: HistoryChoice | None = None
+    state_choice: StateChoice | None = None
+    convergence: Convergence | None = None

@@ -1,0 +1,43 @@
+"""The training data as estimation sees it, whether in this process or spread over a cluster."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ddhmm_core.clickstream.selection import sample_of, used_categories
+from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.inference.posterior import Density
+from ddhmm_core.model.layout import Layout
+from ddhmm_core.model.likelihood import Likelihood
+
+SAMPLE_SESSIONS = 40_000
+SAMPLE_SYMBOLS = 250_000
+
+
+def sample_of_symbols(sessions: Sessions, symbols: float) -> Sessions:
+    """A sample of sessions with about this many symbols."""
+    return sample_of(sessions, max(int(symbols / (sessions.modelled_lengths.mean() + 1)), 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Scaling, starts and curvature come from a sample; the mode is that of all sessions."""
+
+    sample: Sessions
+    sessions: int
+    categories: tuple[str, ...]
+    likelihood: Callable[[Layout], Density]
+    """Makes the log-likelihood of all training sessions."""
+
+    @staticmethod
+    def trimmed(candidates: Sessions) -> Sessions:
+        """The sample, from sessions that include the `SAMPLE_SESSIONS` lowest in the lottery."""
+        return sample_of_symbols(sample_of(candidates, SAMPLE_SESSIONS), SAMPLE_SYMBOLS)
+
+    @classmethod
+    def of(cls, sessions: Sessions) -> "Training":
+        return cls(
+            sample=cls.trimmed(sessions),
+            sessions=len(sessions),
+            categories=used_categories(sessions),
+            likelihood=lambda layout: Likelihood(layout, sessions),
+        )

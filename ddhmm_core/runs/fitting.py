@@ -1,0 +1,120 @@
+"""The fit of a run, the same from the command line, the API and the background worker."""
+
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from ddhmm_core.analysis.health import Health, assess
+from ddhmm_core.analysis.metrics import evaluate
+from ddhmm_core.analysis.states import StateProfile, profile_states
+from ddhmm_core.clickstream.prepared import Clickstream
+from ddhmm_core.clickstream.selection import Role
+from ddhmm_core.errors import InputError
+from ddhmm_core.inference.estimation import Estimate, estimate
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.inference.training import Training, sample_of_symbols
+from ddhmm_core.progress import Progress, portion, silent
+from ddhmm_core.runs.records import Summary
+from ddhmm_core.runs.run import Run
+from ddhmm_core.storage import write_text
+
+
+def _summarise(run: Run, fit: Estimate, health: Health, started: float) -> Summary:
+    settings, sessions, report = run.info.settings, run.clickstream.sessions, fit.report
+    risk = fit.model.filter(run.test).exit_risk
+    test, later = (evaluate(risk, run.test, step, seed=settings.seed) for step in (1, 3))
+    counts = np.bincount(run.roles, minlength=len(Role))
+    views = np.bincount(run.roles, sessions.modelled_lengths, len(Role))
+    convergence = report.convergence
+    return Summary(
+        method=settings.method,
+        variant=settings.variant,
+        covariates=settings.covariates,
+        states=fit.model.spec.states,
+        seed=settings.seed,
+        parameters=report.parameters,
+        sessions=len(sessions),
+        views=sessions.n_views,
+        train_sessions=counts[Role.TRAIN],
+        train_views=views[Role.TRAIN],
+        test_sessions=counts[Role.TEST],
+        test_views=views[Role.TEST],
+        too_short=counts[Role.TOO_SHORT],
+        too_long=counts[Role.TOO_LONG],
+        not_sampled=counts[Role.NOT_SAMPLED],
+        conversion=sessions.purchased[run.roles <= Role.TEST].mean(),
+        log_likelihood=report.log_likelihood,
+        log_likelihood_per_view=report.log_likelihood / views[Role.TRAIN],
+        test_auroc=test.auroc.estimate if test else None,
+        test_auroc_from_third_view=later.auroc.estimate if later else None,
+        test=test,
+        test_from_third_view=later,
+        max_rhat=convergence.max_rhat if convergence else None,
+        min_ess_bulk=convergence.min_ess_bulk if convergence else None,
+        divergences=convergence.divergences if convergence else None,
+        health=health.grade,
+        seconds=round(time.monotonic() - started, 1),
+    )
+
+
+def fit_run(folder: Path, progress: Progress = silent) -> None:
+    """Fit a run that `Run.create` made. A finished run is left as it is."""
+    started, run = time.monotonic(), Run(folder)
+    if run.finished:
+        return
+    progress("Reading the sessions", 0.0)
+    settings, training = run.info.settings, Training.of(run.training)
+    fit = estimate(training, settings, portion(progress, 0.01, 0.9))
+
+    progress("Checking the fit", 0.9)
+    profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
+    health = assess(fit.model, fit.report, settings, training.sample)
+    progress("Scoring the sessions", 0.94)
+    summary = _summarise(run, fit, health, started)
+
+    progress("Saving the results", 0.98)
+    fit.model.save(folder)
+    fit.trace.save(folder / "posterior.nc")
+    write_text(folder / "estimation.json", fit.report.model_dump_json(indent=1))
+    write_text(folder / "states.json", TypeAdapter(list[StateProfile]).dump_json(profiles).decode())
+    write_text(folder / "health.json", health.model_dump_json(indent=1))
+    write_text(folder / "summary.json", summary.model_dump_json(indent=1))
+
+
+@contextmanager
+def appearing(out: Path) -> Iterator[Path]:
+    """Yield a folder to make a run in, which becomes `out` only once the run is whole."""
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} already exists. Choose another name for the run, or delete it.")
+    out = out.resolve()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    scratch = out.with_name(f".scratch-{secrets.token_hex(4)}")
+    try:
+        yield scratch
+        if out.exists():
+            out.rmdir()
+        scratch.rename(out)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def fit_into(out: Path, clickstream: Clickstream, settings: FitSettings) -> Run:
+    """Make a run in `out` and fit it in this process."""
+    with appearing(out) as folder:
+        Run.create(folder, clickstream, settings, out.resolve().name)
+        fit_run(folder)
+    return Run(out)
+
+
+def upgrade(run: Run, folder: Path) -> Run:
+    """A new run, ready to fit, that samples the full posterior of a quick run's model."""
+    changes = {"method": "nuts", "states": run.summary.states}
+    settings = run.info.settings.model_copy(update=changes)
+    name = f"{run.info.name[:70]} (NUTS)"
+    return Run.create(folder, run.clickstream, settings, name, run.info.simulated)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
-from ddhmm_core.resources import app_folder, sample_folder
+from ddhmm_core.resources import app_folder
 from ddhmm_core.runs.workspace import WORKSPACE_VARIABLE, Workspace
 from tests.support.dashboard import Dashboard, Tab, find_chromium, launch
 
@@ -35,21 +35,19 @@ def _own_workspace(tmp_path_factory):
 @pytest.fixture(scope="session")
 def fitted_run(tmp_path_factory):
     """A quick three-state fit of the sample, made once for all test processes. Only read it."""
-    from ddhmm_core.clickstream.importer import read_clickstream
-    from ddhmm_core.runs.fitting import fit_run
-    from ddhmm_core.runs.run import Run
 
     from ddhmm_core.inference.settings import FitSettings
-    from ddhmm_core.progress import silent
+    from ddhmm_core.runs.fitting import fit_run
+    from ddhmm_core.runs.run import Run
+    from tests.support.runs import simulated
 
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "fitted_run"
     with FileLock(f"{folder}.lock"):
         if not (folder / "summary.json").exists():
             shutil.rmtree(folder, ignore_errors=True)
-            data = read_clickstream([sample_folder() / "sample_sessions.csv"])
-            Run.create(folder, data, FitSettings(), "Sample", simulated=True)
-            fit_run(folder, silent)
+            Run.create(folder, simulated(2000), FitSettings(), "Sample", simulated=True)
+            fit_run(folder)
     return Run(folder)
 
 

@@ -1,0 +1,12 @@
+"""Simulated data in the form that `Run.create` takes, and settings that fit it at once."""
+
+from ddhmm_core.clickstream.options import ImportOptions, ImportReport
+from ddhmm_core.clickstream.prepared import Clickstream
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.model.sample import simulate_sample
+
+TINY = FitSettings(states=2, starts=2, covariates="none")
+
+
+def simulated(sessions, seed=1):
+    return Clickstream(simulate_sample(sessions, seed).sessions, ImportReport(), ImportOptions())

@@ -19,6 +19,14 @@ class DateOrderError(InputError):
     """The dates do not say whether the day or the month comes first."""
 
 
+class TooManyCategoriesError(InputError):
+    """There are more categories than the model takes."""
+
+
+class NotAClickstreamError(InputError):
+    """A file is not a table, or lacks the columns that every clickstream has."""
+
+
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 

@@ -1,0 +1,57 @@
+"""The running count of what became of each row, and of what the user should be told."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+EMPTY = "Empty rows"
+BROKEN = "Rows that could not be read"
+CUT_OFF = "Last line, cut off"
+HEADER = "Repeats of the header"
+REPEATED = "Rows delivered twice"
+EXCLUDED = "Hits that the analytics tool excludes"
+OTHER_EVENT = "Other events"
+CRAWLER = "Known crawlers"
+NO_ID = "Rows with no session or visitor id"
+NO_PAGE = "Views with no page"
+NO_TIME = "Rows with no readable time"
+NOT_A_PAGE = "Requests that a rule leaves out"
+SAME_ORDER = "Purchase events merged into their Order"
+RELOAD = "Reloads"
+EXIT_ROW = "Exit rows, which mark a session's end"
+VIEWS = "Page views, kept"
+PURCHASES = "Purchase events, kept as an Order"
+
+
+@dataclass
+class Account:
+    left_out: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def leave_out(self, reason: str, rows: int) -> None:
+        if rows:
+            self.left_out[reason] += int(rows)
+
+    def drop(self, keep: np.ndarray, reason: str, rows: np.ndarray) -> None:
+        """Clear `rows` in the mask `keep`, counting those that were still kept."""
+        self.leave_out(reason, np.count_nonzero(keep & rows))
+        keep &= ~rows
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def add(self, other: "Account") -> None:
+        self.left_out += other.left_out
+        for text in other.warnings:
+            self.warn(text)
+
+
+def quoted(values: Iterable[object], most: int = 8) -> str:
+    """Values for a message: quoted, shortened, and without any query string."""
+    texts = [" ".join(re.sub(r"\?\S*=.*", "", str(value)[:500]).split())[:60] for value in values]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(f"'{text}'" for text in texts[:most]) + more

@@ -1,0 +1,1 @@
+"""Files of any format and encoding to batches of named columns."""

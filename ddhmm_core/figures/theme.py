@@ -53,6 +53,12 @@ def state_colour(state: int) -> str:
     return STATE_COLOURS[state % len(STATE_COLOURS)]
 
 
+def text_on(state: int) -> str:
+    """A text colour that reads on a state's colour."""
+    red, green, blue = bytes.fromhex(state_colour(state)[1:])
+    return "#10131A" if 0.3 * red + 0.59 * green + 0.11 * blue > 135 else "#FFFFFF"
+
+
 def translucent(colour: str, opacity: float) -> str:
     """A `#RRGGBB` colour made see-through."""
     red, green, blue = bytes.fromhex(colour.removeprefix("#"))

@@ -52,9 +52,17 @@ def unpack(source: Path | IO[bytes], workspace: Workspace, name: str) -> str:
         run = Run(folder)
         if not run.finished:
             raise InputError(f"The run in this archive has no results. {_AGAIN}")
-        run.check()
+        read_whole(run)
 
     return workspace.add(name, build)
+
+
+def read_whole(run: Run) -> None:
+    """Raise InputError now, not on some later page, if a file that pages rely on is damaged."""
+    _ = run.summary, run.health, run.estimation, run.roles, run.import_options
+    with run.reading("states.json"):
+        if len(run.profiles) != run.model.spec.states:
+            raise ValueError("the files come from different fits")
 
 
 def _is_hidden(parts: tuple[str, ...]) -> bool:

@@ -4,7 +4,6 @@ A deep link runs only that page's script, and a refresh forgets all but the URL.
 calls `page`, and the open run is the URL's `run` parameter.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import groupby
@@ -13,16 +12,16 @@ from pathlib import Path
 import streamlit as st
 
 from ddhmm_core.errors import InputError
-from ddhmm_core.resources import app_folder
-from ddhmm_core.runs.listing import RunEntry, list_runs
+from ddhmm_core.runs.listing import list_runs
 from ddhmm_core.runs.run import Run
 from ddhmm_core.runs.workspace import Workspace
 from ddhmm_core.ui.cache import open_run
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.job_panel import job_panel
-from ddhmm_core.ui.navigation import PAGES, go, link, script
+from ddhmm_core.ui.navigation import PAGES, go, link
 from ddhmm_core.ui.parts import empty_state
-from ddhmm_core.ui.text import md
+from ddhmm_core.ui.run_labels import SIMULATED
+from ddhmm_core.ui.text import distinct, md
 
 _HERE = Path(__file__).parent
 # A built-in icon would be fetched from a font service when used for the browser's tab.
@@ -91,7 +90,7 @@ def _run_picker(page_key: str) -> None:
         usable = [run for run in runs if not run.damage]
         if usable:
             st.query_params["run"] = max(usable, key=lambda run: run.finished).id
-    labels = _labels(runs)
+    labels = distinct({run.id: run.name + (" (damaged)" if run.damage else "") for run in runs})
     current = st.query_params.get("run")
     index = list(labels).index(current) if current in labels else None
     chosen = st.selectbox(
@@ -101,24 +100,13 @@ def _run_picker(page_key: str) -> None:
         go(page_key, run=chosen)
 
 
-def _labels(runs: list[RunEntry]) -> dict[str, str]:
-    seen: Counter[str] = Counter()
-    labels = {}
-    for run in reversed(runs):
-        seen[run.name] += 1
-        number = f" ({seen[run.name]})" if seen[run.name] > 1 else ""
-        labels[run.id] = run.name + number + (" (damaged)" if run.damage else "")
-    return dict(reversed(labels.items()))
-
-
 def _navigation() -> None:
     with st.container(key="navigation", gap=None):
         for group, keys in groupby(PAGES, lambda key: PAGES[key].group):
             if group:
                 st.html(f'<div class="ddhmm-group">{group}</div>')
             for key in keys:
-                if (app_folder() / script(key)).exists():
-                    link(key)
+                link(key)
 
 
 def _warnings(page_key: str) -> None:
@@ -126,7 +114,7 @@ def _warnings(page_key: str) -> None:
     if run is None:
         return
     if run.info.simulated and page_key not in ("home", "data", "fit"):
-        st.badge("Simulated data, not a real shop's", icon=":material/science:", color="violet")
+        st.markdown(SIMULATED)
     if run.finished and run.health.grade == "fail":
         st.error(
             f"**The fit of “{md(run.info.name)}” failed its checks, so do not rely on its "

@@ -1,0 +1,111 @@
+"""Fit: the jobs, a new fit, and the runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import streamlit as st
+
+from ddhmm_core.clickstream.prepared import Clickstream
+from ddhmm_core.inference.cost import estimate_seconds
+from ddhmm_core.runs.listing import list_runs
+from ddhmm_core.runs.run import MAX_NAME
+from ddhmm_core.runs.starting import SAMPLE_NAME, on_a_sample, read_sample, start_fit
+from ddhmm_core.runs.workspace import Workspace
+from ddhmm_core.ui.cache import open_run
+from ddhmm_core.ui.data_store import current_data
+from ddhmm_core.ui.fit_settings import choose_settings
+from ddhmm_core.ui.guard import guarded
+from ddhmm_core.ui.job_panel import job_panel
+from ddhmm_core.ui.navigation import go, link
+from ddhmm_core.ui.run_list import show_runs
+from ddhmm_core.ui.text import distinct, md, rough_time
+
+
+@dataclass(frozen=True)
+class _Source:
+    """Data that can be fitted."""
+
+    label: str
+    name: str
+    load: Callable[[], Clickstream]
+    simulated: bool = False
+
+
+def render() -> None:
+    workspace = Workspace.at()
+    with st.container():
+        job_panel()
+    with st.container(border=True), guarded():
+        st.subheader("New fit", anchor=False)
+        _new_fit(workspace)
+    show_runs(workspace)
+
+
+_load_sample = st.cache_resource(show_spinner=False)(read_sample)
+
+
+def _run_data(run_id: str) -> Clickstream:
+    return open_run(run_id).clickstream
+
+
+def _sources(workspace: Workspace) -> dict[str, _Source]:
+    sources = {}
+    with guarded():
+        if upload := current_data():
+            name, data = upload
+            sources["upload"] = _Source(name, name.partition(".")[0] or name, lambda: data)
+    for entry in list_runs(workspace):
+        if not entry.damage:
+            label, load = f"The data of run “{entry.name}”", partial(_run_data, entry.id)
+            sources[f"run:{entry.id}"] = _Source(label, entry.name, load, entry.simulated)
+    sources["sample"] = _Source("The simulated sample", SAMPLE_NAME, _load_sample, simulated=True)
+    return sources
+
+
+def _new_fit(workspace: Workspace) -> None:
+    sources = _sources(workspace)
+    data_id = st.query_params.get("data")
+    if data_id and "upload" not in sources:
+        st.warning(
+            "The file that you opened on Data is not ready to fit. Go back and finish there."
+        )
+    open_id = f"run:{st.query_params.get('run')}"
+    first = next(key for key in ("upload", open_id, "sample") if key in sources)
+    labels = distinct({key: source.label for key, source in sources.items()})
+    left, right = st.columns(2)
+    # Keyed, so that a run that another tab adds does not undo the choice.
+    chosen = left.selectbox(
+        "Data",
+        list(sources),
+        list(sources).index(first),
+        labels.__getitem__,
+        key=f"from-{data_id}-{first}",
+    )
+    source = sources[chosen]
+    name = right.text_input("Name of the run", source.name[:MAX_NAME], max_chars=MAX_NAME)
+    data = source.load()
+    sessions = data.sessions
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption(
+            f"{len(sessions):,} sessions, {sessions.n_views:,} page views, "
+            f"{sessions.purchased.sum():,} with a purchase."
+        )
+        link("data", "Bring other data")
+
+    settings = choose_settings(timed=sessions.times is not None)
+    if sampled := on_a_sample(sessions, settings):
+        offer = (
+            f"This is a long job. Use a random sample of {sampled.max_sessions:,} sessions: "
+            f"about {rough_time(estimate_seconds(sessions, sampled))}, with wider intervals"
+        )
+        if st.checkbox(offer):
+            settings = sampled
+    with st.container(horizontal=True, vertical_alignment="center"):
+        start = st.button("Start the fit", type="primary", icon=":material/play_arrow:")
+        time = rough_time(estimate_seconds(sessions, settings))
+        st.caption(md(f"Takes about {time}. It goes on if you close this tab."))
+    if start:
+        with st.spinner("Setting up the run"):
+            run_id = start_fit(workspace, data, settings, name, simulated=source.simulated)
+        go("home", run=run_id)

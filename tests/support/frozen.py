@@ -1,0 +1,47 @@
+"""A small run of format version 1, with its scores, that every later release must still give.
+
+`python -m tests.support.frozen` makes it. Once a format is released, add a new run for the next
+format instead of making this one again.
+"""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import ddhmm_core
+from ddhmm_core.inference.trace import Trace
+from tests.support.sessions import make_sessions
+
+FROZEN = Path(__file__).parents[1] / "fixtures" / "format_1"
+FROZEN_RUN = FROZEN / "run"
+_PAGES = ["Home", "Product", "Checkout", "Order"]
+# Each page shapes the next, so that the model keeps the covariates of the visit's history.
+_NEXT = np.array([[0.03, 0.85, 0.02, 0], [0.05, 0.1, 0.6, 0], [0.6, 0.02, 0.03, 0.25]])
+
+
+def _views(count, seed):
+    rng = np.random.default_rng(seed)
+    visits = []
+    for _ in range(count):
+        visit = [0]
+        while visit[-1] < 3:
+            visit.append(rng.choice(5, p=[*_NEXT[visit[-1]], 1 - _NEXT[visit[-1]].sum()]))
+        visits.append([_PAGES[page] for page in visit if page < 4])
+    traits = {"device": rng.choice(["desktop", "mobile"], count)}
+    return make_sessions(visits, traits=traits, seed=seed).to_frame().drop(columns="step")
+
+
+def _freeze():
+    shutil.rmtree(FROZEN, ignore_errors=True)
+    run = ddhmm_core.fit(_views(300, seed=1), FROZEN_RUN, starts=4)
+    few = replace(run.model, draws=run.model.draws.thinned(10))
+    few.save(FROZEN_RUN)
+    Trace(few.spec, few.draws).save(FROZEN_RUN / "posterior.nc")
+    _views(20, seed=2).to_csv(FROZEN / "views.csv", index=False)
+    ddhmm_core.score(FROZEN_RUN, FROZEN / "views.csv").to_csv(FROZEN / "scores.csv", index=False)
+
+
+if __name__ == "__main__":
+    _freeze()

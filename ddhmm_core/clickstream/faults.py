@@ -108,5 +108,5 @@ def odd_categories(sessions: Sessions, unmatched_views: int) -> Iterator[str]:
     if unmatched_views > 0.1 * sessions.n_views:
         yield (
             f"No rule matches {unmatched_views / sessions.n_views:.0%} of the views, which count "
-            "as Other. Assign the largest groups on the Data page, or pass --rules."
+            "as Other. Give the largest groups a category with rules (--rules)."
         )

@@ -173,3 +173,14 @@ class ImportReport(_Record):
     unmatched: tuple[UrlGroup, ...] = ()
     other_columns: tuple[OtherColumn, ...] = ()
     data_end: datetime | None = None
+
+
+class Preview(_Record):
+    """A first look at some files."""
+
+    file: str = ""
+    rows: dict[str, list[str | None]] = {}
+    """The file's first rows, with the columns that have a role first."""
+    columns: list[str] = []
+    """Those of the first few files."""
+    guess: Columns = Columns()

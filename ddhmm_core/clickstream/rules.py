@@ -59,6 +59,19 @@ def expression(rule: Rule) -> str:
     return regex
 
 
+def checked_rule(pattern: str, category: str, note: str = "") -> Rule:
+    """A rule from what a user typed. Raises InputError if it is unusable."""
+    try:
+        rule = Rule(pattern=pattern.strip(), category=category.strip(), note=note[:200])
+    except ValidationError:
+        raise InputError(
+            f"A rule needs a pattern of up to {limits.MAX_RULE_LENGTH:,} characters and a short "
+            "category, such as /sale/* and Marketing."
+        ) from None
+    expression(rule)
+    return rule
+
+
 def first_matches(pages: pa.Array, rules: Sequence[Rule]) -> np.ndarray:
     """For each page, the position of the first rule that matches it, or -1."""
     found = np.full(len(pages), -1, np.int32)

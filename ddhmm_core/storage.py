@@ -6,11 +6,10 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-_FORMULA = r"^(?:[=+\-@\t\r])"
-_NUMBER = r"^[+-]?\d+(?:\.\d+)?$"
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @contextmanager
@@ -44,28 +43,17 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def _defuse(text: pd.Series) -> pd.Series:
-    risky = text.str.contains(_FORMULA, na=False) & ~text.str.contains(_NUMBER, na=False)
-    return text.mask(risky, "'" + text) if risky.any() else text
-
-
-def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
-    """Put an apostrophe before text, headers included, that a spreadsheet would run."""
-    safe = table.copy(deep=False)
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind == "O":
-            safe.isetitem(position, _defuse(table.iloc[:, position].astype("str")).array)
-    safe.columns = pd.Index(_defuse(pd.Series(table.columns.map(str), dtype="str")))
-    return safe
-
-
-def csv_bytes(table: pd.DataFrame) -> bytes:
+def csv_bytes(table: "pd.DataFrame") -> bytes:
     """A table as spreadsheet-safe CSV."""
-    return spreadsheet_safe(table).to_csv(index=False, lineterminator="\n").encode()
+    from ddhmm_core.csv_text import csv_blocks
+
+    return b"".join(csv_blocks(table))
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table atomically as spreadsheet-safe CSV, making its folder if need be."""
+    from ddhmm_core.csv_text import csv_blocks
+
     path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic(path) as scratch:
-        spreadsheet_safe(table).to_csv(scratch, index=False, lineterminator="\n")
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        file.writelines(csv_blocks(table))

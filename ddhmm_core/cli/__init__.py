@@ -9,7 +9,9 @@ import typer
 
 from ddhmm_core.cli.app import dashboard
 from ddhmm_core.cli.archive import pack, unpack
+from ddhmm_core.cli.compare import compare
 from ddhmm_core.cli.fit import fit, simulate
+from ddhmm_core.cli.score import score
 from ddhmm_core.errors import InputError
 from ddhmm_core.runs.faults import explain
 
@@ -25,6 +27,8 @@ def _about() -> None:
 
 app.command("app")(dashboard)
 app.command("fit")(fit)
+app.command("score")(score)
+app.command("compare")(compare)
 app.command("simulate")(simulate)
 app.command("pack")(pack)
 app.command("unpack")(unpack)

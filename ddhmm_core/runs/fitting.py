@@ -7,30 +7,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 from pydantic import TypeAdapter
 
-from ddhmm_core.analysis.health import Health, assess
-from ddhmm_core.analysis.metrics import evaluate
+from ddhmm_core.analysis.checks import assess
+from ddhmm_core.analysis.health import Health
 from ddhmm_core.analysis.states import StateProfile, profile_states
 from ddhmm_core.clickstream.prepared import Clickstream
 from ddhmm_core.clickstream.selection import Role
 from ddhmm_core.errors import InputError
 from ddhmm_core.inference.estimation import Estimate, estimate
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.inference.training import Training, sample_of_symbols
+from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.progress import Progress, portion, silent
+from ddhmm_core.runs.dataset import Dataset
 from ddhmm_core.runs.records import Summary
 from ddhmm_core.runs.run import Run
 from ddhmm_core.storage import write_text
 
 
-def _summarise(run: Run, fit: Estimate, health: Health, started: float) -> Summary:
-    settings, sessions, report = run.info.settings, run.clickstream.sessions, fit.report
-    risk = fit.model.filter(run.test).exit_risk
-    test, later = (evaluate(risk, run.test, step, seed=settings.seed) for step in (1, 3))
-    counts = np.bincount(run.roles, minlength=len(Role))
-    views = np.bincount(run.roles, sessions.modelled_lengths, len(Role))
+def _summarise(run: Run, data: Dataset, fit: Estimate, health: Health, started: float) -> Summary:
+    settings, census, report = run.info.settings, data.census, fit.report
+    test, later = data.held_out(fit.model)
+    counts, views, stored = census.sessions, census.modelled_views, len(run.roles)
     convergence = report.convergence
     return Summary(
         method=settings.method,
@@ -39,8 +37,9 @@ def _summarise(run: Run, fit: Estimate, health: Health, started: float) -> Summa
         states=fit.model.spec.states,
         seed=settings.seed,
         parameters=report.parameters,
-        sessions=len(sessions),
-        views=sessions.n_views,
+        sessions=counts.sum(),
+        stored_sessions=stored if stored < counts.sum() else None,
+        views=census.views.sum(),
         train_sessions=counts[Role.TRAIN],
         train_views=views[Role.TRAIN],
         test_sessions=counts[Role.TEST],
@@ -48,7 +47,7 @@ def _summarise(run: Run, fit: Estimate, health: Health, started: float) -> Summa
         too_short=counts[Role.TOO_SHORT],
         too_long=counts[Role.TOO_LONG],
         not_sampled=counts[Role.NOT_SAMPLED],
-        conversion=sessions.purchased[run.roles <= Role.TEST].mean(),
+        conversion=census.conversion,
         log_likelihood=report.log_likelihood,
         log_likelihood_per_view=report.log_likelihood / views[Role.TRAIN],
         test_auroc=test.auroc.estimate if test else None,
@@ -63,20 +62,24 @@ def _summarise(run: Run, fit: Estimate, health: Health, started: float) -> Summa
     )
 
 
-def fit_run(folder: Path, progress: Progress = silent) -> None:
-    """Fit a run that `Run.create` made. A finished run is left as it is."""
+def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = None) -> None:
+    """Fit a run that `Run.create` made, by default to the sessions that it stores.
+
+    A finished run is left as it is.
+    """
     started, run = time.monotonic(), Run(folder)
     if run.finished:
         return
     progress("Reading the sessions", 0.0)
-    settings, training = run.info.settings, Training.of(run.training)
+    data = data or Dataset.of(run)
+    settings, training = run.info.settings, data.training
     fit = estimate(training, settings, portion(progress, 0.01, 0.9))
 
     progress("Checking the fit", 0.9)
     profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
-    health = assess(fit.model, fit.report, settings, training.sample)
+    health = assess(fit, profiles, settings, training.sample)
     progress("Scoring the sessions", 0.94)
-    summary = _summarise(run, fit, health, started)
+    summary = _summarise(run, data, fit, health, started)
 
     progress("Saving the results", 0.98)
     fit.model.save(folder)

@@ -1,0 +1,52 @@
+"""`ddhmm score`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ddhmm_core.cli.importing import Files, ImportFlags, print_account, with_import_flags
+from ddhmm_core.cli.progress import progress_bar
+from ddhmm_core.errors import InputError
+from ddhmm_core.progress import portion
+
+if TYPE_CHECKING:
+    from ddhmm_core.analysis.drift import Drift
+
+
+def print_drift(drift: "Drift") -> None:
+    for note in drift.unknown:
+        typer.echo(f"Note: {note}", err=True)
+    typer.echo(f"{'Warning: ' * bool(drift.shifts)}{drift.verdict}", err=bool(drift.shifts))
+    for shift in drift.shifts:
+        typer.echo(f"  {shift}", err=True)
+
+
+@with_import_flags
+def score(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run's folder.")],
+    files: Files,
+    out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write the scores.")],
+    importing: ImportFlags,
+) -> None:
+    """Give every view of new files its exit risk and state, as known when it arrived."""
+    from ddhmm_core.api import load
+    from ddhmm_core.clickstream.importer import read_clickstream
+    from ddhmm_core.runs.scoring import score_sessions
+    from ddhmm_core.storage import write_csv
+
+    if out.is_dir() or out.resolve() in {file.resolve() for file in files}:
+        raise InputError(f"{out} is a folder or one of the input files. Give --out a new file.")
+    fitted = load(run)
+    options = importing.options(fitted.import_options.for_new_file())
+    with progress_bar() as progress:
+        data = read_clickstream(files, options, portion(progress, 0, 0.6))
+        progress("Scoring", 0.6)
+        scores, drift = score_sessions(fitted, data.sessions)
+        progress("Writing the scores", 0.8)
+        write_csv(out, scores.views(fitted.state_names))
+    print_account(data)
+    print_drift(drift)
+    if fitted.health.grade == "fail":
+        typer.echo(f"Warning: {fitted.health.verdict}", err=True)
+    typer.echo(f"Wrote {data.sessions.n_views:,} scored views to {out}")

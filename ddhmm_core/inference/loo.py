@@ -10,6 +10,12 @@ _BLOCK_VALUES = 4_000_000
 """ArviZ keeps several copies of what it is given, so sessions go to it in blocks."""
 
 
+def _container(groups: dict[str, xr.Dataset]) -> object:
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)  # type: ignore[arg-type]
+    return xr.DataTree.from_dict(groups)
+
+
 def leave_one_out(log_likelihood: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     """Each session's expected log predictive density and Pareto k, from [chain, draw, session]."""
     chains, draws, sessions = log_likelihood.shape
@@ -19,7 +25,7 @@ def leave_one_out(log_likelihood: xr.DataArray) -> tuple[np.ndarray, np.ndarray]
     densities, shapes = [], []
     for first in range(0, sessions, step):
         block = xr.Dataset({"sessions": log_likelihood[:, :, first : first + step].astype(float)})
-        data = xr.DataTree.from_dict({"posterior": totals, "log_likelihood": block})
+        data = _container({"posterior": totals, "log_likelihood": block})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # A high Pareto k is graded by the caller.
             result = az.loo(data, pointwise=True, reff=min(efficiency, 1.0))

@@ -1,13 +1,18 @@
-"""What each state does on real sessions, and a name that says so."""
+"""What each state does on real sessions."""
+
+from dataclasses import replace
 
 import numpy as np
 from pydantic import BaseModel
 
-from ddhmm_core.clickstream.sessions import EXIT, ORDER, Sessions
+from ddhmm_core.analysis.naming import Behaviour, describe_state, name_states
+from ddhmm_core.clickstream.sessions import Sessions
 from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.spec import MAX_AGE
 
-_FUNNEL = ("Cart", "Checkout", ORDER)
-_BROWSING = ("Overview", "Product", "Search")
+ENOUGH_STAYS = 10
+_DRAWS = 20
+_TINY = 1e-12
 
 
 class StateProfile(BaseModel):
@@ -20,50 +25,54 @@ class StateProfile(BaseModel):
     """The share of the state's steps that are each category, or Exit."""
     purchase_rate: float
     """The share of its views that belong to a session with a purchase."""
+    description: str = ""
+    reach: int = MAX_AGE
+    """The age, in pages, that `ENOUGH_STAYS` of its stays reach. Curves extrapolate beyond it."""
+    extrapolated: bool = False
+    """Whether its mean stay outlasts 19 in 20 sessions, or owes a quarter to ages beyond reach."""
 
 
-def _names(mix: np.ndarray, overall: np.ndarray, model: FittedModel) -> list[str]:
-    symbols, stays = model.spec.symbols, model.point.mean_stay()
-    funnel, browsing = np.isin(symbols, _FUNNEL), np.isin(symbols, _BROWSING)
-    exits, usual_exits = mix[:, -1], overall[-1]
-    names = {}
-    goal = int(mix[:, funnel].sum(axis=1).argmax())
-    if mix[goal, funnel].sum() > 1.5 * overall[funnel].sum():
-        names[goal] = "Goal-directed"
-    for state in np.argsort(-exits).tolist():
-        if state not in names and exits[state] > 1.25 * usual_exits:
-            names[state] = "Non-sticky browsing" if stays[state] < 3 else "Quick to leave"
-            break
-    for state in np.argsort(-mix[:, browsing].sum(axis=1)).tolist():
-        lingers = exits[state] < usual_exits and stays[state] >= 3
-        if state not in names and lingers and mix[state, browsing].sum() > 0.4:
-            names[state] = "Sticky browsing"
-            break
-    for state in range(len(mix)):
-        if state not in names:
-            typical = np.argsort(overall[:-1] - mix[state, :-1])
-            options = [f"Drawn to {symbols[page]}" for page in typical] + [f"State {state + 1}"]
-            names[state] = next(name for name in options if name not in names.values())
-    return [names[state] for state in range(len(mix))]
+def _reach(chances: np.ndarray, sessions: Sessions) -> np.ndarray:
+    """For each state, from the runs of views in which it is the likeliest."""
+    path = np.where(chances.any(axis=1), chances.argmax(axis=1), -1)
+    starts = np.flatnonzero((np.diff(path, prepend=-2) != 0) | (sessions.steps == 1))
+    lengths, states = np.diff(starts, append=len(path)), path[starts]
+    runs = (np.sort(lengths[states == state]) for state in range(chances.shape[1]))
+    return np.array([run[-ENOUGH_STAYS] if len(run) >= ENOUGH_STAYS else 1 for run in runs])
+
+
+def _extrapolated(model: FittedModel, reach: np.ndarray, sessions: Sessions) -> np.ndarray:
+    means, ages = model.point.mean_stay(), np.arange(1, reach.max() + 2)
+    within = (model.point.survival(ages) * (ages <= reach[:, None] + 1)).sum(axis=1)
+    return (within < 0.75 * means) | (means > np.quantile(sessions.modelled_lengths + 1, 0.95))
 
 
 def profile_states(model: FittedModel, sessions: Sessions) -> list[StateProfile]:
-    smoothed = model.smooth(sessions)
-    states = np.nan_to_num(smoothed.states)
+    smoothed = replace(model, draws=model.draws.thinned(_DRAWS)).smooth(sessions)
+    chances, categories = np.nan_to_num(smoothed.states), model.spec.design.categories
     pages = model.spec.design.encode(sessions).pages
-    counts = np.zeros((model.spec.states, len(model.spec.symbols))) + 1e-12
-    for state in range(model.spec.states):
-        counts[state, :-1] += np.bincount(pages + 1, states[:, state], counts.shape[1])[1:]
-    counts[:, model.spec.symbols.index(EXIT)] += np.nansum(smoothed.at_exit, axis=0)
-    mix = counts / counts.sum(axis=1, keepdims=True)
-    views = states.sum(axis=0) + 1e-12
-    buying = np.repeat(sessions.purchased, sessions.lengths) @ states / views
+    counts = [np.bincount(pages + 1, state, len(categories) + 1)[1:] for state in chances.T]
+    seen = Behaviour(
+        categories=categories,
+        views=np.array(counts) + _TINY,
+        exits=np.nansum(smoothed.at_exit, axis=0) + _TINY,
+        first_views=chances[sessions.offsets[:-1]].sum(axis=0),
+        mean_stays=model.point.mean_stay(),
+    )
+    mix = np.column_stack([seen.views, seen.exits]) / seen.steps[:, None]
+    views = chances.sum(axis=0) + _TINY
+    buying = np.repeat(sessions.purchased, sessions.lengths) @ chances / views
+    reach = _reach(chances, sessions)
+    extrapolated = _extrapolated(model, reach, sessions)
     return [
         StateProfile(
             name=name,
             share=views[state] / views.sum(),
             symbols=dict(zip(model.spec.symbols, mix[state].tolist(), strict=True)),
             purchase_rate=buying[state],
+            description=describe_state(seen, state),
+            reach=int(reach[state]),
+            extrapolated=bool(extrapolated[state]),
         )
-        for state, name in enumerate(_names(mix, counts.sum(axis=0) / counts.sum(), model))
+        for state, name in enumerate(name_states(seen))
     ]

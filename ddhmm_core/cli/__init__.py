@@ -10,6 +10,7 @@ import typer
 from ddhmm_core.cli.app import dashboard
 from ddhmm_core.cli.archive import pack, unpack
 from ddhmm_core.cli.compare import compare
+from ddhmm_core.cli.export import export
 from ddhmm_core.cli.fit import fit, simulate
 from ddhmm_core.cli.score import score
 from ddhmm_core.errors import InputError
@@ -28,6 +29,7 @@ def _about() -> None:
 app.command("app")(dashboard)
 app.command("fit")(fit)
 app.command("score")(score)
+app.command("export")(export)
 app.command("compare")(compare)
 app.command("simulate")(simulate)
 app.command("pack")(pack)

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from ddhmm_core.analysis.checks import assess
 from ddhmm_core.analysis.health import Health
+from ddhmm_core.analysis.session_index import SessionIndex
 from ddhmm_core.analysis.states import StateProfile, profile_states
 from ddhmm_core.clickstream.prepared import Clickstream
 from ddhmm_core.clickstream.selection import Role
@@ -79,6 +80,8 @@ def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = No
     profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
     health = assess(fit, profiles, settings, training.sample)
     progress("Scoring the sessions", 0.94)
+    stored = run.clickstream.sessions
+    SessionIndex.build(fit.model, stored, portion(progress, 0.94, 0.97)).save(folder)
     summary = _summarise(run, data, fit, health, started)
 
     progress("Saving the results", 0.98)

@@ -1,0 +1,201 @@
+"""Covariates as things a person can set, and what each setting does to a probability.
+
+Who the visitor is, when they came and how long they took can be set freely. The course of a visit
+cannot: nobody has seen five categories on their first page. So a setting about the course selects
+the real views that match it, and the rest of the history is the average of those.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ddhmm_core.analysis.estimates import summarise
+from ddhmm_core.clickstream.design import CALENDAR, WEEKDAYS, Feature, calendar
+from ddhmm_core.clickstream.history import histories
+from ddhmm_core.clickstream.sessions import ORDER, Sessions
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.spec import Spec
+
+MIN_VIEWS = 20
+"""A setting is offered if so many of the real views have it."""
+EFFECT_DRAWS = 400
+_COUNTS = {
+    "depth": ("Pages seen so far", (1, 2, 3, 5, 10, 20)),
+    "category_visits": ("Visits to this category", (1, 2, 5, 10)),
+}
+_PAGES = {"current": "Current page", "previous": "Previous page", "entry": "Landing page"}
+_SECONDS = (2, 10, 30, 120)
+_BANDS = {"Midday": 13, "Morning": 8, "Evening": 20}
+
+
+@dataclass(frozen=True)
+class Option:
+    label: str
+    values: dict[int, float]
+    """Raw values, by their slot in a history."""
+    selects: bool = False
+    """Whether it picks the real views that have these values, or imposes them on all."""
+
+
+@dataclass(frozen=True)
+class Control:
+    name: str
+    options: list[Option]
+    has_reference: bool = False
+    """Whether effects are measured against the first option, or else against the average."""
+
+
+class Situations:
+    """The controls that matter to a model's emissions, or to its jumps if covariates act there."""
+
+    def __init__(self, spec: Spec, sessions: Sessions) -> None:
+        self._design, self._min_pages = spec.design, spec.min_pages
+        design, shape = spec.design, spec.shape
+        width = shape.state_columns + shape.shared_columns + shape.exit_columns
+        columns = design.columns[: max(width, shape.jump_columns)]
+        self._kinds = {design.features[i].kind for column in columns for i in column.factors}
+        self._views = histories(design.encode(sessions), design.plan)
+        if ORDER in design.categories:
+            self._views = self._views[self._views[:, self._slot("current", ORDER)] != 1]
+        controls = (*self._visitor(), *self._course(), *self._timing(), *self._own_columns())
+        self.controls = [control for control in controls if len(control.options) > 1]
+
+    def _slot(self, kind: str, of: str = "", level: str = "") -> int:
+        return self._design.slot(Feature(kind=kind, of=of, level=level))
+
+    def _matching(self, options: Sequence[Option]) -> np.ndarray:
+        matches = np.ones(len(self._views), bool)
+        for option in options:
+            for slot, value in option.values.items():
+                matches &= np.abs(self._views[:, slot] - value) < 1e-9
+        return matches
+
+    def _visitor(self) -> Iterator[Control]:
+        for trait, levels in self._design.traits.items() if "trait" in self._kinds else ():
+            slots = {level: self._slot("trait", trait, level) for level in levels[1:]}
+            options = [
+                Option(level, {slot: float(own == level) for own, slot in slots.items()})
+                for level in levels
+            ]
+            yield Control(trait, options, has_reference=True)
+
+    def _course(self) -> Iterator[Control]:
+        found = {}
+        for kind, name in _PAGES.items():
+            found[kind, name] = [
+                Option(page, {self._slot(kind, page): 1.0}, selects=True)
+                for page in self._design.categories
+            ]
+        for kind, (name, counts) in _COUNTS.items():
+            found[kind, name] = [
+                Option(str(count), {self._slot(kind): float(np.log1p(count))}, selects=True)
+                for count in counts
+                if kind != "depth" or count >= self._min_pages
+            ]
+        for (kind, name), options in found.items():
+            if kind in self._kinds:
+                yield Control(name, [o for o in options if self._matching([o]).sum() >= MIN_VIEWS])
+
+    def _moment(self, label: str, kinds: Sequence[str], hour: int = 12, day: int = 0) -> Option:
+        values = dict(zip(CALENDAR, calendar(np.array(hour), np.array(day)).tolist(), strict=True))
+        return Option(label, {self._slot(kind): values[kind] for kind in kinds})
+
+    def _timing(self) -> Iterator[Control]:
+        if "time_on_page" in self._kinds:
+            slot = self._slot("time_on_page")
+            options = [Option(f"{s} seconds", {slot: float(np.log1p(s))}) for s in _SECONDS]
+            yield Control("Time on previous page", options)
+        if self._kinds & {"weekend", *WEEKDAYS}:
+            days = {"Monday" if self._kinds & {*WEEKDAYS} else "Weekday": 0}
+            days |= {name: day for day, name in enumerate(WEEKDAYS, 1) if name in self._kinds}
+            days |= {"Weekend": 5} if "weekend" in self._kinds else {}
+            options = [self._moment(n, ("weekend", *WEEKDAYS), day=d) for n, d in days.items()]
+            yield Control("Day", options, has_reference=True)
+        clock = {f"{hour}:00": hour for hour in range(0, 24, 3)}
+        for kinds, hours in (
+            (("hour_sine", "hour_cosine"), clock),
+            (("morning", "evening"), _BANDS),
+        ):
+            if self._kinds & {*kinds}:
+                options = [self._moment(name, kinds, hour) for name, hour in hours.items()]
+                yield Control("Time of day", options, has_reference=hours is _BANDS)
+
+    def _own_columns(self) -> Iterator[Control]:
+        for feature in self._design.features if "extra" in self._kinds else ():
+            if feature.kind == "extra":
+                slot = self._design.slot(feature)
+                low = max(feature.low, feature.centre - feature.scale)
+                high = min(feature.high, feature.centre + feature.scale)
+                options = [Option(f"{value:.4g}", {slot: value}) for value in (low, high)]
+                yield Control(feature.of, options, has_reference=True)
+
+    def row(self, options: Sequence[Option] = ()) -> np.ndarray | None:
+        """The design row for these settings. None if no real view has them together."""
+        design = self._design
+        selecting = [option for option in options if option.selects]
+        raw = np.full((1, design.plan.size), np.nan)
+        if selecting:
+            raw = self._views[self._matching(selecting)]
+        if len(raw) == 0:
+            return None
+        for option in options:
+            for slot, value in option.values.items():
+                raw[:, slot] = value
+        first_view = raw[:, self._slot("first_view")] == 1
+        raw[first_view, self._slot("time_on_page")] = np.nan  # It has no previous page.
+        # The average of each clipped value: clipping the average would lose the curves' pieces.
+        means = []
+        for feature, slot in zip(design.features, design.plan.slot, strict=True):
+            deviations = np.clip(raw[:, slot], feature.low, feature.high) - feature.centre
+            means.append(np.nansum(deviations) / len(raw) / feature.scale)
+        return np.array([math.prod(means[i] for i in column.factors) for column in design.columns])
+
+
+def effects(
+    model: FittedModel,
+    situations: Situations,
+    chance: Callable[[Parameters, np.ndarray | None], np.ndarray],
+) -> pd.DataFrame:
+    """The change in `chance(values, row)` from each setting alone.
+
+    `covariate, setting, against, baseline` and the change; the covariate with the largest change
+    comes first, and within it the largest change.
+    """
+    model = replace(model, draws=model.draws.thinned(EFFECT_DRAWS))
+    groups = []
+    for control in situations.controls:
+        reference = control.options[: control.has_reference]
+        others = control.options[control.has_reference :]
+        rows = [situations.row(reference), *(situations.row([option]) for option in others)]
+
+        def changes(values: Parameters, rows: list[np.ndarray | None] = rows) -> np.ndarray:
+            chances = np.stack([chance(values, row) for row in rows], axis=-1)
+            chances[:, 1:] -= chances[:, :1]
+            return chances
+
+        table = summarise(model, changes).table(setting=["", *(o.label for o in others)])
+        group = table.iloc[1:].assign(baseline=table["estimate"].iloc[0])
+        group.insert(0, "covariate", control.name)
+        group.insert(2, "against", reference[0].label if reference else "average")
+        groups.append(group.sort_values("estimate", key=np.abs, ascending=False))
+    groups.sort(key=lambda group: -abs(group["estimate"].iloc[0]))
+    return pd.concat(groups, ignore_index=True)
+
+
+def page_effects(
+    model: FittedModel, situations: Situations, page: str, weights: np.ndarray
+) -> pd.DataFrame:
+    """`effects` on the chance of a page or of Exit, averaged over states with these weights."""
+    symbol = model.spec.symbols.index(page)
+    return effects(model, situations, lambda v, row: v.emissions(row)[..., symbol] @ weights)
+
+
+def jump_effects(
+    model: FittedModel, situations: Situations, source: int, target: int
+) -> pd.DataFrame:
+    """`effects` on the chance that a one-page stay in `source` is followed by `target`."""
+    return effects(model, situations, lambda v, row: v.jumps(np.ones(1), row)[:, source, target, 0])

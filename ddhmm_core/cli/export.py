@@ -1,0 +1,27 @@
+"""`ddhmm export`: a run's estimates as tables."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ddhmm_core.errors import InputError
+
+
+def export(
+    run: Annotated[Path, typer.Argument(help="A finished run's folder.")],
+    out: Annotated[Path, typer.Option(help="The folder for the CSV files.", metavar="DIR")],
+) -> None:
+    """Write a run's estimates, with 95% intervals, as six CSV files."""
+    from ddhmm_core.runs.results import results_of
+    from ddhmm_core.runs.run import Run
+    from ddhmm_core.storage import write_csv
+
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder for the tables.")
+    results = results_of(Run(run))
+    tables = results.exported()
+    for name, table in tables.items():
+        write_csv(out / f"{name}.csv", table)
+    typer.echo(f"Wrote {', '.join(f'{name}.csv' for name in tables)} to {out}")
+    typer.echo(results.interval_note())

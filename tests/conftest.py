@@ -32,23 +32,39 @@ def _own_workspace(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="session")
-def fitted_run(tmp_path_factory):
-    """A quick three-state fit of the sample, made once for all test processes. Only read it."""
-
-    from ddhmm_core.inference.settings import FitSettings
-    from ddhmm_core.runs.fitting import fit_run
+def _made_once(tmp_path_factory, name, make):
+    """The run that `make(folder)` fits, shared by all test processes."""
     from ddhmm_core.runs.run import Run
-    from tests.support.runs import simulated
 
     base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "fitted_run"
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
     with FileLock(f"{folder}.lock"):
         if not (folder / "summary.json").exists():
             shutil.rmtree(folder, ignore_errors=True)
-            Run.create(folder, simulated(2000), FitSettings(), "Sample", simulated=True)
-            fit_run(folder)
+            make(folder)
     return Run(folder)
+
+
+@pytest.fixture(scope="session")
+def fitted_run(tmp_path_factory):
+    """A quick three-state fit of the sample. Only read it."""
+    from tests.support.runs import fit_sample
+
+    return _made_once(tmp_path_factory, "fitted_run", fit_sample)
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory):
+    """A fit of 300 short sessions, for tests that copy or open a run many times. Only read it."""
+    from tests.support.frozen import fit_small
+
+    return _made_once(tmp_path_factory, "small_run", fit_small)
+
+
+@pytest.fixture
+def old(small_run, workspace):
+    """A copy of `small_run` in `workspace`, with the id "old"."""
+    return type(small_run)(shutil.copytree(small_run.folder, workspace.root / "old"))
 
 
 @pytest.fixture(scope="session")

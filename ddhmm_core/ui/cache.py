@@ -14,9 +14,9 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def _version(folder: Path) -> tuple[tuple[str, int, int], ...]:
+def _version(folder: Path) -> tuple[tuple[str, int, int, int], ...]:
     files = (e for e in os.scandir(folder) if e.is_file() and not e.name.startswith("."))
-    return tuple(sorted((e.name, e.stat().st_mtime_ns, e.stat().st_size) for e in files))
+    return tuple(sorted((e.name, e.inode(), e.stat().st_mtime_ns, e.stat().st_size) for e in files))
 
 
 @st.cache_resource(max_entries=3, show_spinner=False)
@@ -31,11 +31,11 @@ def open_run(run_id: str) -> Run:
 
 
 def _identity(run: Run) -> object:
-    return str(run.folder), _version(run.folder), tuple(run.state_names)
+    return str(run.folder), _version(run.folder)
 
 
 def per_run(function: Callable[Concatenate[Run, P], T]) -> Callable[Concatenate[Run, P], T]:
-    """Cache `function(run, ...)` until a state is renamed or a top-level file of the run changes.
+    """Cache `function(run, ...)` until a top-level file of the run changes, as on a rename.
 
     Further arguments are hashed by Streamlit. The result is shared, not copied: do not change it.
     """

@@ -11,9 +11,10 @@ from ddhmm_core.inference.cost import estimate_seconds
 from ddhmm_core.runs.listing import list_runs
 from ddhmm_core.runs.run import MAX_NAME
 from ddhmm_core.runs.starting import SAMPLE_NAME, on_a_sample, read_sample, start_fit
+from ddhmm_core.runs.uploads import list_uploads
 from ddhmm_core.runs.workspace import Workspace
 from ddhmm_core.ui.cache import open_run
-from ddhmm_core.ui.data_store import current_data
+from ddhmm_core.ui.data_store import load_prepared
 from ddhmm_core.ui.fit_settings import choose_settings
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.job_panel import job_panel
@@ -51,10 +52,10 @@ def _run_data(run_id: str) -> Clickstream:
 
 def _sources(workspace: Workspace) -> dict[str, _Source]:
     sources = {}
-    with guarded():
-        if upload := current_data():
-            name, data = upload
-            sources["upload"] = _Source(name, name.partition(".")[0] or name, lambda: data)
+    for upload in list_uploads(workspace.root):
+        if upload.prepared:
+            name, load = upload.name.partition(".")[0], partial(load_prepared, upload.prepared)
+            sources[f"data:{upload.id}"] = _Source(upload.name, name or upload.name, load)
     for entry in list_runs(workspace):
         if not entry.damage:
             label, load = f"The data of run “{entry.name}”", partial(_run_data, entry.id)
@@ -66,12 +67,12 @@ def _sources(workspace: Workspace) -> dict[str, _Source]:
 def _new_fit(workspace: Workspace) -> None:
     sources = _sources(workspace)
     data_id = st.query_params.get("data")
-    if data_id and "upload" not in sources:
+    if data_id and f"data:{data_id}" not in sources:
         st.warning(
             "The file that you opened on Data is not ready to fit. Go back and finish there."
         )
     open_id = f"run:{st.query_params.get('run')}"
-    first = next(key for key in ("upload", open_id, "sample") if key in sources)
+    first = next(key for key in (f"data:{data_id}", open_id, *sources) if key in sources)
     labels = distinct({key: source.label for key, source in sources.items()})
     left, right = st.columns(2)
     # Keyed, so that a run that another tab adds does not undo the choice.
@@ -80,7 +81,7 @@ def _new_fit(workspace: Workspace) -> None:
         list(sources),
         list(sources).index(first),
         labels.__getitem__,
-        key=f"from-{data_id}-{first}",
+        key=f"from-{data_id}-{open_id}",
     )
     source = sources[chosen]
     name = right.text_input("Name of the run", source.name[:MAX_NAME], max_chars=MAX_NAME)

@@ -115,6 +115,11 @@ def _warnings(page_key: str) -> None:
         return
     if run.info.simulated and page_key not in ("home", "data", "fit"):
         st.markdown(SIMULATED)
+    if run.finished and run.summary.stored_sessions and page_key not in ("data", "fit"):
+        st.caption(
+            f"Fitted on a cluster from {run.summary.sessions:,} sessions. Sessions, comparisons "
+            f"and checks here use a random sample of {run.summary.stored_sessions:,}."
+        )
     if run.finished and run.health.grade == "fail":
         st.error(
             f"**The fit of “{md(run.info.name)}” failed its checks, so do not rely on its "

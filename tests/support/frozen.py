@@ -33,12 +33,18 @@ def _views(count, seed):
     return make_sessions(visits, traits=traits, seed=seed).to_frame().drop(columns="step")
 
 
-def _freeze():
-    shutil.rmtree(FROZEN, ignore_errors=True)
-    run = ddhmm_core.fit(_views(300, seed=1), FROZEN_RUN, starts=4)
+def fit_small(folder):
+    """A run of about 100 kB with the default covariates."""
+    run = ddhmm_core.fit(_views(300, seed=1), folder, starts=4)
     few = replace(run.model, draws=run.model.draws.thinned(10))
-    few.save(FROZEN_RUN)
-    Trace(few.spec, few.draws).save(FROZEN_RUN / "posterior.nc")
+    few.save(folder)
+    Trace(few.spec, few.draws).save(folder / "posterior.nc")
+
+
+def _freeze():
+    fit_small(fresh := FROZEN / "small")
+    shutil.rmtree(FROZEN_RUN, ignore_errors=True)
+    fresh.rename(FROZEN_RUN)
     _views(20, seed=2).to_csv(FROZEN / "views.csv", index=False)
     ddhmm_core.score(FROZEN_RUN, FROZEN / "views.csv").to_csv(FROZEN / "scores.csv", index=False)
 

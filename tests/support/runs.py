@@ -4,9 +4,16 @@ from ddhmm_core.clickstream.options import ImportOptions, ImportReport
 from ddhmm_core.clickstream.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.sample import simulate_sample
+from ddhmm_core.runs.fitting import fit_run
+from ddhmm_core.runs.run import Run
 
 TINY = FitSettings(states=2, starts=2, covariates="none")
 
 
 def simulated(sessions, seed=1):
     return Clickstream(simulate_sample(sessions, seed).sessions, ImportReport(), ImportOptions())
+
+
+def fit_sample(folder):
+    Run.create(folder, simulated(2000), FitSettings(), "Sample", simulated=True)
+    fit_run(folder)

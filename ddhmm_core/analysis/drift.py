@@ -9,6 +9,7 @@ from ddhmm_core.analysis.metrics import Interval, rank
 from ddhmm_core.analysis.traffic import (
     MIN_SESSIONS,
     NOISE,
+    NOT_GIVEN,
     Contrast,
     Tolerance,
     Topic,
@@ -47,10 +48,14 @@ class Drift(BaseModel):
     """On the new sessions within the run's page limits, or a sample of them."""
 
     @property
+    def checked(self) -> bool:
+        return self.traffic.sessions >= MIN_SESSIONS
+
+    @property
     def verdict(self) -> str:
         if self.shifts:
             return f"The new data has drifted from the training data. {REMEDY}"
-        if self.traffic.sessions < MIN_SESSIONS:
+        if not self.checked:
             return f"Drift was not checked: that takes {MIN_SESSIONS} finished sessions."
         return "No drift: the new data looks like the training data."
 
@@ -87,9 +92,13 @@ def _unknown(spec: Spec, sessions: Sessions) -> Iterator[str]:
 
 
 def contrasts(spec: Spec, training: Traffic, new: Traffic) -> list[Contrast]:
-    """Training against new sessions, without the traits that the model does not use."""
-    found = contrast(training, new)
-    return [one for one in found if one.topic != "trait" or one.trait in spec.design.traits]
+    """Training against new sessions, without traits that are unused or wholly missing."""
+    return [
+        one
+        for one in contrast(training, new)
+        if one.topic != "trait"
+        or (one.trait in spec.design.traits and one.table["other"].get(NOT_GIVEN) != 1)
+    ]
 
 
 def shift(found: Contrast, label: str) -> str:

@@ -1,7 +1,7 @@
 """What a set of sessions looks like, and where two sets differ by enough to matter.
 
 Predictive checks compare real sessions with simulated ones, and drift compares training sessions
-with new ones. Every figure is a ratio of sums over sessions, so its standard error allows for the
+with new ones. Every figure is a ratio of sums over sessions, so its precision allows for the
 views of one session being alike.
 """
 
@@ -25,8 +25,8 @@ _SECONDS = {"under 5 s": 0, "5 to 20 s": 5, "20 to 60 s": 20, "1 to 3 min": 60, 
 
 class Rate(BaseModel, frozen=True):
     value: float
-    error: float
-    """Its standard error."""
+    cases: float
+    """The number of independent cases that would pin it down as well."""
 
 
 class Measure(BaseModel, frozen=True):
@@ -53,10 +53,11 @@ def _rates(labels: list[str], tops: np.ndarray, bottoms: np.ndarray) -> dict[str
     bottoms = np.broadcast_to(bottoms, tops.shape)
     totals = np.maximum(bottoms.sum(axis=0), 1)
     values = tops.sum(axis=0) / totals
-    # One event's worth at least, so that a count of zero is not taken as certain.
-    errors = np.sqrt(((tops - values * bottoms) ** 2).sum(axis=0) + 1) / totals
+    # Each side gets one more event, so that a count of zero is not taken as certain.
+    independent = totals * values * (1 - values) + 1
+    cases = totals * independent / (((tops - values * bottoms) ** 2).sum(axis=0) + 1)
     enough = (bottoms > 0).sum(axis=0) >= MIN_SESSIONS
-    return {labels[i]: Rate(value=values[i], error=errors[i]) for i in np.flatnonzero(enough)}
+    return {labels[i]: Rate(value=values[i], cases=cases[i]) for i in np.flatnonzero(enough)}
 
 
 def _counts(owners: np.ndarray, codes: np.ndarray, sessions: int, kinds: int) -> np.ndarray:
@@ -110,7 +111,7 @@ class Contrast(NamedTuple):
     topic: Topic
     trait: str
     table: pd.DataFrame
-    """Indexed by label: `reference`, `other`, and the `_error` of each."""
+    """Indexed by label: `reference`, `other`, and the `_cases` of each."""
 
     @property
     def gaps(self) -> pd.Series:
@@ -119,9 +120,17 @@ class Contrast(NamedTuple):
     def beyond(self, tolerance: Tolerance) -> list[str]:
         """The labels whose gap matters, the widest first."""
         table, gaps = self.table, self.gaps
-        noise = NOISE * np.hypot(table["reference_error"], table["other_error"])
+        first, second = table["reference_cases"], table["other_cases"]
+        pooled = (first * table["reference"] + second * table["other"]) / (first + second)
+        noise = NOISE * np.sqrt(pooled * (1 - pooled) * (1 / first + 1 / second))
         size = np.maximum(tolerance.points, tolerance.relative * table["reference"])
         return list(gaps[gaps > np.maximum(noise, size)].sort_values(ascending=False).index)
+
+    def interval(self, side: str) -> tuple[pd.Series, pd.Series]:
+        """Wilson's 95% interval for `reference` or `other`."""
+        value, pull = self.table[side], 1.96**2 / self.table[f"{side}_cases"]
+        centre, reach = value + pull / 2, np.sqrt(pull * (value * (1 - value) + pull / 4))
+        return ((centre - reach) / (1 + pull)).clip(lower=0), (centre + reach) / (1 + pull)
 
     def statement(self, label: str, reference: str, other: str) -> str:
         """One row in words. `reference` and `other` say where, as in "in the new file"."""
@@ -149,9 +158,10 @@ def contrast(reference: Traffic, other: Traffic) -> list[Contrast]:
         columns = {}
         for side, rates in (("reference", measure.rates), ("other", twin.rates)):
             columns[side] = {label: rate.value for label, rate in rates.items()}
-            columns[f"{side}_error"] = {label: rate.error for label, rate in rates.items()}
+            columns[f"{side}_cases"] = {label: rate.cases for label, rate in rates.items()}
         table = pd.DataFrame(columns, index=list(measure.rates | twin.rates))
-        table = table.dropna() if measure.topic == "exits" else table.fillna(0.0)
+        absent = {"reference_cases": reference.sessions, "other_cases": other.sessions}
+        table = table.dropna() if measure.topic == "exits" else table.fillna(absent).fillna(0.0)
         table = table[table["reference"] + table["other"] > 0]
         if measure.topic in ("pages", "trait"):
             table = table.sort_values("reference", ascending=False, kind="stable")

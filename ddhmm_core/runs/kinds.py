@@ -12,4 +12,6 @@ class JobKind:
 
 KINDS = {
     "fit": JobKind("Fit", "ddhmm_core.runs.fitting:fit_run"),
+    "compare": JobKind("Comparison", "ddhmm_core.runs.comparison:compare_run"),
+    "score": JobKind("Scoring", "ddhmm_core.runs.scoring:score_upload"),
 }

@@ -1,9 +1,23 @@
-"""Applying a run to new sessions."""
+"""Applying a run to new sessions. An upload's scores are kept with it, and deleted with it."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
 
 from ddhmm_core.analysis.drift import Drift, examine
 from ddhmm_core.analysis.scores import Scores
+from ddhmm_core.clickstream.options import ImportOptions, ImportReport
+from ddhmm_core.clickstream.prepared import Clickstream
 from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.model.filtering import Filtered
+from ddhmm_core.progress import Progress, portion
 from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.uploads import Upload, open_upload
+from ddhmm_core.storage import atomic, write_text
+
+_AT_ONCE_BYTES = 4 << 20
 
 
 def score_sessions(run: Run, sessions: Sessions) -> tuple[Scores, Drift]:
@@ -12,3 +26,64 @@ def score_sessions(run: Run, sessions: Sessions) -> tuple[Scores, Drift]:
         run.model.spec, run.info.settings, run.health.real, sessions, filtered.exit_risk
     )
     return Scores(sessions, filtered), drift
+
+
+def _options(run: Run, upload: Upload) -> ImportOptions:
+    """The run's rules, with what the user said about the form of these files."""
+    options, said = run.import_options.for_new_file(), upload.record.options
+    columns = options.columns.model_copy(update=said.columns.model_dump(exclude_none=True))
+    events = {name: getattr(said, name) for name in ("view_events", "purchase_events")}
+    return options.changed(
+        layout=said.layout, encoding=said.encoding, day_first=said.day_first, columns=columns,
+        **{name: names for name, names in events.items() if names},
+    )  # fmt: skip
+
+
+def scores_folder(run: Run, upload: Upload) -> Path:
+    """Named after all that the scores depend on, so that its contents never change."""
+    inputs = (run.folder.name, run.info.created, upload.record.files, _options(run, upload))
+    return upload.folder / f"scores-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
+
+
+def is_scored(run: Run, upload: Upload) -> bool:
+    return (scores_folder(run, upload) / "drift.json").exists()
+
+
+def is_large(run: Run, upload: Upload) -> bool:
+    """Whether scoring takes more than a few seconds, and so belongs in a job."""
+    size = sum((upload.folder / file).stat().st_size for file in upload.record.files)
+    return size * (10 if run.summary.method == "nuts" else 1) > _AT_ONCE_BYTES
+
+
+def score_upload(folder: Path, progress: Progress, upload: str) -> None:
+    """Score an upload of the workspace that holds the run in `folder`."""
+    from ddhmm_core.clickstream.importer import read_clickstream
+
+    run, files = Run(folder), open_upload(folder.parent, upload)
+    paths = [files.folder / file for file in files.record.files]
+    data = read_clickstream(paths, _options(run, files), portion(progress, 0, 0.6))
+    progress("Scoring the views", 0.6)
+    scores, drift = score_sessions(run, data.sessions)
+    progress("Saving the scores", 0.9)
+    open_upload(folder.parent, upload)  # If it was deleted meanwhile, nothing of it may return.
+    out = scores_folder(run, files)
+    data.save(out)
+    for name, array in (("risk", scores.filtered.exit_risk), ("states", scores.filtered.states)):
+        with atomic(out / f"{name}.npy") as scratch, scratch.open("wb") as file:
+            np.save(file, array)
+    write_text(out / "drift.json", drift.model_dump_json())
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredUpload:
+    scores: Scores
+    drift: Drift
+    report: ImportReport
+
+    @classmethod
+    def load(cls, folder: Path) -> "ScoredUpload":
+        """Read a `scores_folder`. Damaged files raise OSError, ValueError, KeyError or EOFError."""
+        data = Clickstream.load(folder)
+        filtered = Filtered(np.load(folder / "risk.npy"), np.load(folder / "states.npy"))
+        drift = Drift.model_validate_json((folder / "drift.json").read_bytes())
+        return cls(Scores(data.sessions, filtered), drift, data.report)

@@ -82,7 +82,7 @@ def _averaged(parts: list[Traffic]) -> Traffic:
         rates = {
             label: Rate(
                 value=float(np.mean([table[label].value for table in tables])),
-                error=float(np.linalg.norm([table[label].error for table in tables])) / len(tables),
+                cases=sum(table[label].cases for table in tables),
             )
             for label in (tables[0] if tables else ())
             if all(label in table for table in tables)

@@ -12,6 +12,7 @@ from ddhmm_core.cli.archive import pack, unpack
 from ddhmm_core.cli.compare import compare
 from ddhmm_core.cli.export import export
 from ddhmm_core.cli.fit import fit, simulate
+from ddhmm_core.cli.prepare import prepare
 from ddhmm_core.cli.score import score
 from ddhmm_core.errors import InputError
 from ddhmm_core.runs.faults import explain
@@ -27,6 +28,7 @@ def _about() -> None:
 
 
 app.command("app")(dashboard)
+app.command("prepare")(prepare)
 app.command("fit")(fit)
 app.command("score")(score)
 app.command("export")(export)

@@ -133,8 +133,11 @@ def with_import_flags(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def print_account(data: "Clickstream") -> None:
-    """Say what was read, what became of each row, and what deserves a look."""
+def print_account(data: "Clickstream", totals: tuple[int, int] | None = None) -> None:
+    """Say what was read, what became of each row, and what deserves a look.
+
+    `totals` are the numbers of sessions and of purchases, if `data` holds only some of them.
+    """
     report, sessions = data.report, data.sessions
     typer.echo(f"Read {report.rows:,} rows. Layout: {report.layout}.")
     if report.guessed:
@@ -142,8 +145,9 @@ def print_account(data: "Clickstream") -> None:
         typer.echo(f"Columns: {', '.join(used)}. Correct them with --column ROLE=NAME.")
     for line in report.ledger:
         typer.echo(f"{line.rows:>12,}  {line.outcome}")
+    count, buyers = totals or (len(sessions), sessions.purchased.sum())
     typer.echo(
-        f"{len(sessions):,} sessions, {sessions.purchased.sum():,} with a purchase. "
+        f"{count:,} sessions, {buyers:,} with a purchase. "
         f"Traits: {', '.join(sessions.traits.columns) or 'none'}."
     )
     for warning in report.warnings:

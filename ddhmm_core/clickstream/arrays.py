@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ddhmm_core.clickstream.account import quoted
+
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?$"
 
 
@@ -34,6 +36,11 @@ def matches(text: pa.Array, pattern: str) -> np.ndarray:
 def without(text: pa.Array, absent: pa.Array | np.ndarray) -> pa.Array:
     """`text`, missing wherever `absent` is true."""
     return pc.if_else(absent, pa.scalar(None, text.type), text)
+
+
+def example(text: pa.Array, rows: np.ndarray) -> str:
+    """The first value among `rows`, quoted for a message."""
+    return quoted(text.filter(rows).drop_null()[:1].to_pylist())
 
 
 def joined(parts: Sequence[pa.Array], separator: str) -> pa.Array:

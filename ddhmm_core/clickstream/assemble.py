@@ -52,6 +52,8 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
         account.drop(keep, outcomes.REPEATED, repeated)
 
     kind, page, session = events.numbers("kind", 0), events.labels("page"), events.labels("session")
+    if account.left_out[outcomes.OTHER_EVENT] > max(10, 2 * len(keep)):  # Only purchases known?
+        _require_views(events, kind != Kind.PURCHASE)
     page_views = page.counts(keep & (kind == Kind.VIEW))
     found = categorise(page.values, page_views, options, account)
     order, exit_row, leave_out = (found.names.index(name) for name in (ORDER, EXIT, LEAVE_OUT))

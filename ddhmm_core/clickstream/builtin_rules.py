@@ -24,13 +24,11 @@ def _rule(category: str, regex: str, note: str) -> Rule:
     return Rule(pattern=REGEX + regex, category=category, note=note)
 
 
-def _words(category: str, words: str, where: str = _START, end: str = _END, note: str = "") -> Rule:
+def _words(category: str, words: str, where: str = _START, end: str = _END) -> Rule:
     """A folder or page named by one of `words`, in which `-` is any joiner or none."""
-    note = note or ", ".join(word for word in words.split() if word.replace("-", "").isalpha())
+    examples = [word for word in words.split() if word.replace("-", "").isalpha()][:3]
     choice = "|".join(words.replace("-", "[-_+]?").split())
-    return _rule(
-        category, f"{where}({choice}){end}", f"Common words: {', '.join(note.split(', ')[:4])}"
-    )
+    return _rule(category, f"{where}({choice}){end}", f"Common words: {', '.join(examples)}")
 
 
 _COMMON = (
@@ -52,7 +50,7 @@ _COMMON = (
            r" (forgot|lost|reset)-password password(-recovery|-reset)? authentication (mein-)?konto"
            " anmelden mon-compte connexion historique-commandes mi-cuenta"),
     _words("Order", r"thank-you order-confirmation order-received order-complete order-completed"
-           " order-(confirmed|success|placed|thanks) purchase-(complete|completed|confirmation|success)"
+           " order-(confirmed|success|placed|thanks) purchase-(completed?|confirmation|success)"
            " checkout[/_+]?-(success|complete|completed|finish|confirmation|thanks|done)"
            " onepage/success payment[/_+]?-success order/(confirmation|success|complete)"
            " confirmation-commande bestellbestaetigung bestellung-abgeschlossen", _ANYWHERE),
@@ -93,7 +91,7 @@ _PLATFORMS = (
     _Platform(
         rf"{_START}(collections/|(\d+/)?checkouts/|pages/|blogs/)",
         before=(
-            _rule("Product", rf"{_START}(collections/[^/]+/)?products/[^/.]+/?$", "Shopify: products"),
+            _rule("Product", rf"{_START}(collections/.+/)?products/.", "Shopify: products"),
             _rule("Overview", rf"{_START}collections(/|$)", "Shopify: collections"),
             _rule("Info", rf"{_START}(pages|policies)/", "Shopify: pages and policies"),
         ),
@@ -101,7 +99,8 @@ _PLATFORMS = (
     _Platform(
         r"/product-(category|tag)/|/order-received|/my-account/",
         before=(
-            _rule("Overview", rf"{_START}product-(category|tag)/|^/shop/page/", "WooCommerce: listings"),
+            _rule("Overview", rf"{_START}product-(category|tag)/|^/shop/page/",
+                  "WooCommerce: listings"),
             _rule("Community", rf"{_START}(category|tag|author)/", "WooCommerce: blog archives"),
         ),
         after=(_rule("Info", rf"^/{_LANGUAGE}[^/]+/$", "WooCommerce: other pages"),),
@@ -118,7 +117,8 @@ _PLATFORMS = (
         r"/checkout/(finish|offcanvas|confirm|register)$|/widgets/|/(navigation|detail)/[\da-f]{32}",
         after=(
             _rule("Overview", r"^/.+/$", "Shopware: categories end in a slash"),
-            _rule("Product", rf"^/{_LANGUAGE}[^/]+/[^/]*\d[^/]*$", "Shopware: name and product number"),
+            _rule("Product", rf"^/{_LANGUAGE}[^/]+/[^/]*\d[^/]*$",
+                  "Shopware: name and product number"),
         ),
     ),
     _Platform(

@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -26,6 +25,12 @@ from ddhmm_core.clickstream.sessions import EXIT, MAX_CATEGORIES, ORDER, STANDAR
 OTHER = "Other"
 _ALWAYS = (ORDER, OTHER, EXIT, LEAVE_OUT)
 _GROUPS_SHOWN = 20
+_GROUPINGS = (  # What the pages look like, the pattern for them, and how many make a group.
+    (r"^(/[^/]+)/.*", r"\1/*", 1),
+    (r"^(/[^/]+/[^/]+)/.*", r"\1/*", 5),
+    (r"^/.*(\.[a-z]{3,5})$", r"/*\1", 5),
+    (r"^([^/].*?[\s:_-]|/[^/\d]+?[_-])[^/]*$", r"\1*", 5),
+)
 
 
 @dataclass(frozen=True)
@@ -121,25 +126,17 @@ def _within_limit(
 
 def unmatched_groups(pages: pa.Array, views: np.ndarray) -> tuple[UrlGroup, ...]:
     """The busiest folders, subfolders, endings and single pages among those given."""
-    busiest_first = pc.sort_indices(
-        pa.table({"views": views, "page": pages}), [("views", "descending"), ("page", "ascending")]
-    ).to_numpy()
-    pages, views = pages.take(busiest_first), views[busiest_first]
-    groupings = (
-        pc.replace_substring_regex(pages, r"^(/[^/]+)/.*", r"\1/*"),
-        pc.replace_substring_regex(pages, r"^(/[^/]+/[^/]+)/.*", r"\1/*"),
-        pc.replace_substring_regex(pages, r"^/.*(\.[a-z]{3,5})$", r"/*\1"),
-        pc.replace_substring_regex(pages, r"^([^/].*?[\s:_-]|/[^/\d]+?[_-])[^/]*$", r"\1*"),
-    )
-    frame = pd.DataFrame({"page": pages.to_pandas(), "views": views})
+    rows = pa.table({"page": pages, "views": views})
+    rows = rows.sort_by([("views", "descending"), ("page", "ascending")])
     found: dict[tuple[str, int], UrlGroup] = {}
-    for patterns in groupings:
-        groups = frame.groupby(patterns.to_pandas(), sort=False).agg(
-            views=("views", "sum"), pages=("page", "size"), example=("page", "first")
-        )
-        for pattern, total, count, example in groups.nlargest(_GROUPS_SHOWN, "views").itertuples():
-            if count == 1 or patterns is groupings[0] or count >= 5:
-                pattern = example if count == 1 else pattern
-                group = UrlGroup(pattern=pattern, views=total, pages=count, example=example)
-                found.setdefault((example, count), group)
+    for shape, replacement, least in _GROUPINGS if len(rows) else ():
+        patterns = pc.replace_substring_regex(rows["page"], shape, replacement)
+        groups = rows.append_column("pattern", patterns).group_by("pattern", use_threads=False)
+        totals = groups.aggregate([("views", "sum"), ("views", "count"), ("page", "first")])
+        totals = totals.filter(pc.field("views_count") >= least)
+        for row in totals.sort_by([("views_sum", "descending")])[:_GROUPS_SHOWN].to_pylist():
+            example, count = row["page_first"], row["views_count"]
+            pattern = example if count == 1 else row["pattern"]
+            group = UrlGroup(pattern=pattern, views=row["views_sum"], pages=count, example=example)
+            found.setdefault((example, count), group)
     return tuple(sorted(found.values(), key=lambda g: (-g.views, g.pattern))[:_GROUPS_SHOWN])

@@ -14,7 +14,12 @@ from ddhmm_core.clickstream.files.sources import Input, Source, reading, sources
 from ddhmm_core.clickstream.files.table import Table
 from ddhmm_core.clickstream.labels import Labels
 from ddhmm_core.clickstream.mapping import FIRST_FILLED, Plan, check_plan, plan_for
-from ddhmm_core.clickstream.options import Columns, ImportOptions, NotAClickstreamError
+from ddhmm_core.clickstream.options import (
+    Columns,
+    EmptyFileError,
+    ImportOptions,
+    NotAClickstreamError,
+)
 from ddhmm_core.clickstream.times import NO_TIME, choose_order, in_utc
 from ddhmm_core.clickstream.traits import TraitColumns
 from ddhmm_core.errors import InputError
@@ -85,6 +90,12 @@ def collect(given: Input, options: ImportOptions, progress: Progress) -> Events:
         raise InputError(
             f"There is no column {quoted(sorted(missing))}. The columns are {quoted(known, 12)}."
         )
+    if all(plan.is_vendor and not plan.roles["page"] for plan in events.plans):
+        raise InputError(
+            f"This {events.plans[0].layout.title} export has no column of page URLs. Export them "
+            "too, say which column has them (--column page=NAME), or choose the layout "
+            "of an event log, in which the events stand for the pages (--layout events)."
+        )
     for error in skipped[:5]:
         events.account.warn(f"Skipped: {error}")
     _combine(events, parts, options)
@@ -102,7 +113,7 @@ def _clickstreams(
             if table.is_empty:
                 what = "has column names but no rows" if table.columns else "is empty"
                 what = "has no row that can be read" if table.is_broken else what
-                problems.append(InputError(f"{table.name} {what}. Export the data again."))
+                problems.append(EmptyFileError(f"{table.name} {what}. Export the data again."))
                 continue
             plan = plan_for(table, options)
             try:
@@ -120,7 +131,8 @@ def _clickstreams(
     if wrong and not source.optional:
         raise wrong
     skipped.append(
-        wrong or next(iter(problems), InputError(f"{source.name} is empty. Export the data again."))
+        wrong
+        or next(iter(problems), EmptyFileError(f"{source.name} is empty. Export the data again."))
     )
 
 

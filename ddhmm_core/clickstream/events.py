@@ -16,6 +16,7 @@ from ddhmm_core.clickstream.arrays import (
     as_numbers,
     as_text,
     codes,
+    example,
     joined,
     key,
     mask,
@@ -85,6 +86,8 @@ class EventReader:
         roles, layout = self.roles, self.layout
         tests = (*layout.purchase_when, *layout.purchase_unless, *layout.excluded, *layout.crawler)
         names = [*(test.column for test in tests), layout.true_start]
+        for name in names:
+            self.table.expect(name.split("|")[0])
         wanted = [column for name in names for (column,) in choices(self.table, name)]
         wanted += [column for columns in roles.values() for column in columns]
         wanted += [*self.trait_columns.values(), *self.extras.values()]
@@ -227,7 +230,7 @@ class EventReader:
         wrong = np.isnan(numbers) & present(text) & ~matches(text, r"^(n/?a|nan|null|none|-)$")
         if wrong.any():
             raise InputError(
-                f"{quoted([column])} in {self.table.name} holds {quoted(text.filter(wrong)[:1].to_pylist())}, "
+                f"{quoted([column])} in {self.table.name} holds {example(text, wrong)}, "
                 "which is not a number. Correct it, or use the column as a trait instead."
             )
         return numbers
@@ -244,9 +247,7 @@ class EventReader:
                     read_times(values) if found is None else found.filled_from(read_times(values))
                 )
             if not self.unreadable_time and not found.readable.all():
-                self.unreadable_time = quoted(
-                    as_text(values).filter(~found.readable).drop_null()[:1].to_pylist()
-                )
+                self.unreadable_time = example(as_text(values), ~found.readable)
         return found.shifted(-shift) if found and shift.any() else found
 
     def _site_offset(self, batch: Batch) -> np.ndarray:

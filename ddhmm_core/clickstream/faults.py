@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from ddhmm_core.clickstream import account as outcomes
-from ddhmm_core.clickstream.account import Account, quoted
-from ddhmm_core.clickstream.arrays import matches
+from ddhmm_core.clickstream.account import Account
+from ddhmm_core.clickstream.arrays import example, matches
 from ddhmm_core.clickstream.sessions import Sessions
 from ddhmm_core.clickstream.times import DAY, MINUTE, SECOND
 
@@ -37,14 +37,14 @@ def doubtful_ids(ids: pa.Array, lengths: np.ndarray) -> Iterator[str]:
     rounded = matches(ids, r"(^|:)\d[.,]\d+e\+\d\d($|[:#])")
     if rounded.any():
         yield (
-            f"Ids such as {quoted(ids.filter(rounded)[:1].to_pylist())} were rounded, as spreadsheets do to long "
+            f"Ids such as {example(ids, rounded)} were rounded, as spreadsheets do to long "
             "numbers, so different visitors may be merged. Export again and keep the ids as text."
         )
     crowded = matches(ids, r"^(null|none|nan|n/?a|undefined|unknown|\\N|\(not set\)|0|-1?)(#|$)")
     crowded &= lengths > 100
     if crowded.any():
         yield (
-            f"The id {quoted(ids.filter(crowded)[:1].to_pylist())} has {lengths[crowded][0]:,} views. If it stands "
+            f"The id {example(ids, crowded)} has {lengths[crowded][0]:,} views. If it stands "
             "for a missing id, leave those cells empty."
         )
 

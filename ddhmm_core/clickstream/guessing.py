@@ -125,7 +125,7 @@ class _Guess:
         if (named := self.roles.get("time")) and _share(self.table.sample(named[0]), _NUMBER) > 0.9:
             self.roles.setdefault("sequence", self.roles.pop("time"))
             self.table.account.warn(
-                f"The numbers in {quoted(named)} are not dates, so they only put the views in order."
+                f"The numbers in {quoted(named)} are not dates, so they only order the views."
             )
 
     def is_journey(self, column: str) -> bool:
@@ -156,7 +156,14 @@ class _Guess:
         if self.roles.get("page"):
             views = (*VIEW_EVENTS, *LOOSE_VIEW_EVENTS)
             self.by_name("event", lambda c: self.has_values(c, views))
-            self.by_name("event", lambda c: not plain, "event_name|event_type|event")
+            self.by_name(
+                "event",
+                lambda c: (
+                    not plain
+                    or (self.has_values(c, PURCHASE_EVENTS) and len(table.sample(c).unique()) == 1)
+                ),
+                "event_name|event_type|event",
+            )
             self.by_content("event", lambda c: self.has_values(c, VIEW_EVENTS[:2]))
             return
         self.by_name("event", lambda c: self.has_values(c, known) or "event" in key(c))

@@ -33,9 +33,16 @@ def read_clickstream(
     """
     options = options or ImportOptions()
     events = collect(paths, options, portion(progress, 0.0, 0.75))
-    progress("Forming sessions", 0.75)
+    return sessions_from(events, options, portion(progress, 0.75, 1.0))
+
+
+def sessions_from(
+    events: Events, options: ImportOptions, progress: Progress = silent
+) -> Clickstream:
+    """The second half of `read_clickstream`, which uses up `events`."""
+    progress("Forming sessions", 0.0)
     made = assemble(events, options)
-    progress("Checking the sessions", 0.9)
+    progress("Checking the sessions", 0.6)
     columns = {name.partition(":")[2]: events.labels(name) for name in events.named("trait:")}
     traits, verdicts = events.traits.choose(columns, made.rows, made.sessions, events.account)
     sessions = replace(made.sessions, traits=traits, extras=_extras(events, made, options, traits))

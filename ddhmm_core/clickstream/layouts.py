@@ -103,7 +103,7 @@ VENDORS = {
         },
         purchase_when=(
             When("unstruct_event", r'snowplow_ecommerce_action.*"type"\s*:\s*"transaction"'),
-            When(f"{_SNOWPLOW_ACTION}.type|unstruct_event.data.data.type|unstruct_event.type", "^transaction$"),
+            When(f"{_SNOWPLOW_ACTION}.type|unstruct_event.data.data.type", "^transaction$"),
         ),
         crawler=(When(_YAUAA, "robot"), When("dvce_type", "robot"), When("br_type", "robot")),
     ),

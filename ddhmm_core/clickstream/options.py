@@ -27,6 +27,10 @@ class NotAClickstreamError(InputError):
     """A file is not a table, or lacks the columns that every clickstream has."""
 
 
+class EmptyFileError(InputError):
+    """A file has no rows."""
+
+
 class _Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -49,7 +53,7 @@ class Columns(_Record):
     time: Names | None = Field(None, description="Date and time")
     clock: Names | None = Field(None, description="Time of day, if apart from the date")
     sequence: Names | None = Field(None, description="Order of the views")
-    page: Names | None = Field(None, description="Page: a URL or a category")
+    page: Names | None = Field(None, description="Page (a URL or a category)")
     journey: Names | None = Field(None, description="List of a session's pages")
     event: Names | None = Field(None, description="Event name")
     event_id: Names | None = Field(None, description="Event id")

@@ -219,7 +219,7 @@ def choose_order(parts: list[Readings], day_first: bool | None, account: Account
         if against > agree:
             raise DateOrderError(
                 f"{against:,} dates are impossible with the {'day' if day_first else 'month'} "
-                f"first. Choose the other order ({'--month-first' if day_first else '--day-first'})."
+                f"first. Choose the other order (--{'month' if day_first else 'day'}-first)."
             )
         return day_first
     if only_day and only_month:

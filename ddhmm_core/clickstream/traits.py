@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ _OUTCOME = re.compile(
 _EARLIER = re.compile(
     r"prev|prior|before|(?<![a-z])(past|ever)|histor|repeat|returning|existing|since"
 )
+_KNOWN_AT_ONCE = {DEVICE, "device_type", "device_category", "browser", "os", "language"}
 _GIVES_AWAY = "gives away the outcome"
 _TOO_VARIED = "has too many values"
 
@@ -51,7 +53,7 @@ class TraitColumns:
     def __init__(self, options: ImportOptions) -> None:
         self._options = options
         self._names = {key(name): trait_name(name) for name in options.traits or ()}
-        self._refused: dict[str, str] = {}
+        self.refused: dict[str, str] = {}
 
     def of(self, table: Table, plan: Plan) -> dict[str, str]:
         """The column of this table for each trait name."""
@@ -67,7 +69,7 @@ class TraitColumns:
         for column in [c for c in table.columns if key(c) not in taken][:_MOST_EXAMINED]:
             name = self._names.setdefault(key(column), trait_name(column))
             if reason := _unfit(name, table.sample(column)):
-                self._refused[name] = reason
+                self.refused[name] = reason
             else:
                 columns[name] = column
         return columns
@@ -76,7 +78,7 @@ class TraitColumns:
         """A batch's columns, without those that turn out to have too many values."""
         for name in [n for n in columns if n.startswith("trait:") and self._options.traits is None]:
             if len(columns[name].dictionary) > _MOST_SPELLINGS:
-                self._refused[name.removeprefix("trait:")] = _TOO_VARIED
+                self.refused[name.removeprefix("trait:")] = _TOO_VARIED
                 del columns[name]
         return columns
 
@@ -85,13 +87,13 @@ class TraitColumns:
     ) -> tuple[pd.DataFrame, tuple[OtherColumn, ...]]:
         """The traits of `sessions`, whose views are `rows`, and the verdict on each column."""
         options, traits = self._options, {}
-        reasons = dict(self._refused)
+        reasons = dict(self.refused)
         for name in self._names.values() if options.traits is not None else columns:
             if name in reasons:
                 continue
             trait, constant = _first_values(columns.get(name), rows, sessions, options.spellings)
             if options.traits is None:
-                reasons[name] = _objection(trait, constant, sessions, len(traits))
+                reasons[name] = _objection(name, trait, constant, sessions, len(traits))
             else:
                 reasons[name] = ""
                 trait = self._insisted(name, trait, name in columns, sessions, account)
@@ -120,7 +122,7 @@ class TraitColumns:
             )
         if not found:
             account.warn(f"There is no column {quoted([name])}, so that trait is unknown here.")
-        elif not reused and (_names_outcome(name) or _tells_outcome(trait, sessions)):
+        elif not reused and (_names_outcome(name) or _tells_outcome(name, trait, sessions)):
             account.warn(
                 f"The trait {quoted([name])} probably {_GIVES_AWAY}, which makes predictions look "
                 "better than they are. Keep it only if it is known at the first view."
@@ -169,21 +171,25 @@ def _first_values(
     return first.remove_unused_categories(), changing <= 0.02 * (sessions.lengths > 1).sum()
 
 
-def _objection(trait: pd.Categorical, constant: bool, sessions: Sessions, taken: int) -> str:
+def _objection(
+    name: str, trait: pd.Categorical, constant: bool, sessions: Sessions, taken: int
+) -> str:
     if not constant:
         return "changes within sessions"
     if len(trait.categories) > MAX_TRAIT_LEVELS:
         return _TOO_VARIED
-    if _tells_outcome(trait, sessions):
+    if _tells_outcome(name, trait, sessions):
         return _GIVES_AWAY
     if len(trait.categories) < 2:
         return "has a single value" if len(trait.categories) else "is empty"
     return f"comes after {_MOST_PROPOSED} other traits" if taken >= _MOST_PROPOSED else ""
 
 
-def _tells_outcome(trait: pd.Categorical, sessions: Sessions) -> bool:
+def _tells_outcome(name: str, trait: pd.Categorical, sessions: Sessions) -> bool:
     """Whether a value, or its absence, all but settles a purchase, a bounce or the length."""
-    level = trait.codes + 1
+    if name in _KNOWN_AT_ONCE:
+        return False
+    level = trait.codes.astype(np.int64) + 1
     sizes = np.bincount(level)
     for outcome in (sessions.purchased, sessions.lengths == 1):
         hits, rarer = np.bincount(level, outcome), min(outcome.sum(), (~outcome).sum())
@@ -192,8 +198,8 @@ def _tells_outcome(trait: pd.Categorical, sessions: Sessions) -> bool:
     buyers = np.bincount(level, sessions.purchased)
     if ((sizes >= 10) & (buyers >= 0.98 * sizes)).any() and sessions.purchased.mean() < 0.5:
         return True
-    lengths = pd.Series(sessions.lengths).groupby(level).agg(["min", "max", "size"])
-    bands = lengths[lengths["size"] >= 10].sort_values("min")
-    return len(bands) > 1 and bool(
-        (bands["max"].to_numpy()[:-1] < bands["min"].to_numpy()[1:]).all()
+    bands = sorted(
+        (lengths.min(), lengths.max())
+        for lengths in (sessions.lengths[level == n] for n in np.flatnonzero(sizes >= 10)[:50])
     )
+    return len(bands) > 1 and all(low[1] < high[0] for low, high in pairwise(bands))

@@ -13,7 +13,7 @@ _ADDRESS = r"^/|://|^www\.|^[\w-]+(\.[\w-]+)+(:\d+)?/|\.(html?|php|aspx?|jsp)\b|
 _HOST = r"(?i)^([a-z][a-z\d+.-]*://[^/?#]*|www\.[^/?#]*|[\w-]+(\.[\w-]+)*\.[a-z]+(:\d+)?/)"
 _PATH_IN_QUERY = (
     # Where the query decides the page, that part of it becomes a folder.
-    (r"^(/?([a-z]{2}(-[a-z]{2})?/?)?(index\.php)?)\?(.*&)?(s|q|query|search)=.*", r"\1/search"),
+    (r"^(/*([a-z]{2}(-[a-z]{2})?/?)?(index\.php)?)\?(.*&)?(s|q|query|search)=.*", r"\1/search"),
     (r"\?(.*&)?(?:controller|route)=([a-z/_-]{1,40})(&.*)?$", r"/\2"),
     (r"\?(.*&)?(order-received|order-pay|view-order|wc-ajax)(=.*|&.*)?$", r"/\2"),
     (r"(\?[^#]*)?#!?/", "/"),

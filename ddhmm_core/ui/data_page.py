@@ -4,6 +4,7 @@ import re
 from functools import partial
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from ddhmm_core.clickstream import limits
 from ddhmm_core.clickstream.prepared import Clickstream
@@ -36,14 +37,19 @@ def render() -> None:
     upload, run = uploads.get(chosen or ""), None
     with st.container(), guarded():
         run = current_run()
-    with st.container(border=True):
-        if files := _new_files(compact=upload is not None):
-            st.query_params["data"] = save_upload(root, files).id
-            st.rerun()
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        _picker(uploads, upload, run)
-        if upload:
+    if upload:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            _picker(uploads, upload, run)
+            with st.popover("New upload", icon=":material/upload:"):
+                files = uploader(_FORMATS, "new")
             _manage(upload)
+    else:
+        with st.container(border=True):
+            files = _new_files()
+        _picker(uploads, upload, run)
+    if files:
+        st.query_params["data"] = save_upload(root, files).id
+        st.rerun()
     if upload:
         _show_upload(upload)
     elif run:
@@ -52,12 +58,12 @@ def render() -> None:
         _show_plain_format()
 
 
-def _plainly(message: str) -> str:
+def plainly(message: str) -> str:
     """An importer's message without the command line's flags, as Markdown."""
     return md(re.sub(r"\s*\(--[^)]*\)", "", message))
 
 
-def _uploader(label: str, key: str) -> list[NamedFile]:
+def uploader(label: str, key: str) -> list[NamedFile]:
     """Files, handed over once: the uploader then starts afresh."""
     turn = st.session_state.get(f"{key}-turn", 0)
     files = st.file_uploader(label, accept_multiple_files=True, key=f"{key}-{turn}")
@@ -66,15 +72,13 @@ def _uploader(label: str, key: str) -> list[NamedFile]:
     return [(file.name, file.getbuffer()) for file in files or ()]
 
 
-def _new_files(compact: bool) -> list[NamedFile]:
-    if compact:
-        return _uploader("Upload other files", "new")
+def _new_files() -> list[NamedFile]:
     st.subheader("Upload a clickstream", anchor=False)
     st.markdown(
         f"Drop in the export as you have it. Those of {_TOOLS} are recognised; for any other "
         "you can check the columns. Your data stays on this machine."
     )
-    files = _uploader(f"{_FORMATS}. Choose files that belong together at once.", "new")
+    files = uploader(f"{_FORMATS}. Choose files that belong together at once.", "new")
     with st.container(horizontal=True, vertical_alignment="center"):
         for label, name in (
             ("Template", "template.csv"),
@@ -119,9 +123,7 @@ def _picker(uploads: dict[str, Upload], upload: Upload | None, run: Run | None) 
 
 def _manage(upload: Upload) -> None:
     with st.popover("Add files", icon=":material/add:"):
-        if files := _uploader(
-            "More days, or another table of the same export", f"more-{upload.id}"
-        ):
+        if files := uploader("More days, or another table of the same export", f"more-{upload.id}"):
             upload.add_files(files)
             st.rerun()
     with st.popover("Delete", icon=":material/delete:"):
@@ -138,7 +140,11 @@ def _show_upload(upload: Upload) -> None:
     status = st.empty()
     if upload.pending:
         status.progress(0.0, "Reading the files")
-        upload.prepare(lambda stage, done: status.progress(done, stage) and None)
+
+        def report(stage: str, done: float) -> None:
+            status.progress(done, stage)
+
+        upload.prepare(report)
         st.rerun()
     if not upload.prepared:
         _show_problem(upload)
@@ -159,7 +165,7 @@ def _show_upload(upload: Upload) -> None:
         data_settings.show_settings(upload, data)
 
 
-def _tabs(*more: str) -> list["st.delta_generator.DeltaGenerator"]:
+def _tabs(*more: str) -> list[DeltaGenerator]:
     names = ["How it was read", "Categories", "Summary", *more]
     return list(st.tabs(names, key=f"data-tabs-{len(names)}"))
 
@@ -167,7 +173,7 @@ def _tabs(*more: str) -> list["st.delta_generator.DeltaGenerator"]:
 def _headline(data: Clickstream) -> None:
     data_tables.show_totals(data.sessions)
     for warning in data.report.warnings:
-        st.warning(_plainly(warning), icon=":material/warning:")
+        st.warning(plainly(warning), icon=":material/warning:")
 
 
 def _way_on(data: Clickstream) -> None:
@@ -191,14 +197,14 @@ def _show_problem(upload: Upload) -> None:
     record = upload.record
     choose = partial(data_settings.apply, upload)
     if record.question == "date order":
-        st.warning(_plainly(record.problem), icon=":material/help:")
+        st.warning(plainly(record.problem), icon=":material/help:")
         with st.container(horizontal=True):
             if st.button("Day first: 01/02 is 1 February"):
                 choose(day_first=True)
             if st.button("Month first: 01/02 is January 2"):
                 choose(day_first=False)
     else:
-        st.error(_plainly(record.problem), icon=":material/error:")
+        st.error(plainly(record.problem), icon=":material/error:")
     if record.question == "categories" and st.button(
         "Merge the rarest for now, and edit the rules"
     ):

@@ -160,6 +160,8 @@ class _Reader:
     def _with_last_line(self, table: pa.Table, line: str) -> pa.Table:
         """Add a last line that has no line end, unless it was cut off."""
         row, width = next(self._records([line + "\n"])), len(self.names)
+        while len(table) and width > 1 and table.column(width - 1).unique().to_pylist() == [""]:
+            width -= 1  # Columns that are never filled may be left off.
         if row is None or len(row) < width or _is_cut(row[width - 1], table.column(width - 1)):
             self.account.leave_out(CUT_OFF, 1)
             return table

@@ -65,6 +65,15 @@ class Table:
         """The column of this name, in any letter case and with any punctuation."""
         return name if name in self._routes else self._index.get(key(name)) if name else None
 
+    def expect(self, name: str) -> None:
+        """Add a JSON field too rare to be among the sampled rows, if others lie beside it."""
+        parent, _, leaf = name.rpartition(".")
+        beside = (
+            r for r in self._routes.values() if Move.PARSE in r and route_name(r[:-1]) == parent
+        )
+        if parent and not self.find(name) and (route := next(beside, None)):
+            self._routes[name], self._samples = (*route[:-1], leaf), {}
+
     def sample(self, column: str) -> pa.Array:
         """Some of a column's values as text, without the missing ones."""
         if not self._samples:

@@ -56,6 +56,12 @@ def _natural(name: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
+def files_in(folder: Path) -> list[str]:
+    """The files at any depth of a folder, in order, without hidden ones."""
+    names = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    return sorted((name for name in names if not _CLUTTER.search(name)), key=_natural)
+
+
 class Unpacker:
     """Unpacks into a scratch folder, under names of its own: an archive's are only shown."""
 
@@ -67,9 +73,7 @@ class Unpacker:
 
     def members(self, path: Path) -> list[Member]:
         if path.is_dir():
-            names = [p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file()]
-            names = sorted((name for name in names if not _CLUTTER.search(name)), key=_natural)
-            given = [Member(name, path / name, optional=True) for name in names]
+            given = [Member(name, path / name, optional=True) for name in files_in(path)]
         elif path.is_file():
             given = [Member(path.name, path)]
         else:

@@ -1,0 +1,36 @@
+"""Short ways to give the importer a file and to look at what it made."""
+
+import pandas as pd
+
+from ddhmm_core.clickstream.importer import read_clickstream
+from ddhmm_core.clickstream.options import ImportOptions
+
+
+def write(folder, content, name="views.csv"):
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def read(given, **options):
+    """From a path, several, or a dict of columns."""
+    given = pd.DataFrame(given) if isinstance(given, dict) else given
+    return read_clickstream(given, ImportOptions(**options))
+
+
+def visits(data):
+    """Each session's pages, by id."""
+    views = data.sessions.to_frame().astype({"page": "str"})
+    return views.groupby("session_id", sort=False)["page"].agg(list).to_dict()
+
+
+def ledger(data):
+    return {line.outcome: line.rows for line in data.report.ledger}
+
+
+def warned(data, words):
+    return any(words in warning for warning in data.report.warnings)
+
+
+def assert_same(data, expected):
+    pd.testing.assert_frame_equal(data.sessions.to_frame(), expected.sessions.to_frame())

@@ -5,6 +5,7 @@ Estimates are exact, tied risks included. Only their spread is worked out on a c
 matrix product whatever the size of the data.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -102,6 +103,12 @@ class Tally:
         """A column for each false-alarm rate. Views tied at the threshold are flagged in part."""
         return np.array([np.interp(false_alarms, x, y) for x, y in zip(*self.roc(), strict=True)])
 
+    def precisions(self, hit_rates: np.ndarray) -> np.ndarray:
+        """The share of exits among the views flagged to reach each hit rate."""
+        false = np.array([np.interp(hit_rates, y, x) for x, y in zip(*self.roc(), strict=True)])
+        caught = np.outer(self.exits.sum(1), hit_rates)
+        return _ratio(caught, caught + false * self.stays.sum(1, keepdims=True))
+
     def log_loss(self) -> np.ndarray:
         return self.loss / (self.exits + self.stays).sum(1)
 
@@ -117,20 +124,37 @@ class Ranking:
     exact: Tally
     resampled: Tally
 
+    @property
+    def exits(self) -> int:
+        return int(self.exact.exits.sum())
+
+    @property
+    def views(self) -> int:
+        return self.exits + int(self.exact.stays.sum())
+
     def measure(self, name: str) -> Measured:
         """`auroc`, `auprc`, `log_loss` or `calibration_error`."""
         exact, resampled = getattr(self.exact, name)(), getattr(self.resampled, name)()
         return Measured(float(exact[0]), resampled, most=np.inf if name == "log_loss" else 1.0)
 
+    def _each(self, columns: Callable[[Tally], np.ndarray]) -> list[Measured]:
+        pairs = zip(columns(self.exact)[0], columns(self.resampled).T, strict=True)
+        return [Measured(float(estimate), resamples) for estimate, resamples in pairs]
+
     def hit_rates(self, *false_alarms: float) -> list[Measured]:
-        rates = np.array(false_alarms)
-        exact, resampled = self.exact.hit_rates(rates)[0], self.resampled.hit_rates(rates)
-        return [Measured(float(e), r) for e, r in zip(exact, resampled.T, strict=True)]
+        return self._each(lambda tally: tally.hit_rates(np.array(false_alarms)))
+
+    def precisions(self, *hit_rates: float) -> list[Measured]:
+        return self._each(lambda tally: tally.precisions(np.array(hit_rates)))
+
+    def exit_rates(self) -> list[Measured]:
+        """In each calibration group."""
+        return self._each(lambda tally: _ratio(*tally.by_group()))
 
     def metrics(self, false_alarms: float = 0.3) -> Metrics:
         return Metrics(
-            views=int(self.exact.exits.sum() + self.exact.stays.sum()),
-            exits=int(self.exact.exits.sum()),
+            views=self.views,
+            exits=self.exits,
             auroc=self.measure("auroc").interval(),
             auprc=self.measure("auprc").interval(),
             hit_rate=self.hit_rates(false_alarms)[0].interval(),

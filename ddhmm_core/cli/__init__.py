@@ -14,6 +14,7 @@ from ddhmm_core.cli.export import export
 from ddhmm_core.cli.fit import fit, simulate
 from ddhmm_core.cli.prepare import prepare
 from ddhmm_core.cli.score import score
+from ddhmm_core.cli.whatif import case_study, whatif
 from ddhmm_core.errors import InputError
 from ddhmm_core.runs.faults import explain
 
@@ -33,6 +34,8 @@ app.command("fit")(fit)
 app.command("score")(score)
 app.command("export")(export)
 app.command("compare")(compare)
+app.command("whatif")(whatif)
+app.command("case-study")(case_study)
 app.command("simulate")(simulate)
 app.command("pack")(pack)
 app.command("unpack")(unpack)

@@ -14,4 +14,5 @@ KINDS = {
     "fit": JobKind("Fit", "ddhmm_core.runs.fitting:fit_run"),
     "compare": JobKind("Comparison", "ddhmm_core.runs.comparison:compare_run"),
     "score": JobKind("Scoring", "ddhmm_core.runs.scoring:score_upload"),
+    "case_study": JobKind("Case study", "ddhmm_core.runs.case_study:run_case_study"),
 }

@@ -1,0 +1,46 @@
+"""A scikit-learn classifier of views, as a detector."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ddhmm_core.baselines.protocol import Task, as_filtered
+from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.errors import InputError
+from ddhmm_core.model.filtering import Filtered
+
+Features = Callable[[Sessions], np.ndarray]
+"""A row for each view, of what is known when it arrives."""
+_PART_SESSIONS = 20_000
+
+
+def table(task: Task, features: Features, sessions: Sessions) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and labels to learn from."""
+    usable, exited = task.examples(sessions)
+    if exited.all() or not exited.any():
+        raise InputError(
+            "Part of the training data has no exits, or nothing but exits. Fit on more sessions."
+        )
+    return features(sessions)[usable], exited
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    estimator: Any
+    features: Features
+    min_pages: int
+
+    @classmethod
+    def trained(cls, estimator: Any, features: Features, task: Task) -> "Classifier":
+        estimator.fit(*table(task, features, task.training))
+        return cls(estimator, features, task.settings.min_pages)
+
+    def filter(self, sessions: Sessions) -> Filtered:
+        starts = range(0, len(sessions), _PART_SESSIONS)
+        parts = (sessions.take(slice(at, at + _PART_SESSIONS)) for at in starts)
+        risks = [self.estimator.predict_proba(self.features(part))[:, 1] for part in parts]
+        # Sums over threads and rows differ in their last digit, which would break ties at random.
+        risk = np.concatenate([np.empty(0), *risks]).round(10)
+        return as_filtered(risk, sessions, self.min_pages)

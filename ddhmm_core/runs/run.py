@@ -15,6 +15,7 @@ from pydantic import TypeAdapter
 
 from ddhmm_core.analysis.health import Health
 from ddhmm_core.analysis.states import StateProfile
+from ddhmm_core.clickstream.lookup import PageLookup
 from ddhmm_core.clickstream.options import ImportOptions
 from ddhmm_core.clickstream.prepared import Clickstream, load_account
 from ddhmm_core.clickstream.selection import Role, assign_roles, check_categories, used_categories
@@ -56,17 +57,22 @@ class Run:
         settings: FitSettings,
         name: str,
         simulated: bool = False,
+        roles: np.ndarray | None = None,
     ) -> "Run":
-        """Make a run that is ready to fit. Data that cannot be fitted is refused first."""
+        """Make a run that is ready to fit. Data that cannot be fitted is refused first.
+
+        `roles` is for a sample of sessions that were split together with the rest.
+        """
         sessions = clickstream.sessions
-        roles = assign_roles(
-            sessions.ids,
-            sessions.lengths,
-            settings.min_pages,
-            settings.max_pages,
-            settings.test_share,
-            settings.max_sessions,
-        )
+        if roles is None:
+            roles = assign_roles(
+                sessions.ids,
+                sessions.lengths,
+                settings.min_pages,
+                settings.max_pages,
+                settings.test_share,
+                settings.max_sessions,
+            )
         check_categories(used_categories(sessions.take(roles == Role.TRAIN)))
         info = RunInfo(
             name=_checked_name(name[:MAX_NAME], "run"),
@@ -198,6 +204,10 @@ class Run:
                 raise InputError(f"Another state is already called {name}. Choose a new name.")
             info.state_names[state] = name
 
+    @cached_property
+    def _pages(self) -> PageLookup:
+        return PageLookup(self.import_options)
+
     def visit(self, traits: Mapping[str, str] | None = None) -> Visit:
         """Start scoring one live session, whose visitor has these traits."""
-        return Visit(self.model, self.state_names, traits or {})
+        return Visit(self.model, self.state_names, traits or {}, self._pages)

@@ -34,6 +34,8 @@ class Summary(BaseModel):
     parameters: int
     sessions: int
     """In the data, those left out included."""
+    stored_sessions: int | None = None
+    """If the run keeps only a random sample of them, as a large fit on a cluster does: its size."""
     views: int
     train_sessions: int
     train_views: int

@@ -33,9 +33,9 @@ def outcome_chart(shares: pd.DataFrame) -> Chart:
         yaxis_autorange="reversed", yaxis_ticklabelstandoff=8, legend_traceorder="normal",
     )  # fmt: skip
     leaders = [
-        f"“{shares['state'][shares[column].idxmax()]}” has the most {_OUTCOMES[column].lower()} "
-        f"({shares[column].max():.0%})"
+        f"Most {_OUTCOMES[column].lower()}: “{shares['state'][shares[column].idxmax()]}”, with "
+        f"{shares[column].max():.0%}."
         for column in columns
     ]
-    sentence = f"In the sessions that the model learnt from, {', '.join(leaders)}."
+    sentence = f"Each bar splits the training sessions' total by state. {' '.join(leaders)}"
     return Chart("Where views, exits and purchases happen", sentence, figure, shares)

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from ddhmm_core.analysis.estimates import summarise
 from ddhmm_core.analysis.outcomes import outcome_shares
 from ddhmm_core.runs.run import Run
 
@@ -38,11 +37,11 @@ def _stays(run: Run) -> Finding:
     if model.spec.static:
         detail = "This kind of model keeps each visitor in one state for the whole visit."
         return Finding("States do not change in this run", detail, "fit")
-    means = model.point.mean_stay()
+    stay = summarise(model, lambda draws: draws.mean_stay())
+    means = stay.estimate
     state = int(means.argmax())
-    lower, upper = np.quantile(model.draws.mean_stay()[:, state], [0.025, 0.975], method="nearest")
-    longest = run.info.settings.max_pages
-    if max(means[state], upper) > longest:
+    lower, upper = stay.lower[state], stay.upper[state]
+    if run.profiles[state].extrapolated:
         detail = "Stays there often outlast the visit, so their length cannot be pinned down."
     else:
         detail = (

@@ -5,8 +5,6 @@ from typing import NoReturn
 
 import streamlit as st
 
-from ddhmm_core.resources import app_folder
-
 _KEPT_PARAMETERS = ("run", "data")
 
 
@@ -51,8 +49,6 @@ def _parameters(changes: dict[str, str | None]) -> dict[str, str]:
 
 def link(page: str, label: str | None = None, **parameters: str | None) -> None:
     """Show a link to a page. `label` is Markdown; a parameter of None is dropped from the URL."""
-    if not (app_folder() / script(page)).exists():
-        return
     st.page_link(
         script(page),
         label=label or PAGES[page].title,

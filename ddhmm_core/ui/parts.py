@@ -29,7 +29,8 @@ class Metric:
 
 def show_metrics(metrics: Sequence[Metric]) -> None:
     """A row of cards that wraps on narrow screens."""
-    grid = st.grid(len(metrics), min_column_width=170, border=True)
+    # On a tablet, four cards make two rows of two, and three stay in one.
+    grid = st.grid(len(metrics), min_column_width=160 if len(metrics) % 2 else 190, border=True)
     for metric in metrics:
         value = "–" if metric.value is None else metric.value
         notes = [metric.note] if metric.note else []

@@ -100,6 +100,8 @@ def _confirm_deletion(workspace: Workspace, entry: RunEntry) -> None:
 
 def show_next_steps(workspace: Workspace, run: Run) -> None:
     """Buttons that upgrade a finished run to NUTS, or compare numbers of states."""
+    if run.summary.stored_sessions:
+        st.caption("These use the sample that the run keeps. For all sessions, use `ddhmm fit`.")
     if run.info.settings.method == "quick":
         _offer(
             workspace, run, "Upgrade to NUTS", "Works out the intervals by sampling", "NUTS",

@@ -19,7 +19,7 @@ _CHROMIUM_FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
 _IDLE = """() => document.querySelector('[data-test-script-state="notRunning"]')
-    && document.querySelector('[data-testid="stMain"] h1')
+    && document.querySelector('[data-testid="stMain"] h1, [data-testid="stException"]')
     && !document.querySelector('[data-stale="true"], [data-testid="stSkeleton"]')
     && [...document.querySelectorAll('[data-testid="stPlotlyChart"]')]
         .every(chart => !chart.checkVisibility() || chart.querySelector('.main-svg'))"""
@@ -122,7 +122,8 @@ class Tab:
         for _ in range(2):
             self.page.wait_for_timeout(60)
             self.page.wait_for_function(_IDLE, polling=20)
-        assert self.page.get_by_test_id("stException").all_inner_texts() == []
+        exceptions = self.page.get_by_test_id("stException").all_inner_texts()
+        assert not exceptions, exceptions
         return self
 
     def parameter(self, name):

@@ -13,6 +13,7 @@ from ddhmm_core.cli.compare import compare
 from ddhmm_core.cli.export import export
 from ddhmm_core.cli.fit import fit, simulate
 from ddhmm_core.cli.prepare import prepare
+from ddhmm_core.cli.report import report
 from ddhmm_core.cli.score import score
 from ddhmm_core.cli.whatif import case_study, whatif
 from ddhmm_core.errors import InputError
@@ -36,6 +37,7 @@ app.command("export")(export)
 app.command("compare")(compare)
 app.command("whatif")(whatif)
 app.command("case-study")(case_study)
+app.command("report")(report)
 app.command("simulate")(simulate)
 app.command("pack")(pack)
 app.command("unpack")(unpack)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ddhmm_core.cli.cluster import ClusterAddress, score_on_cluster
 from ddhmm_core.cli.importing import Files, ImportFlags, print_account, with_import_flags
 from ddhmm_core.cli.progress import progress_bar
 from ddhmm_core.errors import InputError
@@ -28,6 +29,7 @@ def score(
     files: Files,
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write the scores.")],
     importing: ImportFlags,
+    cluster: ClusterAddress = None,
 ) -> None:
     """Give every view of new files its exit risk and state, as known when it arrived."""
     from ddhmm_core.api import load
@@ -39,14 +41,18 @@ def score(
         raise InputError(f"{out} is a folder or one of the input files. Give --out a new file.")
     fitted = load(run)
     options = importing.options(fitted.import_options.for_new_file())
-    with progress_bar() as progress:
-        data = read_clickstream(files, options, portion(progress, 0, 0.6))
-        progress("Scoring", 0.6)
-        scores, drift = score_sessions(fitted, data.sessions)
-        progress("Writing the scores", 0.8)
-        write_csv(out, scores.views(fitted.state_names))
-    print_account(data)
+    if cluster is not None:
+        views, drift = score_on_cluster(cluster, files, options, fitted, out)
+    else:
+        with progress_bar() as progress:
+            data = read_clickstream(files, options, portion(progress, 0, 0.6))
+            progress("Scoring", 0.6)
+            scores, drift = score_sessions(fitted, data.sessions)
+            progress("Writing the scores", 0.8)
+            write_csv(out, scores.views(fitted.state_names))
+        print_account(data)
+        views = data.sessions.n_views
     print_drift(drift)
     if fitted.health.grade == "fail":
         typer.echo(f"Warning: {fitted.health.verdict}", err=True)
-    typer.echo(f"Wrote {data.sessions.n_views:,} scored views to {out}")
+    typer.echo(f"Wrote {views:,} scored views to {out}")

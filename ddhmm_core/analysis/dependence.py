@@ -81,7 +81,7 @@ def _jump(model: FittedModel, names: Sequence[str], state: int, caveat: str) -> 
     verdict: Verdict = "supported"
     if clear.any():
         rises = delta[shown] > 0
-        headline = f"Long stays lead {'towards' if rises else 'away from'} “{target}”"
+        headline = "The destination shifts"
         sentence = (
             f"The longer the stay, the {'likelier' if rises else 'less likely'} it is that "
             f"“{target}” comes next."

@@ -2,12 +2,12 @@
 
 Who the visitor is, when they came and how long they took can be set freely. The course of a visit
 cannot: nobody has seen five categories on their first page. So a setting about the course selects
-the real views that match it, and the rest of the history is the average of those.
+the real views that match it, and the other covariates take their average over those views.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,8 @@ class Control:
     options: list[Option]
     has_reference: bool = False
     """Whether effects are measured against the first option, or else against the average."""
+    ordered: bool = True
+    """Whether the options have an order of their own."""
 
 
 class Situations:
@@ -61,6 +63,12 @@ class Situations:
         self._views = histories(design.encode(sessions), design.plan)
         if ORDER in design.categories:
             self._views = self._views[self._views[:, self._slot("current", ORDER)] != 1]
+        self._views = np.asfortranarray(self._views)
+        self._features = [self._scaled(feature) for feature in design.features]
+        self._columns = np.array(
+            [self._column([self._features[i] for i in c.factors]) for c in design.columns]
+        )
+        self._mean_row = self._columns.mean(axis=1)
         controls = (*self._visitor(), *self._course(), *self._timing(), *self._own_columns())
         self.controls = [control for control in controls if len(control.options) > 1]
 
@@ -81,7 +89,7 @@ class Situations:
                 Option(level, {slot: float(own == level) for own, slot in slots.items()})
                 for level in levels
             ]
-            yield Control(trait, options, has_reference=True)
+            yield Control(trait, options, has_reference=True, ordered=False)
 
     def _course(self) -> Iterator[Control]:
         found = {}
@@ -98,7 +106,8 @@ class Situations:
             ]
         for (kind, name), options in found.items():
             if kind in self._kinds:
-                yield Control(name, [o for o in options if self._matching([o]).sum() >= MIN_VIEWS])
+                common = [o for o in options if self._matching([o]).sum() >= MIN_VIEWS]
+                yield Control(name, common, ordered=kind in _COUNTS)
 
     def _moment(self, label: str, kinds: Sequence[str], hour: int = 12, day: int = 0) -> Option:
         values = dict(zip(CALENDAR, calendar(np.array(hour), np.array(day)).tolist(), strict=True))
@@ -133,26 +142,40 @@ class Situations:
                 options = [Option(f"{value:.4g}", {slot: value}) for value in (low, high)]
                 yield Control(feature.of, options, has_reference=True)
 
+    def _scaled(self, feature: Feature, value: float | None = None) -> np.ndarray:
+        """A feature at every view, as it was or with a value imposed. Unknown is 0, the average."""
+        raw = self._views[:, self._design.slot(feature)]
+        if value is not None:
+            no_previous_page = np.isnan(raw) & (feature.kind == "time_on_page")
+            raw = np.where(no_previous_page, np.nan, value)
+        low, high, centre, gain = feature.ramp
+        return np.nan_to_num((np.clip(raw, low, high) - centre) * gain)
+
+    def _column(self, factors: Sequence[np.ndarray]) -> np.ndarray:
+        return reduce(np.multiply, factors, np.ones(len(self._views)))
+
     def row(self, options: Sequence[Option] = ()) -> np.ndarray | None:
-        """The design row for these settings. None if no real view has them together."""
+        """The design row for these settings. None if no real view has them together.
+
+        It is the average visitor's row, moved by as much as the settings move the views' mean row.
+        """
         design = self._design
-        selecting = [option for option in options if option.selects]
-        raw = np.full((1, design.plan.size), np.nan)
-        if selecting:
-            raw = self._views[self._matching(selecting)]
-        if len(raw) == 0:
+        matches = self._matching([option for option in options if option.selects])
+        if not matches.any():
             return None
-        for option in options:
-            for slot, value in option.values.items():
-                raw[:, slot] = value
-        first_view = raw[:, self._slot("first_view")] == 1
-        raw[first_view, self._slot("time_on_page")] = np.nan  # It has no previous page.
-        # The average of each clipped value: clipping the average would lose the curves' pieces.
-        means = []
-        for feature, slot in zip(design.features, design.plan.slot, strict=True):
-            deviations = np.clip(raw[:, slot], feature.low, feature.high) - feature.centre
-            means.append(np.nansum(deviations) / len(raw) / feature.scale)
-        return np.array([math.prod(means[i] for i in column.factors) for column in design.columns])
+        weights = matches / matches.sum()
+        imposed = {slot: v for o in options if not o.selects for slot, v in o.values.items()}
+        changed = {
+            i: self._scaled(feature, imposed[slot])
+            for i, (feature, slot) in enumerate(zip(design.features, design.plan.slot, strict=True))
+            if slot in imposed
+        }
+        row = self._columns @ weights
+        for position, column in enumerate(design.columns):
+            if changed.keys() & {*column.factors}:
+                factors = [changed.get(i, self._features[i]) for i in column.factors]
+                row[position] = self._column(factors) @ weights
+        return np.append(1.0, (row - self._mean_row)[1:])
 
 
 def effects(
@@ -163,7 +186,7 @@ def effects(
     """The change in `chance(values, row)` from each setting alone.
 
     `covariate, setting, against, baseline` and the change; the covariate with the largest change
-    comes first, and within it the largest change.
+    comes first.
     """
     model = replace(model, draws=model.draws.thinned(EFFECT_DRAWS))
     groups = []
@@ -181,8 +204,10 @@ def effects(
         group = table.iloc[1:].assign(baseline=table["estimate"].iloc[0])
         group.insert(0, "covariate", control.name)
         group.insert(2, "against", reference[0].label if reference else "average")
-        groups.append(group.sort_values("estimate", key=np.abs, ascending=False))
-    groups.sort(key=lambda group: -abs(group["estimate"].iloc[0]))
+        if not control.ordered:
+            group = group.sort_values("estimate", key=np.abs, ascending=False)
+        groups.append(group)
+    groups.sort(key=lambda group: -group["estimate"].abs().max())
     return pd.concat(groups, ignore_index=True)
 
 

@@ -40,7 +40,7 @@ def _renewal_sentence(results: Results, table: pd.DataFrame) -> str:
     if not changes:
         return "In no state does the chance of staying clearly change with the pages spent in it."
     rest = " Elsewhere it shows no clear change." if len(changes) < len(results.names) else ""
-    return f"The chance of staying {listed(changes)}.{rest}"
+    return f"The chance of staying {'; it '.join(changes)}.{rest}"
 
 
 def renewal_chart(results: Results) -> Chart:
@@ -69,7 +69,9 @@ def stay_chart(results: Results) -> Chart:
     for state, name in enumerate(results.names):
         rows = table[table["state"] == name]
         marker = {"color": state_colour(state), "line_width": 0}
-        bars = go.Bar(x=rows["duration"], marker=marker, showlegend=False, **whiskers(rows, "y"))
+        bars = go.Bar(
+            x=rows["duration"], marker=marker, showlegend=False, **whiskers(rows, "y", caps=0)
+        )
         panels.add(state, [bars])
     single = table[table["duration"] == 1].set_index("state")["estimate"]
     sentence = (
@@ -100,7 +102,7 @@ def trial_chart(values: Parameters, theta: float, c: float) -> Chart:
         yaxis2={"title_text": "Share of stays", "range": [0, 1.02], "tickformat": ".0%"},
     )  # fmt: skip
     mean = state.mean_stay()[0]
-    change = "stays at that" if c == 1 else f"is {renewal[9]:.0%} after ten"
+    change = "stays at that" if c == 1 else f"{renewal[9]:.0%} after ten"
     sentence = (
         f"The chance of staying is {renewal[0]:.0%} after one page and {change}. A stay lasts "
         f"{f'{mean:.1f} pages' if mean < 100 else pages(mean)} on average."

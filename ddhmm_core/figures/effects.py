@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from ddhmm_core.analysis.situations import Situations, jump_effects, page_effects
 from ddhmm_core.analysis.tables import Results
 from ddhmm_core.clickstream.sessions import EXIT
-from ddhmm_core.figures.panels import brief, listed, ticks, whiskers
+from ddhmm_core.figures.panels import brief, listed, strong, ticks, whiskers
 from ddhmm_core.figures.theme import ACCENT, NEUTRAL, Chart, style, translucent
 
 _SETTINGS_SHOWN = 4
@@ -17,35 +17,36 @@ def _effect_sentence(clear: pd.DataFrame, outcome: str) -> str:
     if clear.empty:
         return f"Nothing clearly changes the chance of {outcome}: every interval includes zero."
     top = clear.loc[clear["estimate"].abs().idxmax()]
-    others = [name.lower() for name in clear["covariate"].unique() if name != top["covariate"]]
+    others = [f"“{name}”" for name in clear["covariate"].unique() if name != top["covariate"]]
     return (
         f"The largest clear effect is “{top['covariate']}: {top['setting']}”. It takes the chance "
         f"of {outcome} from {top['baseline']:.1%} ({top['against']}) to "
         f"{top['baseline'] + top['estimate']:.1%}."
-        + (f" There are also clear effects of {listed(others[:4])}." if others else "")
+        + (f" There are also clear effects of {listed(others[:3])}." if others else "")
     )
 
 
 def _effect_chart(table: pd.DataFrame, title: str, outcome: str) -> Chart:
     """`outcome` follows "the chance of"."""
     is_clear = (table["lower"] > 0) | (table["upper"] < 0)
-    shown = table.assign(clear=is_clear).groupby("covariate", sort=False).head(_SETTINGS_SHOWN)
+    ranks = table["estimate"].abs().groupby(table["covariate"]).rank("first", ascending=False)
+    shown = table.assign(clear=is_clear)[ranks <= _SETTINGS_SHOWN]
     labels: list[str] = []
     places = []
     for covariate, rows in shown.groupby("covariate", sort=False):
-        labels.append(f"<b>{brief(str(covariate), 28)}</b>")
+        labels.append(strong(f"<b>{brief(str(covariate), 28)}</b>"))
         for setting, against in zip(rows["setting"], rows["against"], strict=True):
             places.append(len(labels))
             versus = "" if against == "average" else f" vs {brief(against, 14)}"
             labels.append(brief(setting, 18) + versus)
     points = shown[["estimate", "lower", "upper"]] * 100
-    colours = np.where(shown["clear"], ACCENT, translucent(NEUTRAL, 0.4))
+    colours = np.where(shown["clear"], translucent(ACCENT, 0.7), translucent(NEUTRAL, 0.25))
     marker = {"color": colours, "line_width": 0}
     bars = go.Bar(y=places, orientation="h", marker=marker, **whiskers(points, "x", "+.2f"))
     figure = style(
         go.Figure(bars), x="Change in percentage points", height=70 + 22 * len(labels), margin_t=4,
         bargap=0.3, xaxis={"zeroline": True, "zerolinecolor": NEUTRAL, "showgrid": True},
-        xaxis_tickformat="+~f", yaxis={**ticks(labels), "range": [len(labels) - 0.4, -0.6]},
+        yaxis={**ticks(labels), "range": [len(labels) - 0.4, -0.6]},
         yaxis_showgrid=False, yaxis_ticklabelstandoff=8,
     )  # fmt: skip
     sentence = _effect_sentence(table[is_clear], outcome)

@@ -69,8 +69,8 @@ def paths_chart(table: pd.DataFrame, names: Sequence[str], hindsight: bool) -> C
     changing = int((modelled.groupby("lane")["state"].nunique() > 1).sum())
     sentence = (
         f"{_knowledge(hindsight)}, the state changes in {changing} of these {len(ids)} visits, and "
-        f"the commonest last state is “{ends['state'].mode().iloc[0]}”. A row is a visit and a "
-        "square is a page."
+        f"the last page is most often in “{ends['state'].mode().iloc[0]}”. A row is a visit and a "
+        "block is a page."
     )
     if len(shown) < len(views):
         sentence += f" Only the first {DEEPEST} pages are drawn."

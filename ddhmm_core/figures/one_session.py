@@ -82,7 +82,8 @@ def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
     return Chart("Pages on a timeline", sentence, figure, table)
 
 
-def _state_bars(rows: pd.DataFrame, names: Sequence[str]) -> list[go.Bar]:
+def state_bars(rows: pd.DataFrame, names: Sequence[str]) -> list[go.Bar]:
+    """Stacked bars of the `p_<state>` columns."""
     return [
         go.Bar(
             x=rows["step"], y=rows[f"p_{name}"], name=brief(name, 30), hovertemplate="%{y:.0%}",
@@ -92,18 +93,19 @@ def _state_bars(rows: pd.DataFrame, names: Sequence[str]) -> list[go.Bar]:
     ]  # fmt: skip
 
 
-def _two_rows(
+def two_rows(
     traces: list[go.Bar | go.Scatter], rows: pd.DataFrame, top: float, height: int, states: int
 ) -> go.Figure:
     """State chances below, and a second axis that takes the `top` share of the height."""
     steps = rows["step"].tolist()
-    xaxis = {"range": [steps[0] - 0.6, max(steps[-1], steps[0] + 3) + 0.6], "showgrid": False}
-    if len(rows) <= _LABELLED_STEPS:
+    last = rows[rows["page"] != EXIT]["step"].max() + 1  # Room for Exit keeps both charts aligned.
+    xaxis = {"range": [steps[0] - 0.6, max(last, steps[0] + 5) + 0.6], "showgrid": False}
+    if labelled := last - steps[0] <= _LABELLED_STEPS:
         labels = [f"{n}. {brief(page, 12)}" for n, page in zip(steps, rows["page"], strict=True)]
         xaxis |= ticks(labels, steps)
     above = 36 + 22 * ((states - 1) // 3)
     return style(
-        go.Figure(traces), x=None if len(rows) <= _LABELLED_STEPS else "Page", y="Chance of state",
+        go.Figure(traces), x=None if labelled else "Page", y="Chance of state",
         height=height + above, barmode="stack", bargap=0.12, hovermode="x unified", xaxis=xaxis,
         legend_traceorder="normal", margin={"l": 64, "t": above}, yaxis2={"domain": [1 - top, 1]},
         yaxis={"domain": [0, 0.92 - top], "range": [0, 1], "tickformat": ".0%", "dtick": 0.5},
@@ -120,8 +122,8 @@ def live_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Char
     )  # fmt: skip
     line.update(mode="lines+markers", yaxis="y2", cliponaxis=False)
     line.hovertemplate = line.hovertemplate.removeprefix("%{x}: ")
-    traces = [*_state_bars(rows, names), shade.update(yaxis="y2"), line]
-    figure = _two_rows(traces, rows, 0.46, 380, len(names))
+    traces = [*state_bars(rows, names), shade.update(yaxis="y2"), line]
+    figure = two_rows(traces, rows, 0.46, 380, len(names))
     figure.update_layout(yaxis2={"title_text": "Exit risk", "tickformat": ".0%"})
     figure.update_layout(yaxis2_rangemode="tozero")
     known = table.dropna(subset="exit_risk")
@@ -148,7 +150,7 @@ def hindsight_chart(table: pd.DataFrame, names: Sequence[str], window: slice) ->
         marker={"color": [state_colour(s) for s in rows["state"].cat.codes], "line_width": 0},
         hovertext=[f"Likeliest path: {label(name)}" for name in rows["state"]], hoverinfo="text",
     )  # fmt: skip
-    figure = _two_rows([*_state_bars(rows, names), path], rows, 0.14, 260, len(names))
+    figure = two_rows([*state_bars(rows, names), path], rows, 0.14, 260, len(names))
     figure.update_layout(yaxis2={**ticks(["Path"], [0.5]), "range": [0, 1], "showgrid": False})
     views = table[table["page"] != EXIT]
     stays = [f"“{name}” for {pages(len(list(run)))}" for name, run in groupby(views["state"])]

@@ -21,16 +21,25 @@ def brief(text: str, width: int = 24) -> str:
     return label(text if len(text) <= width else text[: width - 1] + "…")
 
 
+def strong(text: str) -> str:
+    """Plotly text in the page's own text colour, light or dark."""
+    return f'<span style="fill:currentColor">{text}</span>'
+
+
 def state_label(state: int, name: str, width: int = 22, lines: int = 1) -> str:
     """A state's name after a dot of its colour."""
     parts = textwrap.wrap(name, width, max_lines=lines, placeholder="…") if lines > 1 else [name]
     text = "<br>".join(brief(part, width) for part in parts)
-    return f'<span style="color:{state_colour(state)}">●</span> {text}'
+    return f'<span style="color:{state_colour(state)}">●</span> {strong(text)}'
 
 
 def ticks(labels: Sequence[str], at: Iterable[float] | None = None) -> dict[str, Any]:
     """An axis of labelled positions. Plotly would read names such as `007` as numbers."""
-    return {"tickvals": list(range(len(labels)) if at is None else at), "ticktext": list(labels)}
+    return {
+        "tickvals": list(range(len(labels)) if at is None else at),
+        "ticktext": list(labels),
+        "ticks": "",
+    }
 
 
 def listed(parts: Iterable[str]) -> str:
@@ -48,14 +57,14 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0.0005 <= share < 0.0095 else f"{share:.0%}"
 
 
-def whiskers(rows: pd.DataFrame, axis: str, number: str = ".1%") -> dict[str, Any]:
+def whiskers(rows: pd.DataFrame, axis: str, number: str = ".1%", caps: int = 3) -> dict[str, Any]:
     """The arguments that give a bar or a dot its estimate, interval and hover text."""
     estimate, lower, upper = (rows[name].to_numpy() for name in ("estimate", "lower", "upper"))
     bounds = f"(%{{customdata[0]:{number}}} to %{{customdata[1]:{number}}})"
     bars = {"array": np.maximum(upper - estimate, 0), "arrayminus": np.maximum(estimate - lower, 0)}
     return {
         axis: estimate,
-        f"error_{axis}": {**bars, "color": NEUTRAL, "thickness": 1.5, "width": 0},
+        f"error_{axis}": {**bars, "color": NEUTRAL, "thickness": 1.5, "width": caps},
         "customdata": np.column_stack([lower, upper]),
         "hovertemplate": f"<b>%{{{axis}:{number}}}</b> {bounds}<extra></extra>",
     }

@@ -4,7 +4,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ddhmm_core.analysis.tables import Results
-from ddhmm_core.figures.panels import brief, percent, state_label, ticks, whiskers
+from ddhmm_core.figures.panels import brief, percent, state_label, strong, ticks, whiskers
 from ddhmm_core.figures.theme import (
     SEQUENTIAL,
     Chart,
@@ -28,14 +28,14 @@ def emission_chart(results: Results, row: np.ndarray | None = None, setting: str
         bounds = f"{percent(lower[page, state])[:-1]} to {percent(upper[page, state])}"
         cell = f"<b>{percent(value)}</b>" if value >= 0.2 else percent(value)
         small = f'  <span style="font-size:11px">({bounds})</span>'
-        cells[page, state] = cell + small if roomy and value >= 0.005 else cell
+        cells[page, state] = strong(cell + small if roomy and value >= 0.005 else cell)
         hovers[page, state] = (
             f"{label(symbols[page])} in {label(names[state])}<br><b>{value:.1%}</b> "
             f"({lower[page, state]:.1%} to {upper[page, state]:.1%})"
         )
     heat = go.Heatmap(
         z=chance, text=cells, texttemplate="%{text}", textfont_size=13, hovertext=hovers,
-        hoverinfo="text", colorscale=SEQUENTIAL, zmin=0, zmax=1.1 * chance.max(), showscale=False,
+        hoverinfo="text", colorscale=SEQUENTIAL, zmin=0, zmax=1.3 * chance.max(), showscale=False,
         xgap=3, ygap=3,
     )  # fmt: skip
     width = 20 if len(names) <= 3 else 13 if len(names) <= 6 else 9
@@ -62,10 +62,10 @@ def start_chart(results: Results) -> Chart:
         y=list(range(len(names))),
         orientation="h",
         marker={"color": [state_colour(state) for state in range(len(names))], "line_width": 0},
-        **whiskers(table, "x"),
+        **whiskers(table, "x", caps=5),
     )
     numbers = go.Scatter(
-        x=table["upper"], y=bars.y, text=[f"  {percent(p)}" for p in table["estimate"]],
+        x=table["upper"], y=bars.y, text=[strong(f"  {percent(p)}") for p in table["estimate"]],
         mode="text", textposition="middle right", hoverinfo="skip", cliponaxis=False,
     )  # fmt: skip
     figure = style(

@@ -13,6 +13,7 @@ from ddhmm_core.figures.panels import (
     pages,
     percent,
     state_label,
+    strong,
     ticks,
     whiskers,
 )
@@ -118,7 +119,9 @@ def diagram_chart(results: Results, age: int, row: np.ndarray | None = None) -> 
             side = 1 if here.imag > 0.01 else -1
             outside = here + 1j * side * (radius + 0.02) + 0.25 * here.real * (count > 4)
             anchor = "bottom" if side > 0 else "top"
-            notes.append(_note(outside, f"<b>{brief(names[source], 22)}</b>", yanchor=anchor))
+            notes.append(
+                _note(outside, strong(f"<b>{brief(names[source], 22)}</b>"), yanchor=anchor)
+            )
         elif chance >= least:
             width = 1.2 + 11 * chance
             shaft, head = _arrow(here, places[target], radius, width)
@@ -129,7 +132,7 @@ def diagram_chart(results: Results, age: int, row: np.ndarray | None = None) -> 
             traces.append(go.Scatter(x=head.real, y=head.imag, **filled, **common))
             aside = 0.11j * (places[target] - here) / abs(places[target] - here)
             middle = shaft[len(shaft) // (2 if count <= 3 else 3)]
-            notes.append(_note(middle + aside, percent(chance), hovertext=hover))
+            notes.append(_note(middle + aside, strong(percent(chance)), hovertext=hover))
     lowest, highest = places.imag.min() - radius - 0.22, places.imag.max() + radius + 0.22
     figure = style(
         go.Figure(traces), height=int(175 * (highest - lowest)) + 20, showlegend=False, margin_t=8,

@@ -8,7 +8,7 @@ from ddhmm_core.analysis.tables import Results
 from ddhmm_core.clickstream.selection import Role
 from ddhmm_core.runs.run import Run
 
-_SITUATION_VIEWS = 20_000
+_SITUATION_VIEWS = 12_000
 
 
 def results_of(run: Run) -> Results:

@@ -12,6 +12,7 @@ from ddhmm_core.model.step import Tables
 from ddhmm_core.runs.run import Run
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.fit_parts import show_interval_note
+from ddhmm_core.ui.navigation import link
 from ddhmm_core.ui.parts import empty_state, show_chart
 from ddhmm_core.ui.session_finder import (
     Search,
@@ -69,7 +70,7 @@ def render(run: Run) -> None:
         empty_state("No session matches", "Check the id, or clear one of the filters above.")
         return
     position = choose_session(run, search)
-    one, many = st.tabs(["One session", "Many sessions"], key="view", on_change="rerun")
+    one, many = st.tabs(["One session", "Many sessions"], key="view", bind="query-params")
     if many.open:
         with many:
             _show_many(run, search)
@@ -85,6 +86,7 @@ def _show_one(run: Run, position: int) -> None:
         st.header(md(f"Session {sessions.ids[position]}"), anchor=False)
         if len(traits):
             st.caption(md(" · ".join(f"{name}: {level}" for name, level in traits.items())))
+    link("journey", "Open in the Journey builder", session=sessions.ids[position])
     parts, part = -(-int(sessions.lengths[position]) // _WINDOW), 0
     if parts > 1:
         st.caption(f"A long visit: the charts show {_WINDOW} pages at a time.")

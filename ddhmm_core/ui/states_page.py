@@ -84,8 +84,17 @@ def render(run: Run) -> None:
     details = st.expander("Details: the raw coefficients", on_change="rerun", key="coefficients")
     if details.open:
         with details:
-            st.markdown(_COEFFICIENTS)
+            st.markdown(md(_COEFFICIENTS + _caveat(run)))
             show_estimates(_coefficients(run), "coefficients")
+
+
+def _caveat(run: Run) -> str:
+    if not any(column.prior == "pattern" for column in run.model.spec.design.columns):
+        return ""
+    return (
+        " Some combinations of conditions were picked because they predict leaving in these very "
+        "sessions, so intervals that involve them are somewhat too narrow."
+    )
 
 
 def _mix(state: int, profile: StateProfile) -> str:
@@ -153,5 +162,5 @@ def _effect_section(run: Run) -> None:
     st.caption(
         "Each bar changes one setting of the table above, against the average unless it says "
         "otherwise, with the state held fixed. A page or a count brings along the history that "
-        "usually goes with it. These are patterns in the data, not proof of cause."
+        f"usually goes with it. These are associations, not proof of cause.{_caveat(run)}"
     )

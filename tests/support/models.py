@@ -1,0 +1,39 @@
+"""Models around the sample's true parameters, made without a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ddhmm_core.analysis.states import StateProfile
+from ddhmm_core.analysis.tables import Results
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.sample import SAMPLE_STATES, sample_parameters, sample_spec
+
+
+def sample_model(method="quick", draws=200, noise=0.1, **changes):
+    """The draws scatter around the truth, after `changes` to its fields."""
+    rng, truth = np.random.default_rng(0), replace(sample_parameters(), **changes)
+    many = Parameters.stack([truth] * draws)
+    turn = np.array([[0, 1, -1], [1, 0, -1], [1, -1, 0]])
+
+    def scatter(*shape):
+        return rng.normal(0, noise, (draws, *shape))
+
+    many = replace(
+        many,
+        theta=many.theta ** np.exp(scatter(3)),
+        c=many.c * np.exp(scatter(3)),
+        mu=many.mu + turn * scatter(3, 1),
+        delta=many.delta + turn * scatter(3, 1),
+        state_effects=many.state_effects + scatter(*truth.state_effects.shape),
+    )
+    return FittedModel(sample_spec(), method, truth, many)
+
+
+def results_for(model, uneven=()):
+    profiles = [
+        StateProfile(name=name, share=1 / 3, symbols={}, purchase_rate=0, reach=reach)
+        for name, reach in zip(SAMPLE_STATES, (8, 30, 2), strict=True)
+    ]
+    return Results(model, SAMPLE_STATES, profiles, uneven)

@@ -1,0 +1,1 @@
+"""What a campaign would do, according to the fitted model."""

@@ -1,0 +1,119 @@
+"""Money, break-even, budgets and the size of the A/B test."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from ddhmm_core.analysis.whatif import words
+from ddhmm_core.analysis.whatif.campaign import Campaign
+from ddhmm_core.analysis.whatif.experiment import group_size, size_experiment
+from ddhmm_core.analysis.whatif.review import review
+from ddhmm_core.errors import InputError
+from tests.whatif.oracles import enumerated, simulator_of, small_shop
+
+
+@pytest.fixture(scope="module")
+def shop():
+    return simulator_of(*small_shop(covariates="paper"), max_pages=7, nodes=40_000)
+
+
+def reviewed(shop, real=0.2, **settings):
+    return review(shop, Campaign(**settings), real, monthly_sessions=10_000)
+
+
+def test_the_discount_is_paid_on_every_order_after_a_contact(shop):
+    settings = {"trigger": "threshold", "threshold": 0, "from_page": 2, "cap": 2, "target": 2}
+    found = reviewed(shop, **settings, effectiveness=0.8, margin=50, cost=0.3, discount=4)
+    orders, discounted, _, contacts = enumerated(shop.model, found.campaign, 7)
+    before = enumerated(shop.model, Campaign(**settings, effectiveness=0), 7)[0]
+    spend = 10_000 * (0.3 * contacts + 4 * discounted)
+    assert discounted > 1.5 * (orders - before)
+    assert found.targeted.spend.estimate == pytest.approx(spend, rel=0.02)
+    profit = 10_000 * 50 * (orders - before) - spend
+    assert found.targeted.profit.estimate == pytest.approx(profit, rel=0.05)
+
+
+@pytest.mark.parametrize("more", [{}, {"cap": 5, "put_off": 0.02, "discount": 1}])
+def test_profit_is_zero_at_the_break_even_effectiveness(shop, more):
+    found = reviewed(shop, cost=0.5, **more)
+    even = found.break_even
+    assert 0 < even.lower < even.estimate < even.upper < 1
+    result = reviewed(shop, cost=0.5, effectiveness=even.estimate, **more).targeted
+    assert abs(result.profit.estimate) < 0.005 * result.spend.estimate
+
+
+def test_break_even_at_the_extremes(shop):
+    assert reviewed(shop, cost=0).break_even.estimate == 0
+    hopeless = reviewed(shop, cost=100)
+    assert hopeless.break_even.estimate is None
+    assert words.verdict(hopeless)[0] == "It does not pay"
+
+
+def test_putting_everybody_off_loses_the_orders_of_those_contacted(shop):
+    found = reviewed(shop, put_off=1)
+    lost = found.contacted_before * found.targeted.contacted.estimate
+    assert found.contacted_after == 0 and lost > 0.01
+    assert found.targeted.conversion.estimate == pytest.approx(found.baseline.estimate - lost)
+
+
+def test_a_budget_buys_the_lowest_threshold_that_it_covers(shop):
+    money = {"cost": 0.1, "discount": 2, "from_page": 3}
+    found = reviewed(shop, trigger="budget", budget=800, **money)
+    lower = reviewed(shop, trigger="threshold", threshold=found.threshold - 1e-4, **money)
+    assert 0 < found.targeted.spend.estimate <= 800 < lower.targeted.spend.estimate
+    assert reviewed(shop, trigger="budget", budget=1e9).threshold == 0
+    nothing = reviewed(shop, trigger="budget", budget=0)
+    assert words.verdict(nothing)[0] == "Nobody is contacted"
+    assert size_experiment(nothing, flagged_only=True) is None
+
+
+def test_the_curve_runs_from_everybody_down_and_random_contacts_as_many(shop):
+    found = reviewed(shop, cost=0.3)
+    thresholds, results = zip(*found.curve, strict=True)
+    contacted = [result.contacted.estimate for result in results]
+    assert found.threshold in thresholds and results[0] == found.everybody
+    assert contacted == sorted(contacted, reverse=True) and contacted[-1] < 0.02
+    assert found.best[1].profit.estimate == max(result.profit.estimate for result in results)
+    share = found.targeted.contacted.estimate
+    assert found.at_random.contacted.estimate == pytest.approx(share)
+    profit = found.everybody.profit.estimate * share / found.everybody.contacted.estimate
+    assert found.at_random.profit.estimate == pytest.approx(profit)
+
+
+def test_a_baseline_far_from_the_real_rate_is_flagged(shop):
+    simulated = reviewed(shop).baseline.estimate
+    near, far = reviewed(shop, real=simulated * 1.1), reviewed(shop, real=simulated * 1.3)
+    assert far.baseline_is_off and "does not reproduce" in words.baseline_sentence(far)
+    assert not near.baseline_is_off and f"{simulated:.2%}" in words.baseline_sentence(near)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"target": 3}, "has 3 states"),
+        ({"by_state": (0.1, 0.2)}, "each of the 3 states"),
+        ({"categories": ("Cart",)}, "no page category 'Cart'"),
+        ({"segment": (("country", "se"),)}, "no visitor trait 'country'"),
+    ],
+)
+def test_what_the_run_lacks_is_refused(shop, settings, message):
+    with pytest.raises(InputError, match=message):
+        reviewed(shop, **settings)
+
+
+@pytest.mark.parametrize(("before", "after", "power"), [(0.02, 0.024, 0.8), (0.3, 0.25, 0.9)])
+def test_a_test_of_the_given_size_has_the_power_asked_for(before, after, power):
+    size, rng = group_size(before, after, power), np.random.default_rng(0)
+    a, b = (rng.binomial(size, rate, 40_000) / size for rate in (before, after))
+    pooled = (a + b) / 2
+    z = (b - a) / np.sqrt(2 * pooled * (1 - pooled) / size)
+    assert (np.abs(z) > stats.norm.ppf(0.975)).mean() == pytest.approx(power, abs=0.01)
+
+
+def test_counting_only_flagged_sessions_needs_less_traffic(shop):
+    found = reviewed(shop)
+    flagged, whole = (size_experiment(found, flagged_only=only) for only in (True, False))
+    share = found.targeted.contacted.estimate
+    assert (flagged.after - flagged.before) * share == pytest.approx(whole.after - whole.before)
+    assert whole.days == pytest.approx(2 * whole.per_group / 10_000 * 30.4)
+    assert flagged.days < whole.days

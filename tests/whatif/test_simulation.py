@@ -1,0 +1,164 @@
+"""The simulation against exact answers."""
+
+import numpy as np
+import pytest
+
+from ddhmm_core.analysis.whatif.campaign import Campaign
+from ddhmm_core.analysis.whatif.case_study import Trial, blind_signal, signal_of
+from ddhmm_core.analysis.whatif.guide import make_grower
+from ddhmm_core.analysis.whatif.journey import Journey, Navigator
+from ddhmm_core.analysis.whatif.review import review
+from ddhmm_core.analysis.whatif.simulator import Alarms, Simulator
+from ddhmm_core.model.sample import simulate_sample
+from ddhmm_core.model.simulation import simulate_sessions
+from ddhmm_core.model.variants import VARIANT_NAMES
+from tests.whatif.oracles import ORDER, absorbed, enumerated, simulator_of, small_shop
+
+EVERYBODY = Campaign(trigger="threshold", threshold=0, effectiveness=0.4, target=2)
+
+
+def reviewed(simulator, campaign):
+    return review(simulator, campaign, real_conversion=0.2, monthly_sessions=1)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return simulator_of(*small_shop(), max_pages=200)
+
+
+@pytest.fixture(scope="module")
+def sampled(fitted_run):
+    return simulator_of(fitted_run.model, fitted_run.training, 100, nodes=100_000)
+
+
+def test_conversion_and_lift_match_the_absorbing_chain(plain):
+    found, point = reviewed(plain, EVERYBODY), plain.model.point
+    before, after = absorbed(point), absorbed(point, 0.4, 2)
+    assert found.baseline.estimate == pytest.approx(before, rel=0.004)
+    assert found.targeted.conversion.estimate == pytest.approx(after, rel=0.004)
+    assert found.targeted.lift.estimate == pytest.approx(after / before - 1, rel=0.015)
+    exact = [absorbed(point, 1.0, state) for state in range(3)]
+    assert plain.target_conversions == pytest.approx(exact, rel=0.01)
+    assert reviewed(plain, Campaign()).campaign.target == np.argmax(exact)
+
+
+@pytest.mark.parametrize("variant", VARIANT_NAMES)
+def test_a_targeted_campaign_matches_enumeration(variant):
+    model, sessions = small_shop(variant, "paper", min_pages=2 if variant == "mlsl" else 1)
+    simulator = simulator_of(model, sessions, max_pages=7, nodes=100_000)
+    threshold = Alarms(simulator, simulator.signal.risk).threshold(0.6) + 1e-7
+    shared = {"trigger": "threshold", "threshold": threshold, "target": 2, "sessions": 1}
+    campaigns = [Campaign(**shared, cap=3, by_state=(0.9, 0.4, 0.1), scenario=2, put_off=0.1)]
+    if variant == "ddhmm":
+        campaigns += [
+            Campaign(**shared, effectiveness=1, states=(0, 1), pages_in_state=2),
+            Campaign(**shared, effectiveness=0.5, from_page=2, categories=("Home",), cap=2),
+        ]
+    for campaign in campaigns:
+        orders, contacted_orders, contacted, contacts = enumerated(model, campaign, 7)
+        before = enumerated(model, campaign.model_copy(update={"threshold": 1}), 7)[0]
+        found = reviewed(simulator, campaign)
+        assert contacted > 0.02
+        assert found.baseline.estimate == pytest.approx(before, rel=0.01)
+        assert found.targeted.lift.estimate == pytest.approx(orders / before - 1, 0.03, 0.004)
+        assert found.targeted.contacted.estimate == pytest.approx(contacted, rel=0.03)
+        assert found.targeted.contacts.estimate == pytest.approx(contacts, rel=0.03)
+        assert found.contacted_after == pytest.approx(contacted_orders / contacted, rel=0.03)
+
+
+def test_it_agrees_with_plainly_simulated_sessions(sampled):
+    model, population = sampled.model, sampled.grower.population
+    sessions = simulate_sessions(model.spec, model.point, population, 30_000).sessions
+    found = reviewed(sampled, Campaign(false_alarms=0.2))
+    assert found.baseline.estimate == pytest.approx(sessions.purchased.mean(), abs=0.008)
+    flagged, labels = model.filter(sessions).exit_risk >= found.threshold, sessions.exit_labels()
+    assert found.false_alarms == pytest.approx(0.2, abs=0.001)
+    assert flagged[labels == 0].mean() == pytest.approx(0.2, abs=0.01)
+    assert flagged[labels == 1].mean() == pytest.approx(found.hit_rate, abs=0.015)
+    contacted = np.logical_or.reduceat(flagged, sessions.offsets[:-1]).mean()
+    assert found.targeted.contacted.estimate == pytest.approx(contacted, abs=0.02)
+
+
+@pytest.mark.parametrize("more", [{}, {"cap": 4, "scenario": 2}, {"by_state": (0, 0, 0)}])
+def test_a_campaign_that_does_nothing_shows_exactly_no_lift(sampled, more):
+    found = reviewed(sampled, Campaign(effectiveness=0, **more))
+    assert found.targeted.contacted.estimate > 0.1
+    for result in (found.targeted, found.everybody, found.at_random, *dict(found.curve).values()):
+        assert result.conversion == found.baseline
+        assert set(dict(result.lift).values()) == set(dict(result.extra_orders).values()) == {0}
+
+
+@pytest.mark.parametrize("method", ["quick", "nuts"])
+def test_intervals_follow_the_parameter_draws(method):
+    model, sessions = small_shop(method=method, sd=0.25)
+    found = reviewed(simulator_of(model, sessions, max_pages=200), EVERYBODY)
+    before, after = np.array([[absorbed(d), absorbed(d, 0.4, 2)] for d in model.draws]).T
+    for interval, exact in ((found.baseline, before), (found.targeted.lift, after / before - 1)):
+        lower, upper = np.quantile(exact, [0.025, 0.975], method="weibull")
+        assert interval.upper - interval.lower == pytest.approx(upper - lower, rel=0.12)
+    centre = absorbed(model.point) if method == "quick" else before.mean()
+    assert found.baseline.estimate == pytest.approx(centre, rel=0.006)
+
+
+def test_the_reported_noise_is_the_real_noise(plain):
+    model, grower = plain.model, plain.grower
+    exact = absorbed(model.point, 0.4, 2) / absorbed(model.point) - 1
+    found = [reviewed(Simulator(model, grower, 8_000, seed), EVERYBODY) for seed in range(10)]
+    errors = [(one.targeted.lift.estimate - exact) / one.lift_noise for one in found]
+    assert 0.5 < np.sqrt(np.mean(np.square(errors))) < 1.7
+
+
+def test_a_segment_gets_its_share_of_the_lift(plain):
+    whole = reviewed(plain, EVERYBODY).targeted
+    phones = reviewed(plain, EVERYBODY.model_copy(update={"segment": (("device", "phone"),)}))
+    assert phones.targeted.lift.estimate == pytest.approx(whole.lift.estimate / 4, rel=0.08)
+    assert phones.everybody.lift == whole.lift
+
+
+def test_a_detector_reads_the_simulated_views_as_the_filter_did(sampled):
+    views = sampled.views > 0
+    outside, own = signal_of(sampled, sampled.model), sampled.signal
+    np.testing.assert_allclose(outside.risk[views], own.risk[views], atol=1e-5)
+    assert (outside.tailored == own.tailored)[views].mean() > 0.9999
+
+
+def test_a_detector_without_states_gets_half_the_lift_in_scenario_2(sampled):
+    trial = Trial(sampled)
+    own, blind = trial.row("Own", sampled.signal), trial.row("Blind", blind_signal(sampled))
+    assert own.has_states and not blind.has_states
+    assert blind.hit_rate == pytest.approx(0.3, abs=0.02) and own.hit_rate > 0.4
+    for row, least, most in ((blind, 0.4999, 0.5001), (own, 0.6, 1.0)):
+        lifts = np.array([cell.lift.estimate for cell in row.cells]).reshape(2, 3)
+        assert lifts[0] == pytest.approx(lifts[0, 2] * np.array([0.1, 0.5, 1]))
+        assert least < lifts[1, 2] / lifts[0, 2] < most
+    gap = own.cells[1].lift.estimate - blind.cells[1].lift.estimate
+    assert blind.cells[1].behind.estimate == pytest.approx(gap)
+
+
+def test_a_journeys_chance_of_a_purchase_matches_the_absorbing_chain():
+    model, sessions = small_shop("mlsl")
+    navigator, point = Navigator(model, make_grower(model, sessions, 200)), model.point
+    moves = np.diag(1 - point.theta) + point.theta[:, None] * point.jumps(np.ones(1))[:, :, 0]
+    chances = point.emissions()
+    buys = np.linalg.solve(np.eye(3) - chances[:, :2].sum(1)[:, None] * moves, chances[:, ORDER])
+    journey = Journey().then("Home", 0).then("Never seen", 0).then("Product", 0)
+    options = navigator.next_pages(journey, 0)
+    assert options[0].purchase.estimate >= options[1].purchase.estimate
+    for prospect in (*navigator.follow(journey), *options):
+        chance, exact = prospect.purchase, np.array(prospect.states) @ moves @ buys
+        assert chance.estimate == pytest.approx(exact, rel=0.02)
+        assert chance.lower < exact < chance.upper
+    for option in options:
+        following = np.array(navigator.prospect(journey).states) @ moves @ chances
+        assert option.likelihood == pytest.approx(following[int(option.page == "Product")])
+
+
+def test_a_real_session_gets_the_scores_risk_and_states(sampled):
+    sessions = simulate_sample(40, seed=3).sessions
+    position = np.flatnonzero(sessions.purchased & (sessions.lengths > 3))[0]
+    journey = Journey.of_session(sessions, position)
+    assert len(journey.views) == sessions.lengths[position] - 1
+    prospects = Navigator(sampled.model, sampled.grower).follow(journey.cut(3))
+    known = sampled.model.filter(sessions.take(np.array([position])))
+    assert [prospect.exit_risk for prospect in prospects] == pytest.approx(known.exit_risk[:3])
+    np.testing.assert_allclose([prospect.states for prospect in prospects], known.states[:3])

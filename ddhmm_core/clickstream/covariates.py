@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from ddhmm_core.clickstream.design import TIERS, WEEKDAYS, Column, Design, Feature, Tier
-from ddhmm_core.clickstream.history import histories
+from ddhmm_core.clickstream.design import SECONDS, TIERS, WEEKDAYS, Column, Design, Feature, Tier
+from ddhmm_core.clickstream.history import BLOCKS, histories
+from ddhmm_core.clickstream.patterns import find_patterns
 from ddhmm_core.clickstream.selection import used_categories
 from ddhmm_core.clickstream.sessions import ORDER, Sessions
 
@@ -20,6 +21,16 @@ MAX_TRAIT_LEVELS = 8
 MAX_PAGE_EFFECTS = 12
 """Categories, the commonest, that get history effects beyond being the current page."""
 _TIME_OF_DAY = {"continuous": ("hour_sine", "hour_cosine"), "bands": ("morning", "evening")}
+_CUTS = {
+    "depth": (1, 2, 3, 4, 6, 10, 20),
+    "time_on_page": (2, 5, 10, 20, 60, 300),
+    "earlier_time_on_page": (2, 5, 10, 20, 60),
+    "usual_time_on_page": (5, 10, 20, 60),
+    "elapsed": (10, 20, 40, 90, 300),
+    "category_visits": (1, 3),
+    "streak": (1, 2),
+    "variety": (1, 2, 3),
+}
 
 
 def _trait_levels(sessions: Sessions) -> dict[str, tuple[str, ...]]:
@@ -95,29 +106,66 @@ class _Builder:
 
     def build(self) -> Design:
         columns = sorted(self.columns, key=lambda column: TIERS.index(column.tier))
-        return Design(**{**self.base.model_dump(), "features": self.features, "columns": columns})
+        return self.base.with_terms(self.features, columns)
 
 
 def _add_history(build: _Builder, pages: list[str], traits: list[int]) -> None:
-    """What the default set adds to the paper's. `pages` has the commonest first."""
+    """What the default set adds to the paper's. `pages` has the commonest first.
+
+    Only the current page acts on the choice of the next. The rest of the history acts on Exit
+    alone, which leaves lasting tastes for the states to show.
+    """
     common = pages[:MAX_PAGE_EFFECTS]
     current = build.per("current", common)
     build.add("shared", "page", build.keep(Feature(kind="landing")) + build.per("current", pages))
-    build.add("shared", "history", build.each("first_view", "second_view", "repeat"))
-    build.add("shared", "history", build.per("previous", common) + build.per("visits", common))
+    build.add("shared", "history", build.each("first_view", "second_view"))
     build.add("exit", "exit", build.pieces("depth", (2, 4, 8, 16, 100)))
-    build.add("exit", "exit", build.pieces("time_on_page", (0, 1, 3, 8, 20, 60, 180, 1800)))
-    build.add("exit", "exit", build.per("entry", common))
-    build.add(
-        "exit",
-        "exit",
-        build.each(
-            "earlier_time_on_page", "usual_time_on_page", "elapsed", "streak", "back", "variety"
-        ),
-    )
+    build.add("exit", "exit", build.pieces("time_on_page", (0, 3, 8, 20, 60, 180, 1800)))
+    for kind in ("previous", "entry", "visits"):
+        build.add("exit", "exit", build.per(kind, common))
+    build.add("exit", "exit", build.each(*SECONDS[1:], "streak", "repeat", "back", "variety"))
     build.add("exit", "exit_pair", current, build.each("first_view", "repeat"))
-    build.add("exit", "exit_slope", current, build.each("depth", "time_on_page"))
-    build.add("exit", "exit_pair", build.each("first_view", "second_view"), traits)
+    build.add("exit", "exit_slope", current, build.each("depth"))
+    build.add("exit", "exit_pair", build.each("first_view"), traits)
+
+
+def _conditions(design: Design) -> list[Feature]:
+    """Every condition that a pattern may use, both ways round."""
+    cuts = [Feature(kind=kind, low=np.log1p(cut)) for kind, some in _CUTS.items() for cut in some]
+    facts = [
+        Feature(kind=feature.kind, of=feature.of, level=feature.level, low=0.5)
+        for feature in design.features
+        if feature.kind in ("back", "trait", *BLOCKS)
+    ]
+    return [
+        feature.model_copy(update={"above": above})
+        for feature in cuts + facts
+        for above in (True, False)
+    ]
+
+
+def with_patterns(design: Design, sessions: Sessions) -> Design:
+    """Add to the exit logit the patterns that these training sessions clearly show."""
+    conditions = _conditions(design)
+    columns = [Column(factors=(i,), tier="state", prior="") for i in range(len(conditions))]
+    labels = sessions.exit_labels()
+    holds = design.with_terms(conditions, columns).view_rows(sessions)[labels >= 0]
+    if not len(holds):
+        return design
+    useful = np.flatnonzero((holds.mean(axis=0) > 0.005) & (holds.mean(axis=0) < 0.9))
+    holds, rows = holds[:, useful], design.view_rows(sessions)[labels >= 0]
+    patterns = find_patterns(rows, holds, labels[labels >= 0]) if len(useful) > 1 else []
+    used = sorted({condition for pattern in patterns for condition in pattern})
+    added = [
+        Column(
+            factors=tuple(len(design.features) + used.index(condition) for condition in pattern),
+            tier="exit",
+            prior="pattern",
+        )
+        for pattern in patterns
+    ]
+    features = [*design.features, *(conditions[useful[condition]] for condition in used)]
+    return design.with_terms(features, [*design.columns, *added])
 
 
 def learn_design(

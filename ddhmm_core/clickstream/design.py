@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ddhmm_core.clickstream import history
 from ddhmm_core.clickstream.history import Plan, Visits
@@ -17,6 +17,10 @@ TIERS: tuple[Tier, ...] = ("state", "shared", "exit")
 
 WEEKDAYS = ("Tuesday", "Wednesday", "Thursday", "Friday")
 CALENDAR = ("weekend", "hour_sine", "hour_cosine", "morning", "evening", *WEEKDAYS)
+
+SECONDS = ("time_on_page", "earlier_time_on_page", "usual_time_on_page", "elapsed")
+COUNTS = ("depth", "category_visits", "streak", "variety")
+_STEEP = 2.0**40
 
 _LABELS = {
     "landing": "Before the first page",
@@ -68,21 +72,40 @@ class Feature(BaseModel):
     scale: float = 1.0
     piece: bool = False
     """Whether this is one piece of a piecewise-linear curve."""
+    above: bool | None = None
+    """If given, the feature is a condition: 1 where the value is above `low` (True) or is not
+    (False), and 0 otherwise or where the value is unknown."""
+
+    @property
+    def ramp(self) -> tuple[float, float, float, float]:
+        """(low, high, centre, gain). A condition is a ramp too steep to land on."""
+        if self.above is None:
+            return self.low, self.high, self.centre, 1 / self.scale
+        low = np.ceil(self.low * _STEEP + 1) / _STEEP
+        high = low + 1 / _STEEP
+        return (low, high, low, _STEEP) if self.above else (low, high, high, -_STEEP)
 
     @property
     def label(self) -> str:
         text = _LABELS.get(self.kind, self.kind).format(of=self.of, level=self.level)
+        unit = " s" if self.kind in SECONDS else ""
         if self.piece:
-            text += f" ({np.expm1(self.low):.3g} to {np.expm1(self.high):.4g})"
-        return text
+            return f"{text} ({np.expm1(self.low):.3g} to {np.expm1(self.high):.4g}{unit})"
+        if self.above is None:
+            return text
+        if self.kind in SECONDS + COUNTS:
+            return f"{text} {'over' if self.above else 'at most'} {np.expm1(self.low):.4g}{unit}"
+        if self.kind == "visits":
+            return f"Has {'seen' if self.above else 'not seen'} {self.of}"
+        return text if self.above else f"Not ({text})"
 
 
 class Column(BaseModel):
-    """A product of up to two features; of none, the intercept."""
+    """A product of up to three features; of none, the intercept."""
 
     model_config = ConfigDict(frozen=True)
 
-    factors: tuple[int, ...]
+    factors: tuple[int, ...] = Field(max_length=3)
     tier: Tier
     prior: str
     """The family of effects whose prior it shares."""
@@ -92,7 +115,7 @@ class Design(BaseModel):
     """Columns come in the order of `TIERS`, the intercept first.
 
     Features are centred on the training data, so a row of an intercept and zeros is the visitor
-    with average covariates.
+    with average covariates, to whom no pattern applies.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -127,9 +150,16 @@ class Design(BaseModel):
     def labels(self) -> list[str]:
         """Each column in plain words."""
         return [
-            " × ".join(self.features[factor].label for factor in column.factors) or "Intercept"
+            (" and " if column.prior == "pattern" else " × ").join(
+                self.features[factor].label for factor in column.factors
+            )
+            or "Intercept"
             for column in self.columns
         ]
+
+    def with_terms(self, features: list[Feature], columns: list[Column]) -> "Design":
+        """A design for the same data with other features and columns."""
+        return Design(**{**self.model_dump(), "features": features, "columns": columns})
 
     def width(self, tier: Tier) -> int:
         """The number of columns in a tier."""
@@ -154,20 +184,23 @@ class Design(BaseModel):
         n = len(self.categories)
         extras_at = history.context_slot(n) + len(CALENDAR) + len(self.trait_levels)
         one = len(self.features)
-        factors = np.array([(*column.factors, one, one)[:2] for column in self.columns], np.uint32)
-        numbers = {
-            name: np.array([getattr(feature, name) for feature in self.features], np.float64)
-            for name in ("low", "high", "centre", "scale")
-        }
+        factors = [(*column.factors, one, one, one)[:3] for column in self.columns]
+        left, middle, right = np.array(factors, np.uint32).T.copy()
+        ramps = np.array([feature.ramp for feature in self.features]).reshape(-1, 4)
+        low, high, centre, gain = ramps.T.copy()
         return Plan(
             n_categories=n,
             context_at=history.context_slot(n),
             extras_at=extras_at,
             size=extras_at + len(self.extras),
             slot=np.array([self.slot(feature) for feature in self.features], np.uint32),
-            left=factors[:, 0].copy(),
-            right=factors[:, 1].copy(),
-            **numbers,
+            low=low,
+            high=high,
+            centre=centre,
+            gain=gain,
+            left=left,
+            middle=middle,
+            right=right,
         )
 
     def context(self, sessions: Sessions) -> np.ndarray:

@@ -40,9 +40,12 @@ class Plan(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     centre: np.ndarray
-    scale: np.ndarray
+    gain: np.ndarray
+    """One over the scale."""
     left: np.ndarray
-    """Column f is feature `left[f]` times feature `right[f]`. One past the last feature is 1."""
+    """Column f is the product of the features `left[f]`, `middle[f]` and `right[f]`. The one past
+    the last feature is 1."""
+    middle: np.ndarray
     right: np.ndarray
 
 
@@ -118,11 +121,12 @@ def fill_row(history: np.ndarray, plan: Plan, features: np.ndarray, row: np.ndar
     """
     for i in range(len(plan.slot)):
         value = history[plan.slot[i]]
-        scaled = (min(max(value, plan.low[i]), plan.high[i]) - plan.centre[i]) / plan.scale[i]
+        scaled = (min(max(value, plan.low[i]), plan.high[i]) - plan.centre[i]) * plan.gain[i]
         features[i] = 0.0 if np.isnan(value) else scaled
     features[len(plan.slot)] = 1.0
     for column in range(len(plan.left)):
-        row[column] = features[plan.left[column]] * features[plan.right[column]]
+        product = features[plan.left[column]] * features[plan.middle[column]]
+        row[column] = product * features[plan.right[column]]
 
 
 class Visits(NamedTuple):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddhmm_core.clickstream.covariates import CovariateSet, learn_design
+from ddhmm_core.clickstream.covariates import CovariateSet, learn_design, with_patterns
 from ddhmm_core.clickstream.design import Design
 from ddhmm_core.clickstream.selection import hold_out
 from ddhmm_core.clickstream.sessions import Sessions
@@ -70,7 +70,8 @@ def choose_design(training: Training, settings: FitSettings) -> tuple[Design, Hi
     without = _trial(prior_of(short, 3, plain), sessions, 4, 0).likelihoods.sum()
     with_history = _trial(prior_of(full, 3, plain), sessions, 1, 0).likelihoods.sum()
     gain = float(with_history - without) / hold_out(sessions)[1].modelled_lengths.sum()
-    return full if gain > 0 else short, HistoryChoice(used=gain > 0, gain_per_view=gain)
+    choice = HistoryChoice(used=gain > 0, gain_per_view=gain)
+    return with_patterns(full, training.sample) if choice.used else short, choice
 
 
 def _candidate(trial: _Trial, best: _Trial, validation: Sessions) -> Candidate:

@@ -17,9 +17,10 @@ _EFFECTS = {
     "pooled": (0.5, 0.2),
     "page": (1.5, 0.0),
     "history": (0.5, 0.0),
-    "exit": (0.3, 0.0),
+    "exit": (0.25, 0.0),
     "exit_pair": (0.3, 0.0),
-    "exit_slope": (0.1, 0.0),
+    "exit_slope": (0.15, 0.0),
+    "pattern": (0.7, 0.0),
 }
 
 

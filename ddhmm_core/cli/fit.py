@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ddhmm_core.cli.cluster import ClusterAddress, fit_on_cluster
 from ddhmm_core.cli.importing import Files, ImportFlags, print_account, with_import_flags
 from ddhmm_core.cli.progress import progress_bar
 from ddhmm_core.model.variants import VARIANT_NAMES
@@ -62,6 +63,7 @@ def fit(
     test_share: Annotated[float | None, _option("The latest sessions, held out (0.25).")] = None,
     seed: Annotated[int | None, _option("The same seed gives the same result (0).")] = None,
     name: Annotated[str | None, _option("The run's name in the dashboard.")] = None,
+    cluster: ClusterAddress = None,
     variant: Annotated[str | None, _advanced(f"{', '.join(VARIANT_NAMES)}.", "NAME")] = None,
     time_of_day: Annotated[str | None, _advanced("As a covariate.", "continuous|bands")] = None,
     weekday: Annotated[
@@ -83,13 +85,17 @@ def fit(
     from ddhmm_core.runs.run import Run
 
     settings = FitSettings.checked(**{key: given[key] for key in FitSettings.model_fields})
+    name = name or out.resolve().name
     with appearing(out) as folder:
-        data = read_clickstream(files, importing.options())
-        print_account(data)
-        Run.create(folder, data, settings, name or out.resolve().name)
-        del data
-        with progress_bar() as progress:
-            fit_run(folder, progress)
+        if cluster is not None:
+            fit_on_cluster(cluster, files, importing.options(), folder, settings, name)
+        else:
+            data = read_clickstream(files, importing.options())
+            print_account(data)
+            Run.create(folder, data, settings, name)
+            del data
+            with progress_bar() as progress:
+                fit_run(folder, progress)
     _print_findings(Run(out))
 
 

@@ -1,0 +1,1 @@
+"""Importing, fitting and scoring on a Dask cluster, with the same results as in one process."""

@@ -1,0 +1,198 @@
+"""Starting or joining a Dask cluster, and running functions on it. Only this module uses Dask.
+
+Everything on the workers is the result of a task, never data sent from here. So when a worker
+dies, the scheduler makes what it held again from the input files.
+"""
+
+import asyncio
+import logging
+import operator
+import re
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from importlib import metadata
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from ddhmm_core.errors import InputError
+from ddhmm_core.parallel import cores
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
+Remote: TypeAlias = Any
+"""A Dask future: a value that the workers hold, or will."""
+
+CONNECT_SECONDS = 10.0
+PATIENCE_SECONDS = 60.0
+"""How long a cluster may be without workers."""
+
+_LOOPBACK = "127.0.0.1"
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}")
+
+
+def _itself(value: T) -> T:
+    return value
+
+
+class Cluster:
+    """Safe across threads. Keyword arguments go to the function as they are, never as remotes."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client = client
+
+    def submit(self, function: Callable[..., Any], *values: Any, **fixed: Any) -> Remote:
+        """`values` may be remotes, or lists of them."""
+        return self._client.submit(partial(function, **fixed), *values, pure=False)
+
+    def share(self, value: Any) -> Remote:
+        """A large value that many tasks need, sent only once."""
+        return self.submit(_itself, value=value)
+
+    def map(self, function: Callable[..., Any], *items: Sequence, **fixed: Any) -> list[Remote]:
+        return self._client.map(partial(function, **fixed), *items, pure=False)
+
+    def spread(self, function: Callable[..., Any], *items: Sequence, **fixed: Any) -> list[Remote]:
+        """Like `map`, with the results dealt evenly over the workers' threads."""
+        threads = self._client.nthreads()
+        seats = sorted((n / count, name) for name, count in threads.items() for n in range(count))
+        return [
+            self._client.submit(
+                partial(function, **fixed),
+                *values,
+                workers=seats[at % len(seats)][1] if seats else None,
+                allow_other_workers=bool(seats),
+                pure=False,
+            )
+            for at, values in enumerate(zip(*items, strict=True))
+        ]
+
+    def items(self, lists: Sequence[Remote], positions: Sequence[int]) -> list[Remote]:
+        """One item of each remote list."""
+        return self.map(operator.getitem, lists, positions)
+
+    def exchange(self, dealt: Sequence[Remote], join: Callable, count: int) -> list[Remote]:
+        """From lists of `count` items each: `join` of all their first items, their second, ..."""
+        return self.map(join, [self.items(dealt, [at] * len(dealt)) for at in range(count)])
+
+    def gather(self, remotes: Sequence[Remote]) -> list[Any]:
+        """Wait for the values, unless no worker is left to make them."""
+        gathering = self._client.gather(list(remotes), asynchronous=True)
+        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
+        result = asyncio.run_coroutine_threadsafe(gathering, loop)
+        staffed = time.monotonic()
+        while not futures.wait([result], timeout=1).done:
+            if self._client.nthreads():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > PATIENCE_SECONDS:
+                raise InputError(
+                    "The cluster has no workers. Start some with `dask worker "
+                    f"{self._client.scheduler.address}`, then try again."
+                )
+        return result.result()
+
+    def each(self, function: Callable[..., T], *items: Sequence, **fixed: Any) -> list[T]:
+        """`map`, then `gather`."""
+        return self.gather(self.map(function, *items, **fixed))
+
+    def _workers(self) -> list[dict[str, Any]]:
+        return list(self._client.scheduler_info(n_workers=-1)["workers"].values())
+
+    @property
+    def threads(self) -> int:
+        return sum(worker["nthreads"] for worker in self._workers())
+
+    @property
+    def memory(self) -> int:
+        """The sum of the workers' limits in bytes, which is 0 if they have none."""
+        return sum(worker["memory_limit"] or 0 for worker in self._workers())
+
+    def require_version(self, own: str) -> None:
+        """Wait for a first worker, and refuse a cluster that runs other code."""
+        self.gather([self.submit(int)])
+        try:
+            found = [self._client.run_on_scheduler(metadata.version, "ddhmm")]
+            found += self._client.run(metadata.version, "ddhmm").values()
+        except metadata.PackageNotFoundError:
+            found = ["none"]
+        if others := set(found) - {own}:
+            raise InputError(
+                f"This is ddhmm {own}, but part of the cluster has {', '.join(sorted(others))}. "
+                "Install the same version for the scheduler and every worker, and restart them."
+            )
+
+
+def _start_local(stack: ExitStack) -> "Client":
+    """A process for each core. With throwaway TLS keys, other users here cannot join it."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    # Dask always opens an HTTP port. Without routes, it serves nothing.
+    routes = {f"distributed.{part}.http.routes": () for part in ("scheduler", "worker")}
+    scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+    stack.enter_context(dask.config.set(routes, temporary_directory=scratch))
+    local = LocalCluster(
+        host=_LOOPBACK,  # Given a host, Dask does not probe the network for this machine's address.
+        n_workers=cores(),
+        threads_per_worker=1,
+        security=True,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
+        silence_logs=logging.CRITICAL,
+    )
+    return Client(stack.enter_context(local), set_as_default=False)
+
+
+def _join(address: str) -> "Client":
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError):
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check that `dask scheduler` runs there and "
+            "shows this address. For tls://, also check the certificates in Dask's configuration."
+        ) from None
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Cluster]:
+    """Start a cluster on this machine for `local`, or else join the scheduler at `address`."""
+    if address != "local" and not _ADDRESS.fullmatch(address):
+        raise InputError(
+            f"'{address}' is not a cluster. Use --cluster local, or the address that "
+            "`dask scheduler` shows, such as tcp://127.0.0.1:8786."
+        )
+    try:
+        import cryptography  # noqa: F401
+        from distributed import KilledWorker
+    except ImportError:
+        raise InputError(
+            "--cluster needs Dask, which is not installed. Install ddhmm with its cluster extra "
+            '(in a checkout: pip install ".[cluster]"), or leave out --cluster.'
+        ) from None
+    with ExitStack() as stack:
+        log = logging.getLogger("distributed")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        client = stack.enter_context(_start_local(stack) if address == "local" else _join(address))
+        try:
+            cluster = Cluster(client)
+            cluster.require_version(metadata.version("ddhmm"))
+            yield cluster
+        except KilledWorker:
+            raise InputError(
+                "Several workers died on the same part of the data, most likely for lack of "
+                "memory. Split large files into smaller ones, or give the workers more memory."
+            ) from None
+        except Exception as error:
+            if client.status == "running" or isinstance(error, InputError):
+                raise
+            raise InputError(
+                "The connection to the cluster was lost, and nothing was written. Check that the "
+                "scheduler is running, then try again."
+            ) from None

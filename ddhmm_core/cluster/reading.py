@@ -1,0 +1,179 @@
+"""Workers read the input, a file each, into tables of events."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ddhmm_core.clickstream.account import Account
+from ddhmm_core.clickstream.collect import Events, collect
+from ddhmm_core.clickstream.files.unpack import files_in
+from ddhmm_core.clickstream.options import (
+    DateOrderError,
+    EmptyFileError,
+    ImportOptions,
+    NotAClickstreamError,
+)
+from ddhmm_core.clickstream.times import NO_TIME
+from ddhmm_core.clickstream.traits import TraitColumns
+from ddhmm_core.cluster.connection import Cluster, Remote
+from ddhmm_core.errors import InputError
+from ddhmm_core.progress import silent
+
+TIME = "(time)"
+"""The column that holds `Events.times`."""
+IDS = ("session", "visitor", "user")
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What one task reads."""
+
+    paths: tuple[Path, ...]
+    optional: bool = False
+    """It lies in a folder, so it need not be a clickstream."""
+
+
+@dataclass(frozen=True)
+class _Notes:
+    events: Events
+    """Without its columns and times."""
+    has_times: bool
+    with_id: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Read:
+    """All the input, as one table a file on the workers."""
+
+    tables: list[Remote]
+    sizes: list[int]
+    notes: Events
+    """What `collect` would have made of all the files, without its columns and times."""
+    has_times: bool
+    with_id: dict[str, int]
+    """How many rows have each of `IDS`."""
+
+
+def events_of(table: pa.Table, notes: Events, has_times: bool, options: ImportOptions) -> Events:
+    """Some of the rows, for the importer to go on with, and with an account of their own."""
+    traits = TraitColumns(options)
+    if options.traits is None:
+        traits.refused |= notes.traits.refused
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    times = columns.pop(TIME).to_numpy().copy() if has_times else None
+    return replace(
+        notes, traits=traits, account=Account(), columns=columns, n_rows=len(table), times=times
+    )
+
+
+def _pieces(files: list[Path]) -> list[_Piece]:
+    paths = tuple(dict.fromkeys(path.resolve() for path in files))
+    pieces = []
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"There is no file {path}. Check its name and folder.")
+        names = files_in(path) if path.is_dir() else []
+        pieces += [_Piece((path / name,), optional=True) for name in names] or [_Piece((path,))]
+    # The files of an unpacked Adobe feed mean nothing without the one that names their columns.
+    shared_header = any("column_headers" in piece.paths[0].name.lower() for piece in pieces)
+    return [_Piece(paths)] if shared_header else pieces
+
+
+def _read(piece: _Piece, options: ImportOptions) -> tuple[pa.Table | None, _Notes | InputError]:
+    for path in piece.paths:
+        if not path.exists():
+            raise InputError(
+                f"A worker cannot see {path}. Put the files on a disk that every worker has under "
+                "that same path."
+            )
+    try:
+        events = collect(piece.paths, options, silent)
+    except InputError as error:
+        return None, error
+    times = np.full(events.n_rows, NO_TIME) if events.times is None else events.times
+    with_id = {n: len(c) - c.null_count for n, c in events.columns.items() if n in IDS}
+    notes = _Notes(replace(events, columns={}, times=None), events.times is not None, with_id)
+    return pa.table({**events.columns, TIME: times}), notes
+
+
+def _order_of(found: _Notes | InputError) -> bool | None:
+    return found.events.day_first if isinstance(found, _Notes) else None
+
+
+def read_files(cluster: Cluster, files: list[Path], options: ImportOptions) -> Read:
+    pieces = _pieces(files)
+    tables: dict[_Piece, Remote] = {}
+    found: dict[_Piece, _Notes | InputError] = {}
+
+    def read(some: list[_Piece], options: ImportOptions) -> None:
+        pairs = cluster.map(_read, some, options=options)
+        tables.update(zip(some, cluster.items(pairs, [0] * len(some)), strict=True))
+        found.update(zip(some, cluster.gather(cluster.items(pairs, [1] * len(some))), strict=True))
+
+    read(pieces, options)
+    orders = {order for notes in found.values() if (order := _order_of(notes)) is not None}
+    if options.day_first is None and orders:
+        # One order of day and month holds for all files. Only "day first" is ever a mere guess.
+        day_first = all(orders)
+        others = [
+            piece
+            for piece, notes in found.items()
+            if isinstance(notes, DateOrderError) or _order_of(notes) is (not day_first)
+        ]
+        read(others, options.changed(day_first=day_first))
+        if any(isinstance(found[piece], DateOrderError) for piece in others):
+            raise DateOrderError(
+                "Some files have the day first and others the month. Export them in one format."
+            )
+    return _combined(tables, found, options)
+
+
+def _combined(
+    tables: dict[_Piece, Remote], found: dict[_Piece, _Notes | InputError], options: ImportOptions
+) -> Read:
+    whole = Events(TraitColumns(options))
+    usable: dict[_Piece, _Notes] = {}
+    skipped: list[InputError] = []
+    for piece, notes in found.items():
+        if isinstance(notes, _Notes):
+            usable[piece] = notes
+            _add(whole, notes.events)
+        elif isinstance(notes, EmptyFileError) or (
+            piece.optional and isinstance(notes, NotAClickstreamError)
+        ):
+            skipped.append(notes)
+        else:
+            name = piece.paths[0].name
+            raise notes if name in str(notes) else InputError(f"{name}: {notes}")
+    if not usable:
+        raise min(skipped, key=lambda error: isinstance(error, EmptyFileError))
+    for error in skipped[:5]:
+        whole.account.warn(f"Skipped: {error}")
+    numbered = [plan for plan in whole.plans if plan.roles["journey"] and not plan.roles["session"]]
+    if numbered and len(usable) > 1:
+        raise InputError(
+            "On a cluster, several files that list each session's pages need an id for each "
+            "session. Add a session_id column, or join them with `ddhmm prepare` first."
+        )
+    return Read(
+        tables=[tables[piece] for piece in usable],
+        sizes=[notes.events.n_rows for notes in usable.values()],
+        notes=whole,
+        has_times=any(notes.has_times for notes in usable.values()),
+        with_id={n: sum(notes.with_id.get(n, 0) for notes in usable.values()) for n in IDS},
+    )
+
+
+def _add(whole: Events, part: Events) -> None:
+    whole.n_rows += part.n_rows
+    whole.files += part.files
+    whole.plans += [plan for plan in part.plans if plan not in whole.plans]
+    whole.account.add(part.account)
+    whole.event_names += part.event_names
+    whole.traits.refused |= part.traits.refused
+    whole.unreadable_time = whole.unreadable_time or part.unreadable_time
+    whole.times_are_starts |= part.times_are_starts
+    if part.day_first is not None:
+        whole.day_first = part.day_first

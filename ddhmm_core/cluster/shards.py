@@ -1,0 +1,93 @@
+"""Sessions held by workers. In order, the shards are the sessions that one process would hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ddhmm_core.clickstream.selection import Role, lottery
+from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.cluster.connection import Cluster, Remote
+
+_BUCKET_BITS = 12
+_BYTES_A_VIEW, _BYTES_A_SESSION = 10, 60
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """Sessions with one number each: its start while they are put in order, later its `Role`."""
+
+    sessions: Sessions
+    marks: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.sessions)
+
+    def __sizeof__(self) -> int:
+        """Dask asks, to decide what to move between workers and what to put on disk."""
+        a_view = _BYTES_A_VIEW + 8 * self.sessions.extras.shape[1]
+        return a_view * self.sessions.n_views + _BYTES_A_SESSION * len(self)
+
+    def take(self, which: np.ndarray) -> "Shard":
+        return Shard(self.sessions.take(which), self.marks[which])
+
+    def only(self, role: Role | None) -> "Shard":
+        return self if role is None else self.take(self.marks == role)
+
+
+def joined(shards: Sequence[Shard]) -> Shard:
+    """One after the other. They must have the same categories and trait levels."""
+    parts = [shard.sessions for shard in shards]
+
+    def flat(name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    sessions = replace(
+        parts[0],
+        ids=parts[0].ids.append([part.ids for part in parts[1:]]),
+        offsets=np.concatenate([[0], np.cumsum(flat("lengths"))]),
+        pages=flat("pages"),
+        times=None if parts[0].times is None else flat("times"),
+        unfinished=flat("unfinished"),
+        traits=pd.concat([part.traits for part in parts], ignore_index=True),
+        extras=pd.concat([part.extras for part in parts], ignore_index=True),
+    )
+    return Shard(sessions, np.concatenate([shard.marks for shard in shards]))
+
+
+def _tickets(shard: Shard, role: Role | None) -> tuple[np.ndarray, np.ndarray]:
+    """The sessions' lottery numbers, and the bucket that each falls in."""
+    ids = shard.sessions.ids
+    tickets = lottery(ids if role is None else ids[shard.marks == role])
+    return tickets, (tickets >> np.uint64(64 - _BUCKET_BITS)).astype(np.int64)
+
+
+def _bucket_sizes(shard: Shard, role: Role | None) -> np.ndarray:
+    return np.bincount(_tickets(shard, role)[1], minlength=2**_BUCKET_BITS)
+
+
+def _in_bucket(shard: Shard, role: Role | None, bucket: int) -> np.ndarray:
+    tickets, buckets = _tickets(shard, role)
+    return tickets[buckets == bucket]
+
+
+def last_ticket(cluster: Cluster, shards: list[Remote], count: int, role: Role | None) -> np.uint64:
+    """The highest lottery number that `sample_of(sessions, count)` would take."""
+    up_to = np.cumsum(np.sum(cluster.each(_bucket_sizes, shards, role=role), axis=0))
+    if up_to[-1] <= count:
+        return np.uint64(2**64 - 1)
+    bucket = int(np.searchsorted(up_to, count))
+    tickets = np.sort(np.concatenate(cluster.each(_in_bucket, shards, role=role, bucket=bucket)))
+    return tickets[count - 1 - (up_to[bucket] - len(tickets))]
+
+
+def _drawn(shard: Shard, role: Role | None, last: np.uint64) -> Shard:
+    shard = shard.only(role)
+    return shard.take(lottery(shard.sessions.ids) <= last)
+
+
+def sample(cluster: Cluster, shards: list[Remote], count: int, role: Role | None = None) -> Remote:
+    """`sample_of` all the sessions, or of those in a role, as one shard on a worker."""
+    last = last_ticket(cluster, shards, count, role)
+    return cluster.submit(joined, cluster.map(_drawn, shards, role=role, last=last))

@@ -210,7 +210,7 @@ class Design(BaseModel):
             starts = sessions.times[sessions.offsets[:-1]].view("M8[us]")
             local = pd.DatetimeIndex(starts, tz="UTC").tz_convert(self.timezone)
             hour = np.asarray(local.hour + local.minute / 60)
-            context[:, : len(CALENDAR)] = calendar(hour, np.asarray(local.weekday))
+            context[:, : len(CALENDAR)] = calendar(hour, np.asarray(local.day_of_week))
         for i, (name, level) in enumerate(self.trait_levels, len(CALENDAR)):
             if name in sessions.traits:
                 trait = sessions.traits[name]

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from ddhmm_core.analysis.comparison import Result, Views, scored
 from ddhmm_core.analysis.metrics import Interval
 from ddhmm_core.baselines.catalogue import MODELS
 
-Outcome = Literal["ahead", "level", "behind"]
+Outcome = Literal["behind", "level", "ahead"]
 PAPER_AUROC_POINTS = 7.65
 PAPER_EXITS_IN_100 = 18
 _SLIGHT = 0.01
@@ -44,8 +44,8 @@ def in_words(result: Result, states: bool = False) -> str:
     """A model's name within a sentence."""
     name = MODELS[result.model].name
     name = name if name[1].isupper() or name[1].isdigit() else name[0].lower() + name[1:]
-    name = name if result.model in ("boosting", "logistic") else f"the {name}"
-    return f"{name} ({result.states} states)" if states and result.states else name
+    name = f"{result.states}-state {name}" if states and result.states else name
+    return name if result.model in ("boosting", "logistic") else f"the {name}"
 
 
 def capital(text: str) -> str:
@@ -106,7 +106,7 @@ def verdict(
     leads = {rival.label: rival.scores[views].lead.auroc for rival in rivals}
     by_strength = sorted(others, key=lambda rival: leads[rival.label].estimate)
     outcomes = [outcome(leads[rival.label]) for rival in by_strength]
-    overall: Outcome = next(o for o in ("behind", "level", "ahead") if o in outcomes)  # type: ignore
+    overall = min(outcomes, key=get_args(Outcome).index)
     best, name = by_strength[outcomes.index(overall)], in_words(own)
     if overall == "behind":
         slightly = "slightly " if leads[best.label].estimate > -_SLIGHT else ""
@@ -118,12 +118,16 @@ def verdict(
         headline = f"{name} predicts exits better than every other model compared."
 
     named = [r for r in others if r.model == "boosting" and r is not best] + [best]
-    details = [capital(f"{name} {_against(rival, views)}.") for rival in named]
-    if len(others) > 1:
-        details.append(
-            f"Of {len(others)} rivals, it is clearly ahead of {outcomes.count('ahead')}, too close "
-            f"to call with {outcomes.count('level')} and clearly behind {outcomes.count('behind')}."
-        )
+    own_hits, hits = (
+        100 * r.scores[views].test.at(false_alarms)["hit_rate"].estimate for r in (own, named[0])
+    )
+    details = [
+        capital(
+            f"{name} catches {own_hits:.0f} of 100 exits at {false_alarms:.0%} false alarms, "
+            f"against {hits:.0f} for {in_words(named[0], True)}."
+        ),
+        *(f"In overall accuracy it {_against(rival, views)}." for rival in named),
+    ]
     better = [r for r in rivals if r not in others and outcome(leads[r.label]) == "behind"]
     if better:
         counts = " or ".join(str(rival.states) for rival in better)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from ddhmm_core.baselines.classifier import Classifier, table
+from ddhmm_core.baselines.classifier import Classifier, one_thread, table
 from ddhmm_core.baselines.protocol import Task, Tuning
 from ddhmm_core.clickstream import history
 from ddhmm_core.clickstream.design import Design
@@ -32,13 +32,11 @@ class WholeHistory:
 
     @classmethod
     def learn(cls, task: Task) -> "WholeHistory":
-        design = task.design
-        bare = Design(categories=design.categories, extras=design.extras, timezone=design.timezone)
         traits = {
             str(name): pd.Index(trait.value_counts().index[:_TRAIT_LEVELS].astype("str"))
             for name, trait in task.training.traits.items()
         }
-        everything = cls(bare, traits, slice(None))
+        everything = cls(task.without_covariates().design, traits, slice(None))
         rows = table(task, everything, task.training)[0]
         varies = np.fmin.reduce(rows) < np.fmax.reduce(rows)
         varies[0] = True
@@ -92,7 +90,7 @@ def _estimator(
 
 def tune(task: Task) -> Tuning:
     """The size of the trees, and their number by early stopping."""
-    learning, validation = task.split()
+    learning, validation = task.without_covariates().split()
     features = WholeHistory.learn(learning)
     rows, exited = table(task, features, learning.training)
     usable, later_exited = task.examples(validation)
@@ -102,7 +100,8 @@ def tune(task: Task) -> Tuning:
         task.progress("Tuning", done / len(_LEAVES))
         estimator = _estimator(task, features, {"leaves": leaves, "trees": 1000})
         estimator.set_params(early_stopping=True, n_iter_no_change=25)
-        scores = estimator.fit(rows, exited, X_val=later, y_val=later_exited).validation_score_
+        with one_thread():
+            scores = estimator.fit(rows, exited, X_val=later, y_val=later_exited).validation_score_
         tried.append((scores.max(), leaves, max(int(scores.argmax()), 1)))
     _, leaves, trees = max(tried)
     return {"leaves": leaves, "trees": trees}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ddhmm_core.baselines.protocol import Task, as_filtered
 from ddhmm_core.clickstream.sessions import Sessions
@@ -14,6 +15,11 @@ from ddhmm_core.model.filtering import Filtered
 Features = Callable[[Sessions], np.ndarray]
 """A row for each view, of what is known when it arrives."""
 _PART_SESSIONS = 20_000
+
+
+def one_thread() -> threadpool_limits:
+    """OpenMP's threads slow to a crawl whenever something else needs a core."""
+    return threadpool_limits(1)
 
 
 def table(task: Task, features: Features, sessions: Sessions) -> tuple[np.ndarray, np.ndarray]:
@@ -34,13 +40,15 @@ class Classifier:
 
     @classmethod
     def trained(cls, estimator: Any, features: Features, task: Task) -> "Classifier":
-        estimator.fit(*table(task, features, task.training))
+        with one_thread():
+            estimator.fit(*table(task, features, task.training))
         return cls(estimator, features, task.settings.min_pages)
 
     def filter(self, sessions: Sessions) -> Filtered:
         starts = range(0, len(sessions), _PART_SESSIONS)
         parts = (sessions.take(slice(at, at + _PART_SESSIONS)) for at in starts)
-        risks = [self.estimator.predict_proba(self.features(part))[:, 1] for part in parts]
+        with one_thread():
+            risks = [self.estimator.predict_proba(self.features(part))[:, 1] for part in parts]
         # Sums over threads and rows differ in their last digit, which would break ties at random.
         risk = np.concatenate([np.empty(0), *risks]).round(10)
         return as_filtered(risk, sessions, self.min_pages)

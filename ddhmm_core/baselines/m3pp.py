@@ -168,9 +168,8 @@ def tune(task: Task) -> Tuning:
         for memory in (10.0, 60.0, 300.0)
         for smoothing in (5.0, 50.0)
     ]
-    return best_of(
-        replace(task, training=sample_of_symbols(task.training, 50_000)), candidates, fit
-    )
+    few = replace(task, training=sample_of_symbols(task.training, 50_000))
+    return best_of(few.without_covariates(), candidates, fit)
 
 
 def fit(task: Task, tuning: Tuning) -> Process:

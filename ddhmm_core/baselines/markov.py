@@ -40,7 +40,8 @@ class Chain:
 
 
 def tune(task: Task) -> Tuning:
-    return best_of(task, [{"smoothing": weight} for weight in (1.0, 10.0, 100.0)], fit)
+    candidates = [{"smoothing": weight} for weight in (1.0, 10.0, 100.0)]
+    return best_of(task.without_covariates(), candidates, fit)
 
 
 def fit(task: Task, tuning: Tuning) -> Chain:

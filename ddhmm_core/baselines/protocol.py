@@ -8,6 +8,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from ddhmm_core.baselines.catalogue import MODELS
+from ddhmm_core.clickstream.covariates import with_patterns
 from ddhmm_core.clickstream.design import Design
 from ddhmm_core.clickstream.selection import hold_out
 from ddhmm_core.clickstream.sessions import Sessions
@@ -33,9 +34,22 @@ class Task:
     progress: Progress = silent
 
     def split(self) -> tuple["Task", Sessions]:
-        """The task on the earlier training sessions, and the later ones to validate on."""
-        learning, validation = hold_out(self.training)
-        return replace(self, training=learning, progress=silent), validation
+        """The task on the earlier training sessions, and the later ones to validate on.
+
+        Learnt patterns are learnt again without the later ones, which they would flatter.
+        """
+        design, (learning, validation) = self.design, hold_out(self.training)
+        plain = [column for column in design.columns if column.prior != "pattern"]
+        if len(plain) < len(design.columns):
+            features = [feature for feature in design.features if feature.above is None]
+            design = with_patterns(design.with_terms(features, plain), learning)
+        return replace(self, training=learning, design=design, progress=silent), validation
+
+    def without_covariates(self) -> "Task":
+        """For models that build their own features, or need none."""
+        full = self.design
+        bare = Design(categories=full.categories, extras=full.extras, timezone=full.timezone)
+        return replace(self, design=bare)
 
     def examples(self, sessions: Sessions) -> tuple[np.ndarray, np.ndarray]:
         """Which views there is something to learn from, and whether each of those was an exit."""

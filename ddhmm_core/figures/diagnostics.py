@@ -1,17 +1,17 @@
 """The evidence behind a fit's checks: chains, optima, priors and the number of states."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from scipy.stats import rankdata
 
 from ddhmm_core.analysis.checks.priors import REPEATS
 from ddhmm_core.analysis.checks.search import SAME_STORY, is_rival
 from ddhmm_core.analysis.health import Narrowing
-from ddhmm_core.figures.panels import brief, ticks, whiskers
-from ddhmm_core.figures.theme import ACCENT, NEUTRAL, RISK, Chart, state_colour, style
+from ddhmm_core.figures.panels import ticks, whiskers
+from ddhmm_core.figures.theme import ACCENT, NEUTRAL, RISK, Chart, label, state_colour, style
 from ddhmm_core.inference.report import Convergence, Optimum, StateChoice
 from ddhmm_core.model.spec import Spec
 
@@ -48,7 +48,7 @@ def trace_chart(draws: pd.DataFrame) -> Chart:
 
 def rank_chart(draws: pd.DataFrame) -> Chart:
     """From `chain_table`: where each chain's draws fall among all, in a row of bars a chain."""
-    tenths = (rankdata(draws["value"], "ordinal") - 1) * _RANK_BINS // len(draws) + 1
+    tenths = (draws["value"].rank(method="first").to_numpy(int) - 1) * _RANK_BINS // len(draws) + 1
     shares = pd.crosstab(draws["chain"], tenths, normalize="index", colnames=["tenth"])
     scale = 0.85 / max(shares.to_numpy().max(), 1.6 / _RANK_BINS)
     figure = go.Figure()
@@ -82,7 +82,7 @@ def optima_table(optima: Sequence[Optimum], names: Sequence[str]) -> pd.DataFram
             return "Best, and used"
         if optimum.agreement >= SAME_STORY:
             return "Much the same states"
-        return "Competes" if is_rival(optimum) else "Clearly worse"
+        return "Competes" if is_rival(optimum) else "Worse"
 
     def states(optimum: Optimum) -> dict[str, str]:
         stays = ("" if stay is None else f", {stay:,.1f} pages" for stay in optimum.mean_stays)
@@ -94,7 +94,7 @@ def optima_table(optima: Sequence[Optimum], names: Sequence[str]) -> pd.DataFram
             "Solution": reading(optimum),
             "Searches": optimum.starts,
             "Worse by": optimum.gap_per_view,
-            "Same state": optimum.agreement,
+            "Same state": round(optimum.agreement, 2),
             **states(optimum),
         }
         for optimum in optima
@@ -114,15 +114,16 @@ def narrowing_chart(found: Sequence[Narrowing], spec: Spec, names: Sequence[str]
     widths = [one.width for one in shown]
     figure = go.Figure(
         go.Bar(
-            x=widths, y=np.arange(len(shown)), orientation="h",
+            x=widths, y=np.arange(len(shown)), orientation="h", width=0.55,
             marker_color=[state_colour(one.estimate.index[0]) for one in shown],
             hovertemplate="%{x:.0%}<extra></extra>",
         )
     )  # fmt: skip
     figure.add_vline(REPEATS, line={**_DASHED, "color": RISK})
-    labels = [brief(one.estimate.label(spec, short), 90) for one in shown]
+    wrapped = (textwrap.wrap(one.estimate.label(spec, short), 44) for one in shown)
+    labels = ["<br>".join(map(label, lines)) for lines in wrapped]
     style(
-        figure, x="Uncertainty left after seeing the data", height=70 + 26 * len(shown), margin_t=8,
+        figure, x="Uncertainty left after seeing the data", height=70 + 36 * len(shown), margin_t=8,
         xaxis={"tickformat": ".0%", "range": [0, max(1.02, *widths)]},
         yaxis={**ticks(labels), "autorange": "reversed", "showgrid": False, "ticklabelstandoff": 6},
     )  # fmt: skip

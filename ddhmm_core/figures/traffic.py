@@ -24,16 +24,16 @@ _WORDS = {
 def _chart(found: Contrast, names: tuple[str, str], sentence: str) -> Chart:
     title, x, y = _WORDS[found.topic]
     figure, tables = go.Figure(), []
-    colours = (translucent(NEUTRAL, 0.5), translucent(ACCENT, 0.8))
-    for side, name, colour in zip(("reference", "other"), names, colours, strict=True):
+    for side, name, colour in zip(("reference", "other"), names, (NEUTRAL, ACCENT), strict=True):
         lower, upper = found.interval(side)
         rows = pd.DataFrame(
             {"sessions": name, "estimate": found.table[side], "lower": lower, "upper": upper}
         )
         tables.append(rows.rename_axis("group").reset_index())
         figure.add_bar(
-            x=np.arange(len(rows)), name=name, marker_color=colour, **whiskers(rows, "y")
-        )
+            x=np.arange(len(rows)), name=name, marker_color=translucent(colour, 0.55),
+            **whiskers(rows, "y"), error_y_color=colour,
+        )  # fmt: skip
     labels = [brief(name, 16) for name in found.table.index]
     style(
         figure, x=x, y=y, height=290, bargap=0.25 if len(labels) > 2 else 0.55, bargroupgap=0.06,

@@ -4,14 +4,18 @@ from datetime import datetime
 
 import pandas as pd
 
+from ddhmm_core.analysis.comparison import Result
 from ddhmm_core.analysis.outcomes import outcome_shares
 from ddhmm_core.analysis.tables import Results
 from ddhmm_core.analysis.verdict import basis, verdict
+from ddhmm_core.analysis.whatif import words
+from ddhmm_core.figures.case_study import case_study_chart
 from ddhmm_core.figures.comparison import lead_chart
 from ddhmm_core.figures.outcomes import outcome_chart
 from ddhmm_core.figures.report import Card, Document, Figure, Graded, Section, to_html
 from ddhmm_core.figures.traffic import predictive_charts
 from ddhmm_core.model.variants import VARIANT_NAMES
+from ddhmm_core.runs.case_study import stored_case_study
 from ddhmm_core.runs.charts import main_charts
 from ddhmm_core.runs.comparison import stored_results
 from ddhmm_core.runs.findings import main_findings
@@ -21,9 +25,9 @@ from ddhmm_core.runs.scenarios import ScenarioOverview, scenario_overview, scena
 
 _INTRODUCTION = (
     "Visitors click through a shop in a few frames of mind, called states here. A statistical "
-    "model learnt those states from the shop's page views. After every page it gives an exit "
-    "risk: the chance that the visitor leaves next, without buying. A 95% interval is the range "
-    "in which the true figure very probably lies."
+    "model ({}) learnt those states from the shop's page views. After every page it gives an exit "
+    "risk: the chance that the visitor leaves next, without buying. A range in brackets is a 95% "
+    "interval: the true figure very probably lies in it."
 )
 _AUROC = (
     "Prediction is scored by AUROC. Take one page view after which the visitor left and one after "
@@ -40,7 +44,7 @@ _ASSUMPTIONS = (
 )
 
 
-def _summary(run: Run) -> Section:
+def _summary(run: Run, rivals: list[Result], overview: ScenarioOverview | None) -> Section:
     summary = run.summary
     used = summary.train_sessions + summary.test_sessions
     figures = [
@@ -56,11 +60,12 @@ def _summary(run: Run) -> Section:
         caught = f"{summary.test.hit_rate.estimate:.0%}"
         figures.append(Figure("Exits seen coming", caught, "at 30% false alarms"))
     cards = [Card(finding.headline, [finding.detail]) for finding in main_findings(run)]
-    if compared := verdict(stored_results(run)):
+    if compared := verdict(rivals):
         cards.append(Card("Beside other models", [compared.headline]))
-    if overview := scenario_overview(run):
+    if overview:
         cards.append(Card("Campaigns tried on simulated visitors", [overview.chart.sentence]))
-    return Section("Main findings", text=[_INTRODUCTION], figures=figures, cards=cards)
+    text = [_INTRODUCTION.format(VARIANT_NAMES[run.info.settings.variant])]
+    return Section("Main findings", text=text, figures=figures, cards=cards)
 
 
 def _states(run: Run, results: Results) -> Section:
@@ -80,7 +85,7 @@ def _states(run: Run, results: Results) -> Section:
     return Section("The states", text=text, cards=cards, charts=charts)
 
 
-def _prediction(run: Run) -> Section:
+def _prediction(run: Run, rivals: list[Result]) -> Section:
     title, summary = "Predicting exits", run.summary
     if summary.test is None:
         return Section(title, text=["Too few visits were held back to test the predictions."])
@@ -97,13 +102,12 @@ def _prediction(run: Run) -> Section:
     tested = (
         f"The test used the latest {summary.test_sessions:,} visits, which the model never saw."
     )
-    results = stored_results(run)
-    if (found := verdict(results)) is None:
+    if (found := verdict(rivals)) is None:
         text = [_AUROC, f"{tested} It has not been compared with other models."]
         return Section(title, text=text, figures=figures)
     return Section(
         title, found.headline, [f"{_AUROC} {tested}"], figures,
-        points=[*found.details, basis(results[0])], charts=[lead_chart(results, "all")],
+        points=[*found.details, basis(rivals[0])], charts=[lead_chart(rivals)],
     )  # fmt: skip
 
 
@@ -126,6 +130,19 @@ def _scenarios(run: Run, overview: ScenarioOverview) -> list[Section]:
             for story in stories
         ),
     ]  # fmt: skip
+
+
+def _case_study(run: Run) -> list[Section]:
+    study = stored_case_study(run)
+    if study is None or not study.rows:
+        return []
+    text = [
+        "The same simulated campaign, with each model deciding whom to contact. In scenario 1 the "
+        "page works equally well in every state. In scenario 2 it works fully only when it is "
+        "tailored to the visitor's true state, and half as well otherwise."
+    ]
+    chart = case_study_chart(study, run.state_names)
+    return [Section("Which model should trigger a campaign?", text=text, charts=[chart])]
 
 
 def _health(run: Run) -> Section:
@@ -185,14 +202,15 @@ def _day(moment: datetime) -> str:
 
 def report_html(run: Run) -> str:
     """It holds no session, id or address: only the model and figures over many visits."""
-    health, overview = run.health, scenario_overview(run)
+    health, rivals, overview = run.health, stored_results(run), scenario_overview(run)
+    campaigns = [*(_scenarios(run, overview) if overview else ()), *_case_study(run)]
     sections = [
-        _summary(run),
+        _summary(run, rivals, overview),
         _states(run, results_of(run)),
-        _prediction(run),
-        *(_scenarios(run, overview) if overview else ()),
+        _prediction(run, rivals),
+        *campaigns,
         _health(run),
-        Section("Assumptions", points=[*_ASSUMPTIONS, *(overview.assumptions if overview else ())]),
+        Section("Assumptions", points=[*_ASSUMPTIONS, *(words.ASSUMPTIONS if campaigns else ())]),
         _method(run),
     ]
     status = health.verdict + " See “How far to trust it”." * (health.grade != "pass")

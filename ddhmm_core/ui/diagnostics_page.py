@@ -75,7 +75,7 @@ def _checks(health: Health, names: list[str]) -> None:
         for check in health.checks:
             _check(check, names)
     with st.expander("How the checks are graded"):
-        st.markdown("\n".join(f"- **{md(c.title)}.** {md(c.rule)}" for c in health.checks))
+        st.markdown("\n".join(f"- **{md(c.title)}** {md(c.rule)}" for c in health.checks))
         rows = [(c.title, c.grade, c.named(names), c.next_step, c.rule) for c in health.checks]
         columns = ["check", "grade", "finding", "next_step", "rule"]
         download_csv(pd.DataFrame(rows, columns=columns), "checks", quiet=True)

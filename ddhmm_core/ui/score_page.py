@@ -9,7 +9,7 @@ import streamlit as st
 
 from ddhmm_core.analysis.scores import OUTCOMES, Scores
 from ddhmm_core.errors import InputError
-from ddhmm_core.figures.theme import Chart
+from ddhmm_core.figures.theme import RISK, Chart
 from ddhmm_core.figures.traffic import drift_charts
 from ddhmm_core.runs import scoring
 from ddhmm_core.runs.run import Run
@@ -43,12 +43,17 @@ def render(run: Run) -> None:
                 "this run's rules, and each view gets its exit risk and state, as they were known "
                 "when it arrived."
             )
-        if files := uploader("Files to score", "score"):
+        grid = st.grid(2 if uploads else 1, min_column_width=240)
+        with grid.container():
+            files = uploader("Score other files" if upload else "Files to score", "score")
+        if files:
             upload = save_upload(workspace.root, files)
             upload.choose(run.import_options.for_new_file())
             st.query_params["data"] = st.session_state["score-now"] = upload.id
             st.rerun()
-        _picker(uploads, upload)
+        if uploads:
+            with grid.container():
+                _picker(uploads, upload)
     jobs = job_panel(run.folder.name, "score")
     if upload is None:
         return
@@ -66,12 +71,13 @@ def render(run: Run) -> None:
 
 
 def _picker(uploads: dict[str, Upload], upload: Upload | None) -> None:
-    if uploads:
-        labels = distinct({key: one.name for key, one in uploads.items()})
-        index = list(labels).index(upload.id) if upload else None
-        chosen = st.selectbox("Or an earlier upload", list(labels), index, labels.__getitem__)
-        if chosen and (upload is None or chosen != upload.id):
-            go("score", data=chosen)
+    labels = distinct({key: one.name for key, one in uploads.items()})
+    index = list(labels).index(upload.id) if upload else None
+    title = "Showing" if upload else "Or an earlier upload"
+    chosen = st.selectbox(title, list(labels), index, labels.__getitem__)
+    if chosen and (upload is None or chosen != upload.id):
+        go("score", data=chosen)
+    st.caption("Uploads and their scores are kept until you delete them on Data.")
 
 
 def _offer(workspace: Workspace, run: Run, upload: Upload) -> None:
@@ -171,7 +177,7 @@ def _summary(table: pd.DataFrame, sessions: int) -> str:
 
 
 def _at_risk(scores: Scores, names: list[str]) -> None:
-    with st.container(horizontal=True, vertical_alignment="center", gap="large"):
+    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         usual = _usual_threshold(scores.filtered.exit_risk)
         threshold = st.slider("Flag from an exit risk of", 1, 99, usual, format="%d%%", width=320)
         from_step = st.number_input(
@@ -188,7 +194,7 @@ def _at_risk(scores: Scores, names: list[str]) -> None:
     if table.empty:
         st.caption("Lower the risk to flag more sessions.")
         return
-    bar = st.column_config.ProgressColumn(format="percent", min_value=0, max_value=1)
+    bar = st.column_config.ProgressColumn(format="percent", min_value=0, max_value=1, color=RISK)
     shown = table.head(_SHOWN_SESSIONS).round(2).rename(columns=_HEADINGS)
     show_table(shown, column_config={"Exit risk": bar})
     st.caption(

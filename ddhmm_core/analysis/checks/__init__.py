@@ -1,18 +1,21 @@
 """The checks of a fit, graded pass, review or fail. They run once, as the fit's last step."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ddhmm_core.analysis.checks import chains, predictive, priors, search, states
 from ddhmm_core.analysis.health import Health
 from ddhmm_core.analysis.states import StateProfile
 from ddhmm_core.analysis.traffic import describe
 from ddhmm_core.clickstream.sessions import Sessions
-from ddhmm_core.inference.estimation import Estimate
 from ddhmm_core.inference.settings import FitSettings
+
+if TYPE_CHECKING:
+    from ddhmm_core.inference.estimation import Estimate
 
 
 def assess(
-    fit: Estimate, profiles: Sequence[StateProfile], settings: FitSettings, training: Sessions
+    fit: "Estimate", profiles: Sequence[StateProfile], settings: FitSettings, training: Sessions
 ) -> Health:
     """Check a fit against a sample of the sessions that it learnt from."""
     model, report = fit.model, fit.report

@@ -9,10 +9,11 @@ from scipy.special import logsumexp
 from ddhmm_core.analysis.coordinates import Coordinate
 from ddhmm_core.analysis.health import Check, Grade, Loo
 from ddhmm_core.inference.report import Convergence
-from ddhmm_core.inference.trace import Trace
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ddhmm_core.inference.trace import Trace
 
 RHAT = (1.01, 1.05)
 """Review above the first, fail above the second; the limits below read the same way."""
@@ -33,7 +34,7 @@ def check_chains(found: Convergence) -> list[Check]:
     outcome = {"pass": "agree", "review": "nearly agree", "fail": "disagree"}[agreement]
     return [
         Check.graded(
-            "rhat", "Independent chains agree", agreement,
+            "rhat", "Do independent chains agree?", agreement,
             finding=f"The sampler's {found.chains} independent chains {outcome}: the highest R-hat "
             f"is {found.max_rhat:.3f}, where 1 is full agreement.",
             remedy="Fit again with twice the warm-up and draws. If the traces show chains that "
@@ -43,7 +44,7 @@ def check_chains(found: Convergence) -> list[Check]:
             f"first, which changed {found.relabelled_share:.1%} of draws.",
         ),
         Check.graded(
-            "ess", "There are enough draws",
+            "ess", "Are there enough draws?",
             _grade(-effective, -EFFECTIVE_DRAWS[0], -EFFECTIVE_DRAWS[1]),
             finding=f"For the slowest estimate, the {total:,} draws are worth {effective:,.0f} "
             "independent ones.",
@@ -53,7 +54,7 @@ def check_chains(found: Convergence) -> list[Check]:
             f"{EFFECTIVE_DRAWS[0]}, fail below {EFFECTIVE_DRAWS[1]}.",
         ),
         Check.graded(
-            "divergences", "The sampler stayed on course",
+            "divergences", "Did the sampler stay on course?",
             _grade(found.divergences / total, *DIVERGENT_SHARE),
             finding=f"{found.divergences or 'None'} of the {total:,} draws went off course (a "
             "divergence, which can bias the intervals).",
@@ -64,7 +65,7 @@ def check_chains(found: Convergence) -> list[Check]:
     ]  # fmt: skip
 
 
-def slowest(trace: Trace, found: Convergence) -> list[Coordinate]:
+def slowest(trace: "Trace", found: Convergence) -> list[Coordinate]:
     """The parameters that `found` names as its worst."""
     posterior, places = trace.posterior(), []
     for name in dict.fromkeys([found.worst_rhat_parameter, found.worst_ess_parameter]):
@@ -94,7 +95,7 @@ def cross_validate(log_likelihood: "xr.DataArray") -> Loo:
 
 def check_influence(loo: Loo) -> Check:
     return Check.graded(
-        "loo", "No single visit sways the fit",
+        "loo", "Does the fit hold without any one visit?",
         _grade(loo.unreliable / loo.sessions, UNRELIABLE_SHARE, np.inf),
         finding=f"{loo.unreliable or 'None'} of {loo.sessions:,} visits would change the "
         "estimates noticeably if left out.",

@@ -57,18 +57,18 @@ class Standard:
 
 STANDARDS: dict[Topic, Standard] = {
     "length": Standard(
-        "Visits last as long as real ones", Tolerance(0.03, 0.15), Tolerance(0.15, 0.5),
+        "Do visits last as long as real ones?", Tolerance(0.03, 0.15), Tolerance(0.15, 0.5),
         f"{_RICHER} Check the Data page for reloads and bots too.",
     ),
     "pages": Standard(
-        "The mix of pages matches", Tolerance(0.02, 0.15), Tolerance(0.10, 0.5), _RICHER
+        "Does the mix of pages match?", Tolerance(0.02, 0.15), Tolerance(0.10, 0.5), _RICHER
     ),
     "exits": Standard(
-        "Visitors leave when real ones do", Tolerance(0.03, 0.2), Tolerance(0.15, 0.5),
+        "Do visitors leave when real ones do?", Tolerance(0.03, 0.2), Tolerance(0.15, 0.5),
         f"Treat the exit risk at that depth with care. {_RICHER}",
     ),
     "conversion": Standard(
-        "Conversion matches", Tolerance(0.001, 0.15), Tolerance(0.02, 0.75),
+        "Does conversion match?", Tolerance(0.001, 0.15), Tolerance(0.02, 0.75),
         f"Read What-if's results as relative changes, not as counts of orders. {_RICHER}",
     ),
 }  # fmt: skip
@@ -111,7 +111,7 @@ def check_predictions(real: Traffic, simulated: Traffic) -> list[Check]:
         few = real.sessions < MIN_SESSIONS
         return [
             Check.graded(
-                "predictive", "Simulated visits look like real ones", "review" if few else "fail",
+                "predictive", "Are simulated visits realistic?", "review" if few else "fail",
                 finding="Too few visits had ended when the data ends to check this."
                 if few
                 else "Hardly any simulated visit ends within the page limit, unlike the real ones.",
@@ -125,8 +125,9 @@ def check_predictions(real: Traffic, simulated: Traffic) -> list[Check]:
         grade, label = standard.grade(found)
         finding = found.statement(label, "in the real data", "in the simulation")
         if grade == "pass":
-            widest = "the widest gap, and is " * (len(found.table) > 1)
-            finding += f" That is {widest}small or within chance."
+            gap = "That gap, the widest," if len(found.table) > 1 else "The gap"
+            real_gap = label in found.beyond(Tolerance(0, 0))
+            finding += f" {gap} {'is small' if real_gap else 'could be chance'}."
         checks.append(
             Check.graded(
                 found.topic, standard.title, grade,

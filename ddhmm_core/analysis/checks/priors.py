@@ -40,7 +40,7 @@ def check_priors(found: Sequence[Narrowing]) -> Check:
     repeated = [one.estimate for one in found if one.width > REPEATS]
     what = f"{len(found)} estimates of starts, stays and moves between states"
     return Check.graded(
-        "priors", "The data decide the estimates", "review" if repeated else "pass",
+        "priors", "Do the data decide the estimates?", "review" if repeated else "pass",
         finding=f"The data say almost nothing on {len(repeated)} of the {what}. Those mostly "
         "repeat the model's starting assumption (its prior)."
         if repeated

@@ -22,7 +22,7 @@ _GROUPS = {
 
 def check_peak(report: EstimationReport) -> Check:
     return Check.graded(
-        "peak", "The search finished", "pass" if report.converged else "fail",
+        "peak", "Did the search finish?", "pass" if report.converged else "fail",
         finding="The search ended where no small change improves the fit."
         if report.converged
         else "The search stopped while the fit could still improve, so the estimates and their "
@@ -35,7 +35,7 @@ def check_peak(report: EstimationReport) -> Check:
 def check_intervals(report: EstimationReport) -> Check:
     groups = "; ".join(_GROUPS.get(group, group) for group in report.uneven)
     return Check.graded(
-        "intervals", "The approximate intervals hold", "review" if groups else "pass",
+        "intervals", "Do the approximate intervals hold?", "review" if groups else "pass",
         finding=f"The quick fit's intervals may be too narrow or lopsided for: {groups}."
         if groups
         else "A quick fit's intervals are approximate. Nothing suggests that these are far off.",
@@ -73,9 +73,9 @@ def check_optima(optima: Sequence[Optimum]) -> Check:
         )
     else:
         finding = f"{agreeing} of the {finished} searches run to their end found these states."
-        finding += " The rest fit clearly worse." * (agreeing < finished)
+        finding += " The rest fit worse." * (agreeing < finished)
     return Check.graded(
-        "optima", "One solution stands out", "review" if rivals or agreeing == 1 else "pass",
+        "optima", "Does one solution stand out?", "review" if rivals or agreeing == 1 else "pass",
         finding=finding, remedy=remedy,
         rule=f"Review if another optimum is within {CLOSE_GAP} log posterior a view of the best "
         f"and agrees on the state of under {SAME_STORY:.0%} of views, or if no second climb "

@@ -25,7 +25,7 @@ def check_sizes(shares: Sequence[float]) -> Check:
     empty = [state for state, share in enumerate(shares) if share < SMALLEST_SHARE]
     finding = f"The smallest state holds {min(shares):.1%} of page views"
     return Check.graded(
-        "sizes", "Every state is used", "review" if empty else "pass",
+        "sizes", "Is every state used?", "review" if empty else "pass",
         finding=finding + (", too few to say much about it." if empty else "."),
         remedy=_remedy(len(shares)), states=empty,
         rule=f"Review if a state holds under {SMALLEST_SHARE:.0%} of the training views.",
@@ -46,7 +46,7 @@ def check_distinct(model: FittedModel, sessions: Sessions) -> Check:
     alike = np.argwhere(shared > ALIKE).ravel().tolist()
     finding = f"The two most similar states overlap by {shared.max():.0%} in what visitors do next"
     return Check.graded(
-        "distinct", "The states differ", "review" if alike else "pass",
+        "distinct", "Do the states differ?", "review" if alike else "pass",
         finding=finding + (", so the data can hardly tell them apart." if alike else "."),
         remedy=_remedy(model.spec.states), states=alike,
         rule=f"Review if two states' emission probabilities overlap by more than {ALIKE:.0%} (one "

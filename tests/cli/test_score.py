@@ -1,0 +1,78 @@
+import pandas as pd
+import pytest
+
+import ddhmm_core
+from ddhmm_core.cli import main
+
+
+def command(*arguments):
+    with pytest.raises(SystemExit) as ended:
+        main(list(map(str, arguments)))
+    return ended.value.code
+
+
+@pytest.fixture
+def views(tmp_path):
+    visits = {"007": ["home", "Blog", "Product", "Exit"], "=2+2": ["Home", "Order", "Home"]}
+    rows = [(id, page) for id, pages in visits.items() for page in pages]
+    table = pd.DataFrame(rows, columns=["session_id", "page"])
+    table["timestamp"] = pd.date_range("2024-05-01", periods=len(table), freq="min")
+    table.to_csv(tmp_path / "views.csv", index=False)
+    return tmp_path / "views.csv"
+
+
+def test_score_writes_a_row_a_view(run, views, tmp_path, capsys):
+    run.rename_state(0, '=A1,"x"')
+    assert command("score", run.folder, views, "--out", tmp_path / "new" / "scores.csv") == 0
+    scores = pd.read_csv(tmp_path / "new" / "scores.csv", dtype={"session_id": str})
+    chances = [f"p_{name}" for name in run.state_names]
+    assert list(scores) == ["session_id", "step", "page", "exit_risk", "state", *chances]
+    assert scores["session_id"].tolist() == ["007"] * 3 + ["'=2+2"] * 3
+    assert scores["step"].tolist() == [1, 2, 3, 1, 2, 3]
+    assert scores["page"].tolist() == ["Home", "Blog", "Product", "Home", "Order", "Home"]
+    assert scores["exit_risk"].notna().tolist() == [True] * 4 + [False] * 2
+    assert scores[chances].sum(axis=1).tolist() == pytest.approx([1] * 5 + [0])
+    assert scores["state"][0] == '\'=A1,"x"'
+    expected = ddhmm_core.score(run, views)["exit_risk"]
+    assert scores["exit_risk"].tolist() == pytest.approx(expected.tolist(), nan_ok=True)
+    printed = capsys.readouterr()
+    assert "Unseen categories: “Blog” (1 view)" in printed.err
+    assert "Drift was not checked" in printed.out
+
+
+def test_score_warns_of_drift(fitted_run, tmp_path, capsys):
+    views = ddhmm_core.simulate(300, seed=8)
+    views.groupby("session_id").head(2).to_csv(tmp_path / "short.csv", index=False)
+    assert command("score", fitted_run.folder, tmp_path / "short.csv", "--out", tmp_path / "s") == 0
+    assert "Warning: The new data has drifted" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("score missing views.csv --out out", "There is no run"),
+        ("score RUN empty.csv --out out", "empty"),
+        ("score RUN views.csv --out views.csv", "one of the input files"),
+        ("report missing --out out", "There is no run"),
+        ("report RUN --out .", "is a folder"),
+    ],
+)
+def test_bad_input_gets_one_message(fitted_run, views, monkeypatch, capsys, arguments, words):
+    monkeypatch.chdir(views.parent)
+    (views.parent / "empty.csv").touch()
+    before = views.read_bytes()
+    assert command(*(fitted_run.folder if a == "RUN" else a for a in arguments.split())) == 1
+    assert words in capsys.readouterr().err
+    assert views.read_bytes() == before and not (views.parent / "out").exists()
+
+
+def test_report_of_a_run_with_little_to_say(tmp_path):
+    """No times, no purchases, no test sessions, and states that never change."""
+    views = ddhmm_core.simulate(80, seed=2).query("page != 'Order'").drop(columns="timestamp")
+    settings = {"states": 2, "starts": 1, "covariates": "none", "variant": "static_hmm"}
+    ddhmm_core.fit(views, tmp_path / "run", test_share=0, **settings)
+    assert command("report", tmp_path / "run", "--out", tmp_path / "new" / "report.html") == 0
+    text = (tmp_path / "new" / "report.html").read_text(encoding="utf-8")
+    text = text.partition("<script>")[0]
+    assert "Too few visits were held back" in text and "Only one search was run" in text
+    assert "Campaign scenarios" not in text and "nan%" not in text

@@ -23,51 +23,61 @@ def rivals(review: Review) -> dict[str, Result]:
     }
 
 
-def _best_sentence(review: Review) -> str:
-    (threshold, best), own = review.best, review.targeted.profit.estimate
+def _profit_curve(
+    points: Sequence[tuple[float, Result]], setting: str, own: float, best: float
+) -> tuple[go.Figure, pd.DataFrame]:
+    """Profit against one setting, with the campaign's value and the best one marked."""
+    table = pd.DataFrame({setting: x, **flat(**dict(result))} for x, result in points)
+    figure = go.Figure(
+        band(
+            table[setting], table["profit"], table["profit_lower"], table["profit_upper"],
+            name="Targeted", colour=ACCENT, number=",.0f", legend=False,
+        )
+    )  # fmt: skip
+    profits = {x: result.profit.estimate for x, result in points}
+    for name, x, symbol, size in (("Yours", own, "circle", 11), ("Best", best, "star-open", 22)):
+        if name == "Yours" or profits[x] > 0:
+            figure.add_scatter(
+                x=[x], y=[profits[x]], mode="markers", name=name, cliponaxis=False,
+                marker={"symbol": symbol, "size": size, "color": ACCENT, "line_width": 1.5},
+                hovertemplate="%{x}: <b>%{y:,.0f}</b>",
+            )  # fmt: skip
+    _level(figure, "Nobody", 0.0, "dot")
+    return style(figure, y="Profit a month", height=330, yaxis_tickformat=",~r"), table
+
+
+def _level(figure: go.Figure, name: str, profit: float, dash: str) -> None:
+    ends, line = figure.data[1].x[[0, -1]], {"color": NEUTRAL, "dash": dash, "width": 1.5}
+    figure.add_scatter(x=ends, y=[profit] * 2, mode="lines", line=line, name=name, hoverinfo="skip")
+
+
+def _best_sentence(review: Review, best: Result, setting: str, where: str) -> str:
     if best.profit.estimate <= 0:
-        return "No threshold makes a profit: contacting nobody is best under these assumptions."
-    where = f"a threshold of {percent(threshold)}" if threshold else "no threshold at all"
-    found = (
-        f"Profit is highest with {where}, which contacts {percent(best.contacted.estimate)} of "
-        f"visitors and earns {span(best.profit)} a month."
+        return f"No {setting} makes a profit with the other settings as they are."
+    own = review.targeted.profit.estimate
+    yours = "is as good" if own >= 0.99 * best.profit.estimate else f"gives {amount(own)}"
+    return (
+        f"Profit is highest {where}, which reaches {percent(best.contacted.estimate)} of visitors "
+        f"and earns {span(best.profit)} a month. Your {setting} {yours}."
     )
-    if own >= 0.99 * best.profit.estimate:
-        return f"{found} Your threshold is as good."
-    return f"{found} Yours, {percent(review.threshold)}, gives {amount(own)}."
 
 
 def threshold_chart(review: Review) -> Chart:
-    table = pd.DataFrame({"threshold": t, **flat(**dict(result))} for t, result in review.curve)
-    figure = go.Figure()
-    figure.add_traces(
-        band(
-            table["threshold"], table["profit"], table["profit_lower"], table["profit_upper"],
-            name="Targeted", colour=ACCENT, number=",.0f",
-        )
-    )  # fmt: skip
-    ends = [0, table["threshold"].max()]
-    for name, profit, dash in (
-        ("Everybody", review.everybody.profit.estimate, "dash"), ("Nobody", 0.0, "dot"),
-    ):  # fmt: skip
-        line = {"color": NEUTRAL, "dash": dash, "width": 1.5}
-        figure.add_scatter(
-            x=ends, y=[profit] * 2, mode="lines", line=line, name=name, hoverinfo="skip"
-        )
-    marks = [("Yours", review.threshold, review.targeted, "circle", 12, ACCENT)]
-    if review.best[1].profit.estimate > 0:
-        marks.append(("Best", *review.best, "star-open", 20, ACCENT))
-    for name, threshold, result, symbol, size, colour in marks:
-        figure.add_scatter(
-            x=[threshold], y=[result.profit.estimate], mode="markers", name=name, cliponaxis=False,
-            marker={"symbol": symbol, "size": size, "color": colour, "line_width": 1.5},
-            hovertemplate="%{x}: <b>%{y:,.0f}</b>",
-        )  # fmt: skip
-    style(
-        figure, x="Contact visitors whose exit risk is at least", y="Profit a month", height=340,
-        xaxis_tickformat=".0%", yaxis_tickformat=",~r",
-    )  # fmt: skip
-    return Chart("Profit by threshold", _best_sentence(review), figure, table)
+    threshold, best = review.best
+    figure, table = _profit_curve(review.curve, "threshold", review.threshold, threshold)
+    _level(figure, "Everybody", review.everybody.profit.estimate, "dash")
+    figure.update_xaxes(title_text="Contact at an exit risk of at least", tickformat=".0%")
+    where = f"at a threshold of {percent(threshold)}" if threshold else "with no threshold at all"
+    sentence = _best_sentence(review, best, "threshold", where)
+    return Chart("Profit by threshold", sentence, figure, table)
+
+
+def timing_chart(review: Review) -> Chart:
+    page, best = review.best_timing
+    figure, table = _profit_curve(review.timing, "from_page", review.campaign.from_page, page)
+    figure.update_xaxes(title_text="Contact from this page on", tickvals=table["from_page"])
+    where = "if contacts start on the first page" if page == 1 else f"if you wait for page {page}"
+    return Chart("Profit by timing", _best_sentence(review, best, "timing", where), figure, table)
 
 
 def _profit_bars(profits: Mapping[str, Interval], colours: Sequence[str]) -> go.Figure:
@@ -106,11 +116,14 @@ def _rivals_sentence(review: Review) -> str:
     )
     if max(own, lot, everybody) <= 0:
         return f"{figures} None of them beats contacting nobody."
-    if own >= max(lot, everybody):
-        return f"{figures} Targeting is the best of these."
-    if own < lot:
+    if review.over_random.upper < 0:
         return f"{figures} Chance does better: those you target are not the ones who gain most."
-    return f"{figures} Contacts are cheap enough that it pays to contact everybody."
+    if review.over_everybody.upper < 0:
+        return f"{figures} Contacts are cheap enough that it pays to contact everybody."
+    if min(review.over_random.lower, review.over_everybody.lower) > 0:
+        closest = min(review.over_random, review.over_everybody, key=lambda gap: gap.estimate)
+        return f"{figures} Targeting is ahead of the next best by {span(closest)}."
+    return f"{figures} Targeting is not clearly ahead of both."
 
 
 def rivals_chart(review: Review) -> Chart:

@@ -4,6 +4,7 @@ A campaign decides from the observable history alone, so it changes how likely e
 not which nodes there are. The forward pass over (state, age) gives that likelihood exactly.
 """
 
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,15 +18,16 @@ from ddhmm_core.model.tree import Guide, Tree
 
 ORDERS, CONTACTED_ORDERS, CONTACTED, CONTACTS = range(4)
 """What a replay sums: orders, those after a contact, sessions with a contact, and contacts."""
-_NEVER = np.inf
+_THREAD = threading.local()
 
 
 class Policy(NamedTuple):
     """One lane of a replay. The default contacts nobody."""
 
-    threshold: float = _NEVER
+    threshold: float = np.inf
     strength: float = 0.0
     """Multiplies `Treatment.effect`."""
+    from_page: int = 1
 
 
 class Treatment(NamedTuple):
@@ -107,56 +109,61 @@ def _replay(
     beliefs: np.ndarray, counts: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
     """`beliefs[depth, state, age]` holds the sessions that reach the node's next symbol."""
-    k, ages = moves.shape[1], moves.shape[3]
-    threshold, strength, zero = load(policies, 0), load(policies, 1), splat(0.0)
+    k, ages, room = moves.shape[1], moves.shape[3], moves.shape[3] + 1
+    threshold, strength, from_page = load(policies, 0), load(policies, 1), load(policies, 2)
+    zero = splat(0.0)
     for node in range(len(depths)):
         depth = depths[node]
-        here, live = depth * k * ages, min(depth, ages)
+        here, live = depth * k * room, min(depth, ages)
         if depth == 0:
             store(counts, 0, zero)
             for s in range(k):
-                store(beliefs, s * ages, tables.start[group, s])
+                store(beliefs, s * room, tables.start[group, s])
                 add_to(sums, ORDERS, splat(tables.start[group, s] * chances[node, 1, s]))
             continue
         if rows.shape[1]:
             tilt(tables, rows[node], live, moves)
         before, risk = load(counts, depth - 1), signal.risk[node]
         fires = where_equal(maximum(threshold, risk), risk, 1.0, 0.0)
+        fires = where_equal(maximum(from_page, depth), depth, fires, 0.0)
         fires = where_equal(before, treatment.cap, 0.0, fires)
         store(counts, depth, before + fires)
         stays = 1.0 - fires * treatment.put_off
 
         for s in range(k):
-            store(beliefs, here + s * ages, zero)
+            store(beliefs, here + s * room, zero)
         present = going_on = orders = zero
         for s in range(k):
-            source, own = here + (s - k) * ages, here + s * ages
+            source, own = here + (s - k) * room, here + s * room
             effect = fires * strength * treatment.effect[signal.tailored[node], s]
             kept = chances[node, 0, s] * stays * (1.0 - effect)
-            for j in range(k):
-                if j != s:
-                    jumping = zero
-                    for d in range(live):
-                        jumping += load(beliefs, source + d) * moves[group, s, j, d]
-                    add_to(beliefs, here + j * ages, jumping * kept)
-            mass = staying = zero
+            # One pass over the ages serves staying and the jumps to two other states.
+            one = s + 1 if s + 1 < k else 0
+            other = one + 1 if one + 1 < k else 0
+            mass = staying = to_one = to_other = zero
             for d in range(live):
                 value = load(beliefs, source + d)
                 renewed = value * moves[group, s, s, d] * kept
-                if d + 1 < ages:
-                    store(beliefs, own + d + 1, renewed)
-                    staying += renewed
-                else:
-                    add_to(beliefs, own + d, renewed)
-                    staying += renewed if d else zero
-                mass += value
+                store(beliefs, own + d + 1, renewed)
+                mass, staying = mass + value, staying + renewed
+                to_one += value * moves[group, s, one, d]
+                to_other += value * moves[group, s, other, d]
+            if live == ages:
+                add_to(beliefs, own + ages - 1, load(beliefs, own + ages))
+                staying = staying if ages > 1 else zero
+            for j in range(k):
+                if j != s:
+                    jumping = to_one if j == one else to_other if j == other else zero
+                    for d in range(0 if j in (one, other) else live):
+                        jumping += load(beliefs, source + d) * moves[group, s, j, d]
+                    add_to(beliefs, here + j * room, jumping * kept)
             mass = mass * chances[node, 0, s]
             present += mass
             going_on += mass * stays * effect
             orders += staying * chances[node, 1, s]
-        add_to(beliefs, here + treatment.target * ages, going_on)
+        add_to(beliefs, here + treatment.target * room, going_on)
         for s in range(k):
-            orders += load(beliefs, here + s * ages) * chances[node, 1, s]
+            orders += load(beliefs, here + s * room) * chances[node, 1, s]
 
         add_to(sums, ORDERS, orders)
         add_to(sums, CONTACTED_ORDERS, where_equal(before + fires, 0.0, 0.0, orders))
@@ -170,9 +177,9 @@ def replay(
 ) -> np.ndarray:  # fmt: skip
     """[policy, 4]: `ORDERS`, `CONTACTED_ORDERS`, `CONTACTED` and `CONTACTS`, summed over roots."""
     groups, k, _, ages = tables.moves.shape
-    lanes = np.array([*policies, *[Policy()] * (-len(policies) % LANES)]).reshape(-1, LANES, 2)
+    lanes = np.array([*policies, *[Policy()] * (-len(policies) % LANES)]).reshape(-1, LANES, 3)
     depths = int(tree.depth.max()) + 1
-    beliefs, counts = _aligned(depths * k * ages * LANES), np.empty((depths, LANES))
+    beliefs, counts = _scratch(depths * k * (ages + 1) * LANES), np.empty((depths, LANES))
     rows = np.ascontiguousarray(tree.rows[:, : tables.jump_effects.shape[2]])
     moves, sums = tables.moves.copy(), np.zeros((len(lanes), 4, LANES))
     for eight, total in zip(lanes, sums, strict=True):
@@ -184,7 +191,8 @@ def replay(
     return sums.transpose(0, 2, 1).reshape(-1, 4)[: len(policies)]
 
 
-def _aligned(size: int) -> np.ndarray:
-    """Scratch space in which no vector straddles two cache lines."""
-    space = np.empty(size + LANES)
-    return space[-space.ctypes.data // 8 % LANES :][:size]
+def _scratch(size: int) -> np.ndarray:
+    """This thread's work space, in which no vector straddles two cache lines."""
+    if len(getattr(_THREAD, "space", ())) < size + LANES:
+        _THREAD.space = np.empty(size + LANES)
+    return _THREAD.space[-_THREAD.space.ctypes.data // 8 % LANES :]

@@ -17,6 +17,7 @@ from ddhmm_core.runs.run import _checked_name as checked_name
 from ddhmm_core.storage import write_text
 
 FOLDER = "scenarios"
+_CHARTS = (figures.threshold_chart, figures.timing_chart, figures.rivals_chart)
 
 
 class Scenario(BaseModel):
@@ -101,7 +102,7 @@ def scenario_stories(run: Run) -> list[ScenarioStory]:
             words.plan(scenario.review, run.state_names),
             *words.verdict(scenario.review),
             words.cautions(scenario.review, run.state_names),
-            [figures.threshold_chart(scenario.review), figures.rivals_chart(scenario.review)],
+            [chart(scenario.review) for chart in _CHARTS],
         )
         for scenario in read_scenarios(run)[0]
     ]

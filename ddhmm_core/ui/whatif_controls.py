@@ -42,14 +42,14 @@ class _Form:
 
     def slider(self, key: str, label: str, value: float, **more: Any) -> float:
         chosen = st.slider(label, 0, 100, round(100 * value), 1, "%d%%", self.key(key), **more)
-        return chosen / 100
+        return value if chosen == round(100 * value) else chosen / 100
 
     def share(self, name: str, label: str, help: str) -> None:
         self.values[name] = self.slider(name, label, self.values[name], help=help)
 
     def number(self, name: str, label: str, least: Any, most: Any, **more: Any) -> None:
         self.values[name] = st.number_input(
-            label, least, most, self.values[name], key=self.key(name), required=True, **more
+            label, least, most, self.values[name], key=self.key(name), **more
         )
 
     def money(self, name: str, label: str, step: float, help: str) -> None:
@@ -58,8 +58,8 @@ class _Form:
     def one(self, name: str, label: str, options: Mapping[Any, str], help: str) -> None:
         keys, texts = list(options), list(options.values())
         index = keys.index(self.values[name]) if self.values[name] in keys else 0
-        text = st.selectbox(label, texts, index, key=self.key(name), help=help)
-        self.values[name] = keys[texts.index(text)]
+        places, key = range(len(keys)), self.key(name)
+        self.values[name] = keys[st.selectbox(label, places, index, texts.__getitem__, key, help)]
 
     def several(
         self, name: str, label: str, options: Sequence[Any], words: Callable[[Any], str], help: str
@@ -119,12 +119,14 @@ def _trigger(form: _Form, run: Run, whatif: WhatIf) -> None:
 
 
 def _effect(form: _Form, run: Run, whatif: WhatIf) -> None:
-    names, best = run.state_names, int(whatif.simulator.target_conversions.argmax())
-    targets = {None: f"{names[best]} (buys most)"} | dict(enumerate(names))
+    names, conversions = run.state_names, whatif.simulator.target_conversions
+    best = int(conversions.argmax())
+    each = ", ".join(f"{rate:.1%} in {name}" for rate, name in zip(conversions, names, strict=True))
+    targets = {None: f"{names[best]} (best)"} | dict(enumerate(names))
     del targets[best]
     form.one(
         "target", "The page aims to move visitors to", targets,
-        "The first is the state most likely to lead to a purchase.",
+        md(f"The best is the likeliest to lead to a purchase. New visitors would buy: {each}."),
     )  # fmt: skip
     rates = st.container()
     with st.expander("Tailoring and put-off"):

@@ -7,7 +7,7 @@ from ddhmm_core.analysis.metrics import Interval
 from ddhmm_core.analysis.whatif import words
 from ddhmm_core.analysis.whatif.experiment import size_experiment
 from ddhmm_core.analysis.whatif.review import Review
-from ddhmm_core.figures.whatif import rivals, rivals_chart, threshold_chart
+from ddhmm_core.figures.whatif import rivals, rivals_chart, threshold_chart, timing_chart
 from ddhmm_core.runs.run import Run
 from ddhmm_core.ui.parts import Metric, download_csv, show_chart, show_metrics, show_table
 from ddhmm_core.ui.text import md
@@ -23,8 +23,7 @@ def render(run: Run) -> None:
         whatif.simulator.target_conversions  # noqa: B018  Grows the visitors.
     review = whatif.review(choose_campaign(run, whatif))
     _results(run, review)
-    show_chart(threshold_chart(review))
-    _offer_best(run, review)
+    _tuning(run, review)
     show_chart(rivals_chart(review))
     _experiment(review)
     _details(run, review)
@@ -57,7 +56,7 @@ def _results(run: Run, review: Review) -> None:
     headline, reason = words.verdict(review)
     st.header(md(headline), anchor=False)
     st.markdown(md(reason))
-    after = result.conversion
+    after, share = result.conversion, result.contacted
     show_metrics(
         [
             _metric("Profit a month", result.profit, share=False, signed=True),
@@ -73,7 +72,7 @@ def _results(run: Run, review: Review) -> None:
                 note=f"95% interval after: {after.lower:.2%} to {after.upper:.2%}",
             ),
             _metric("Lift in conversion", result.lift, share=True, signed=True),
-            _metric("Visitors contacted", result.contacted, share=True),
+            Metric("Visitors contacted", share.estimate, "{:.1%}", (share.lower, share.upper)),
         ]
     )
     with st.container():
@@ -85,14 +84,21 @@ def _results(run: Run, review: Review) -> None:
         st.caption(md(f"{baseline} {words.NOT_MEASURED}"))
 
 
-def _offer_best(run: Run, review: Review) -> None:
-    threshold, best = review.best
-    better = best.profit.estimate > max(review.targeted.profit.estimate, 0)
-    changed = review.campaign.model_copy(update={"trigger": "threshold", "threshold": threshold})
-    st.button(
-        "Use the best threshold", on_click=load_campaign, args=[run, changed], disabled=not better,
-        icon=":material/star:",
-    )  # fmt: skip
+def _tuning(run: Run, review: Review) -> None:
+    grid = st.grid(2, min_column_width=420)
+    (threshold, by_threshold), (page, by_page) = review.best, review.best_timing
+    for setting, chart, best, changes in (
+        ("threshold", threshold_chart, by_threshold, {"threshold": threshold}),
+        ("timing", timing_chart, by_page, {"threshold": review.threshold, "from_page": page}),
+    ):
+        changed = review.campaign.model_copy(update={"trigger": "threshold", **changes})
+        with grid.container(gap="xsmall"):
+            show_chart(chart(review))
+            st.button(
+                f"Use the best {setting}", on_click=load_campaign, args=[run, changed],
+                disabled=best.profit.estimate <= max(review.targeted.profit.estimate, 0),
+                icon=":material/star:", type="tertiary",
+            )  # fmt: skip
 
 
 def _experiment(review: Review) -> None:

@@ -16,8 +16,8 @@ from ddhmm_core.model.tree import Grower, Stem, Tree
 from ddhmm_core.parallel import on_all_cores
 
 MAX_VIEWS = 100
-_BATCHES, _DRAWS_EACH, _WIDTH = 4, 6, 60
-_T_QUANTILE = 2.07
+_BATCHES, _DRAWS_EACH, _WIDTH = 6, 4, 70
+_T_QUANTILE = 2.1
 _SUREST = 1e-9
 
 
@@ -126,10 +126,10 @@ class Navigator:
             meaning = Chances(tree, self._grower.guide)
             versions = (self._grower.tables, *self._draws[batch::_BATCHES])
             chances[batch], *others = (_under(tables, meaning, given) for tables in versions)
-            changes += list(_log_odds(np.array(others)) - _log_odds(chances[batch]))
+            changes += [other - chances[batch] for other in others]
         chance = float(np.clip(chances.mean(), _SUREST, 1 - _SUREST))
-        noise = chances.var(ddof=1) / _BATCHES / (chance * (1 - chance)) ** 2
-        reach = _T_QUANTILE * np.sqrt(np.var(changes) + noise)
+        error = np.sqrt(np.var(changes, ddof=1) + chances.var(ddof=1) / _BATCHES)
+        reach = _T_QUANTILE * error / (chance * (1 - chance))
         lower, upper = expit(logit(chance) + np.array([-reach, reach]))
         return Prospect(
             page=journey.views[-1].page,
@@ -138,10 +138,6 @@ class Navigator:
             states=tuple(known.states[-1].tolist()),
             purchase=Interval(estimate=chance, lower=lower, upper=upper),
         )
-
-
-def _log_odds(chance: np.ndarray) -> np.ndarray:
-    return logit(np.clip(chance, _SUREST, 0.999))
 
 
 def _under(tables: Tables, meaning: Chances, given: int) -> float:

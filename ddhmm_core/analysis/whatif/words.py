@@ -24,6 +24,7 @@ ASSUMPTIONS = (
 )
 _LARGE_LEAP = 2.0
 _NOISY = 0.1
+_NEARLY_ALL = 0.95
 
 
 def amount(value: float, signed: bool = False) -> str:
@@ -115,6 +116,11 @@ def cautions(review: Review, names: Sequence[str]) -> list[str]:
             f"{names[review.campaign.target or 0]} makes an order {leap:.1f} times as likely. "
             "Whether a page can do that is your assumption, so go by the break-even effectiveness."
         )
+    if review.targeted.contacted.estimate > _NEARLY_ALL and review.threshold > 0:
+        found.append(
+            "This trigger reaches nearly every visitor, as most visits look risky at some point. "
+            "To be selective, raise the threshold or wait for a later page."
+        )
     if review.lift_noise > _NOISY * abs(lift) and review.lift_noise > 0:
         found.append(
             f"The lift is small beside the noise of simulating (± {2 * review.lift_noise:.2%}), "
@@ -147,6 +153,7 @@ def numbers(review: Review, names: Sequence[str]) -> dict[str, object]:
         "hit_rate": review.hit_rate,
         "best_threshold": review.best[0],
         "best_profit": review.best[1].profit.estimate,
+        "best_first_page": review.best_timing[0],
         **flat(everybody_profit=review.everybody.profit, random_profit=review.at_random.profit),
         "effectiveness": campaign.strength,
         "target_state": names[campaign.target or 0],

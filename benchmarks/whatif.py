@@ -1,0 +1,116 @@
+"""How fast what-if answers, and how its noise compares with the lift.
+
+python -m benchmarks.whatif RUN             time for each changed control, and the noise
+python -m benchmarks.whatif RUN --browser   also from a key press in Chromium to the drawn page
+"""
+
+import argparse
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import sync_playwright
+
+from benchmarks.dashboard import VIEWPORT, seconds
+from ddhmm_core.analysis.whatif.campaign import Campaign
+from ddhmm_core.analysis.whatif.journey import Journey
+from ddhmm_core.analysis.whatif.review import review
+from ddhmm_core.analysis.whatif.simulator import Simulator
+from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.whatif import NODES, WhatIf
+from ddhmm_core.runs.workspace import Workspace
+from tests.support.dashboard import Dashboard, Tab, launch
+
+CHANGES = {
+    "Defaults": {},
+    "Margin": {"margin": 50},
+    "Threshold": {"trigger": "threshold", "threshold": 0.5},
+    "Budget": {"trigger": "budget", "budget": 300},
+    "Effectiveness": {"effectiveness": 0.5},
+    "Scenario 2": {"scenario": 2},
+    "Put-off": {"put_off": 0.01},
+    "Cap of 3": {"cap": 3},
+    "From page 3": {"from_page": 3},
+    "Time in a state": {"pages_in_state": 2},
+}
+
+
+def timed(label: str, action: Callable[[], object]) -> None:
+    start = time.process_time()
+    print(f"{label:28} {seconds(action):5.2f} s ({time.process_time() - start:.2f} s of CPU)")
+
+
+def speed(run: Run) -> WhatIf:
+    print("Compiling, if need be, then measuring.")
+    WhatIf(run).navigator.prospect(Journey().then(run.model.spec.design.categories[0], 0))
+    made: list[WhatIf] = []
+    timed("Learning the guide", lambda: made.append(WhatIf(run)))
+    whatif = made[0]
+    timed("Growing the visitors", lambda: whatif.simulator.target_conversions)
+    for label, changes in CHANGES.items():
+        timed(label, partial(whatif.review, Campaign.checked(**changes)))
+    longest = int(np.abs(whatif.donors.modelled_lengths - 15).argmin())
+    journey = Journey.of_session(whatif.donors, longest)
+    timed(f"Journey of {len(journey.views)} views", partial(whatif.navigator.follow, journey))
+    timed("Its next pages", partial(whatif.navigator.next_pages, journey, 10))
+    return whatif
+
+
+def noise(run: Run, whatif: WhatIf, seeds: int) -> None:
+    """The error that a review reports, beside the spread over independent simulations."""
+    campaigns = [Campaign.checked(**changes) for changes in CHANGES.values()]
+    reviews = [whatif.review(campaign) for campaign in campaigns]
+    lifts = [[found.targeted.lift.estimate for found in reviews]]
+    for seed in range(1, seeds):
+        other = Simulator(run.model, whatif.simulator.grower, NODES, run.summary.seed + seed)
+        again = (review(other, found.campaign, 0.0, 1) for found in reviews)
+        lifts.append([found.targeted.lift.estimate for found in again])
+    simulated, real = reviews[0].baseline.estimate, run.summary.conversion
+    print(f"\nConversion: simulated {simulated:.3%}, real {real:.3%} ({simulated / real - 1:+.1%})")
+    print(f"{'':16} {'lift':>7} {'95% interval':>18} {'reported noise':>15} {'over seeds':>11}")
+    for label, found, spread in zip(CHANGES, reviews, np.std(lifts, 0, ddof=1), strict=True):
+        lift = found.targeted.lift
+        print(
+            f"{label:16} {lift.estimate:7.2%} {lift.lower:7.2%} to {lift.upper:7.2%} "
+            f"{found.lift_noise:15.3%} {spread:11.3%}"
+        )
+
+
+def in_browser(run: Run) -> None:
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        workspace = Workspace.at(Path(scratch, "workspace"))
+        run_id = workspace.add("run", lambda folder: shutil.copytree(run.folder, folder))
+        with Dashboard(workspace) as dashboard:
+            tab = Tab(launch(playwright).new_context(viewport=VIEWPORT), dashboard).open(run=run_id)
+            print(f"\nFirst visit to the page: {seconds(partial(tab.visit, 'What-if')):.2f} s")
+
+            def nudge(label: str) -> None:
+                before = tab.page.url
+                tab.main.get_by_role("slider", name=label).press("ArrowRight")
+                tab.page.wait_for_url(lambda url: url != before)
+                tab.settle()
+
+            for label in ("False-alarm rate", "Effectiveness"):
+                taken = np.median([seconds(partial(nudge, label)) for _ in range(5)])
+                print(f"{label}, from key press to drawn page: {taken:.2f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("run", type=Path)
+    parser.add_argument("--seeds", type=int, default=6, help="Below 2, the noise is not measured.")
+    parser.add_argument("--browser", action="store_true")
+    arguments = parser.parse_args()
+    whatif = speed(run := Run(arguments.run))
+    if arguments.seeds > 1:
+        noise(run, whatif, arguments.seeds)
+    if arguments.browser:
+        in_browser(run)
+
+
+if __name__ == "__main__":
+    main()

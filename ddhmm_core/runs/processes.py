@@ -1,5 +1,6 @@
 """Starting, recognising and stopping workers, on any operating system."""
 
+import os
 import subprocess
 import sys
 import threading
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import psutil
 
+from ddhmm_core.resources import app_folder
+
 _START_SECONDS = 5
 
 
@@ -17,11 +20,14 @@ def start(module_and_arguments: list[str], folder: Path, log: Path) -> int:
     flags = 0
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
+    # A checkout can be run without being installed, so the worker is told where it is.
+    search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(app_folder())]))
     with log.open("ab") as output:
         process = subprocess.Popen(
             # -P: never import from the working folder.
             [sys.executable, "-P", "-u", "-X", "utf8", "-m", *module_and_arguments],
             cwd=folder,
+            env=os.environ | {"PYTHONPATH": search_path},
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,

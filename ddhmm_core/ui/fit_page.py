@@ -65,24 +65,24 @@ def _sources(workspace: Workspace) -> dict[str, _Source]:
 
 
 def _new_fit(workspace: Workspace) -> None:
+    data_id, run_id = st.query_params.get("data"), st.query_params.get("run")
+    for upload in list_uploads(workspace.root):
+        if upload.id == data_id and upload.pending:  # The user left Data while it was being read.
+            with st.spinner("Reading the files"):
+                upload.prepare()
     sources = _sources(workspace)
-    data_id = st.query_params.get("data")
-    if data_id and f"data:{data_id}" not in sources:
-        st.warning(
-            "The file that you opened on Data is not ready to fit. Go back and finish there."
-        )
-    open_id = f"run:{st.query_params.get('run')}"
-    first = next(key for key in (f"data:{data_id}", open_id, *sources) if key in sources)
+    wanted = [f"data:{data_id}"] if data_id else [f"run:{run_id}", *sources]
+    first = next((list(sources).index(key) for key in wanted if key in sources), None)
     labels = distinct({key: source.label for key, source in sources.items()})
     left, right = st.columns(2)
     # Keyed, so that a run that another tab adds does not undo the choice.
     chosen = left.selectbox(
-        "Data",
-        list(sources),
-        list(sources).index(first),
-        labels.__getitem__,
-        key=f"from-{data_id}-{open_id}",
+        "Data", list(sources), first, labels.__getitem__, key=f"from-{data_id}-{run_id}"
     )
+    if chosen is None:
+        st.warning("The file that you opened is not ready. Finish on Data, or choose other data.")
+        link("data")
+        return
     source = sources[chosen]
     name = right.text_input("Name of the run", source.name[:MAX_NAME], max_chars=MAX_NAME)
     data = source.load()

@@ -8,7 +8,10 @@ import streamlit as st
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.variants import VARIANT_NAMES
 
-_STATES = {**{n: str(n) for n in range(2, 9)}, "auto": "Compare 2 to 6 and pick the best"}
+_STATES: dict[int | str, str] = {
+    **{n: str(n) for n in range(2, 9)},
+    "auto": "Compare 2 to 6 and pick the best",
+}
 _METHODS = {"quick": "Quick", "nuts": "Full (NUTS)"}
 _COVARIATES = {"default": "Recommended", "paper": "The paper's", "none": "None"}
 _TIMES_OF_DAY = {"none": "Not used", "continuous": "Continuous", "bands": "Three bands"}
@@ -74,6 +77,10 @@ def _advanced(*, timed: bool, sampling: bool) -> dict[str, Any]:
         number("chains", "Chains", 2, 16)
         number("warmup", "Warm-up draws a chain", 20, 100_000, step=100)
         number("draws", "Kept draws a chain", 20, 100_000, step=100)
+        choice(
+            "extend", "If the chains have not mixed", {True: "Run longer", False: "Stop"},
+            help="Up to eight times as long. The number of draws kept stays the same.",
+        )  # fmt: skip
     if not timed:
         given |= {"time_of_day": None, "weekday": None}
     return given

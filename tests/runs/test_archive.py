@@ -111,6 +111,7 @@ def test_opening_a_run_starts_and_executes_nothing(small_run, workspace, tmp_pat
     assert not (tmp_path / "sprung").exists()
 
 
+@pytest.mark.filterwarnings("ignore:Duplicate name")
 @settings(
     max_examples=30, derandomize=True, database=None, deadline=None,
     suppress_health_check=list(HealthCheck),

@@ -17,6 +17,7 @@ from ddhmm_core.runs.findings import main_findings
 from ddhmm_core.runs.fitting import fit_into
 from ddhmm_core.runs.jobs import JobQueue
 from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.uploads import save_upload
 from ddhmm_core.ui.navigation import PAGES
 from ddhmm_core.ui.text import distinct
 from tests.support.runs import TINY, simulated
@@ -101,6 +102,12 @@ def test_the_fit_page_starts_with_the_defaults_or_the_papers_settings(render, ol
     press(app, "Start the fit")
     expected = [FitSettings(), FitSettings(preset="paper", variant="mlsl")]
     assert [run.info.settings for run in submitted] == expected
+
+
+def test_an_unreadable_upload_is_not_swapped_for_other_data(render, old, workspace):
+    app = render("fit", run="old", data=save_upload(workspace.root, [("empty.csv", b"")]).id)
+    assert "not ready" in app.warning[0].value
+    assert "Start the fit" not in [button.label for button in app.button]
 
 
 def test_too_few_sessions_get_a_plain_message(render, old, submitted, workspace):

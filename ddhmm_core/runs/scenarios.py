@@ -12,8 +12,7 @@ from ddhmm_core.analysis.whatif import words
 from ddhmm_core.analysis.whatif.review import Review
 from ddhmm_core.figures import whatif as figures
 from ddhmm_core.figures.theme import Chart
-from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.run import _checked_name as checked_name
+from ddhmm_core.runs.run import Run, checked_name
 from ddhmm_core.storage import write_text
 
 FOLDER = "scenarios"

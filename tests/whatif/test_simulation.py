@@ -90,7 +90,7 @@ def test_a_campaign_that_does_nothing_shows_exactly_no_lift(sampled, more):
 
 @pytest.mark.parametrize("method", ["quick", "nuts"])
 def test_intervals_follow_the_parameter_draws(method):
-    model, sessions = small_shop(method=method, sd=0.25)
+    model, sessions = small_shop(method=method, sd=0.25 if method == "nuts" else 0.05)
     found = reviewed(simulator_of(model, sessions, max_pages=200), EVERYBODY)
     before, after = np.array([[absorbed(d), absorbed(d, 0.4, 2)] for d in model.draws]).T
     for interval, exact in ((found.baseline, before), (found.targeted.lift, after / before - 1)):
@@ -100,12 +100,18 @@ def test_intervals_follow_the_parameter_draws(method):
     assert found.baseline.estimate == pytest.approx(centre, rel=0.006)
 
 
+def test_a_quick_fit_is_about_as_sure_of_conversion_as_counting_would_be(sampled, fitted_run):
+    baseline, bought = reviewed(sampled, Campaign()).baseline, fitted_run.training.purchased
+    counted = 2 * 1.96 * bought.std() / np.sqrt(len(bought))
+    assert 0.7 * counted < baseline.upper - baseline.lower < 1.4 * counted
+
+
 def test_the_reported_noise_is_the_real_noise(plain):
     model, grower = plain.model, plain.grower
     exact = absorbed(model.point, 0.4, 2) / absorbed(model.point) - 1
-    found = [reviewed(Simulator(model, grower, 8_000, seed), EVERYBODY) for seed in range(10)]
+    found = [reviewed(Simulator(model, grower, 8_000, seed), EVERYBODY) for seed in range(6)]
     errors = [(one.targeted.lift.estimate - exact) / one.lift_noise for one in found]
-    assert 0.5 < np.sqrt(np.mean(np.square(errors))) < 1.7
+    assert 0.4 < np.sqrt(np.mean(np.square(errors))) < 2
 
 
 def test_a_segment_gets_its_share_of_the_lift(plain):

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from ddhmm_core.analysis.metrics import Interval
 from ddhmm_core.analysis.whatif.campaign import Campaign
 from ddhmm_core.analysis.whatif.review import lift_of
-from ddhmm_core.analysis.whatif.simulator import Alarms, Batch, Simulator
+from ddhmm_core.analysis.whatif.simulator import Alarms, Batch, Simulator, interval_of
 from ddhmm_core.baselines.protocol import Detector
 from ddhmm_core.clickstream.sessions import Sessions
 from ddhmm_core.model.replay import CONTACTED, Policy, Signal, Treatment
@@ -122,8 +122,8 @@ class Trial:
             outcomes = simulator.outcomes(signal, Treatment(effect, self.target, 0.0, 1), policies)
             for policy, rate in enumerate(EFFECTIVENESS, 1):
                 lift = lift_of(outcomes.values, policy)
-                behind = outcomes.interval(self._own.setdefault((scenario, rate), lift) - lift)
-                own = outcomes.interval(lift, -1)
+                behind = interval_of(self._own.setdefault((scenario, rate), lift) - lift)
+                own = interval_of(lift, -1)
                 cells.append(Cell(scenario=scenario, effectiveness=rate, lift=own, behind=behind))
         return Row(
             detector=name,

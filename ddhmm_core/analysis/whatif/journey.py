@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from ddhmm_core.analysis.metrics import Interval
+from ddhmm_core.analysis.whatif.simulator import variations
 from ddhmm_core.clickstream.sessions import ORDER, Sessions
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.replay import ORDERS, Chances, Policy, Signal, Treatment, replay
-from ddhmm_core.model.step import Tables, tabulate
+from ddhmm_core.model.step import Tables
 from ddhmm_core.model.tree import Grower, Stem, Tree
 from ddhmm_core.parallel import on_all_cores
 
@@ -79,8 +80,7 @@ class Navigator:
 
     def __init__(self, model: FittedModel, grower: Grower) -> None:
         self._model, self._grower = model, replace(grower, guide=grower.guide._replace(moved=0.0))
-        draws = model.draws.thinned(_BATCHES * _DRAWS_EACH)
-        self._draws = [tabulate(model.spec, draws[i]) for i in range(len(draws))]
+        self._draws, self._gain = variations(model, _BATCHES * _DRAWS_EACH)
         self.pages = [page for page in model.spec.design.categories if page != ORDER]
         self.prospect = lru_cache(maxsize=4096)(self._prospect)
 
@@ -126,7 +126,7 @@ class Navigator:
             meaning = Chances(tree, self._grower.guide)
             versions = (self._grower.tables, *self._draws[batch::_BATCHES])
             chances[batch], *others = (_under(tables, meaning, given) for tables in versions)
-            changes += [other - chances[batch] for other in others]
+            changes += [self._gain * (other - chances[batch]) for other in others]
         chance = float(np.clip(chances.mean(), _SUREST, 1 - _SUREST))
         error = np.sqrt(np.var(changes, ddof=1) + chances.var(ddof=1) / _BATCHES)
         reach = _T_QUANTILE * error / (chance * (1 - chance))

@@ -8,7 +8,7 @@ from scipy.interpolate import PchipInterpolator
 
 from ddhmm_core.analysis.metrics import Interval
 from ddhmm_core.analysis.whatif.campaign import Campaign
-from ddhmm_core.analysis.whatif.simulator import Outcomes, Simulator
+from ddhmm_core.analysis.whatif.simulator import Outcomes, Simulator, interval_of
 from ddhmm_core.analysis.whatif.trials import (
     STRENGTHS,
     alarms_of,
@@ -109,15 +109,15 @@ class _Accounts:
         return self.campaign.margin * self.extra_orders(policy) - spend
 
     def result(self, policy: int) -> Result:
-        interval, sums = self.outcomes.interval, self.outcomes.values[:, policy]
+        sums = self.outcomes.values[:, policy]
         return Result(
-            conversion=interval(sums[:, ORDERS], 0, 1),
-            lift=interval(lift_of(self.outcomes.values, policy), -1),
-            extra_orders=interval(self.extra_orders(policy)),
-            contacted=interval(sums[:, CONTACTED], 0, 1),
-            contacts=interval((self.campaign.sessions or 0) * sums[:, CONTACTS], 0),
-            spend=interval(spend_of(self.campaign, sums), 0),
-            profit=interval(self.profit(policy)),
+            conversion=interval_of(sums[:, ORDERS], 0, 1),
+            lift=interval_of(lift_of(self.outcomes.values, policy), -1),
+            extra_orders=interval_of(self.extra_orders(policy)),
+            contacted=interval_of(sums[:, CONTACTED], 0, 1),
+            contacts=interval_of((self.campaign.sessions or 0) * sums[:, CONTACTS], 0),
+            spend=interval_of(spend_of(self.campaign, sums), 0),
+            profit=interval_of(self.profit(policy)),
         )
 
     def by_lot(self, policy: int, contacted: np.ndarray) -> "_Accounts":
@@ -131,7 +131,7 @@ class _Accounts:
         """From the policies at `STRENGTHS`. With one contact a session, profit is linear."""
         profits = np.column_stack([self.profit(first + i) for i in range(len(STRENGTHS))])
         grid = np.concatenate([[0], np.geomspace(1e-4, 1, 400)])
-        curves = PchipInterpolator(STRENGTHS, self.outcomes.spread(profits), axis=1)(grid)
+        curves = PchipInterpolator(STRENGTHS, profits, axis=1)(grid)
         points = np.full(len(curves), np.inf)
         for row, curve in enumerate(curves):
             if (curve > 0).any():
@@ -191,13 +191,13 @@ def review(
         threshold=threshold,
         false_alarms=false_alarms,
         hit_rate=hit_rate,
-        baseline=chosen.interval(chosen.values[:, 0, ORDERS], 0, 1),
+        baseline=interval_of(chosen.values[:, 0, ORDERS], 0, 1),
         real_conversion=real_conversion,
         targeted=curve[threshold],
         everybody=rest.result(1),
         at_random=by_lot.result(1),
-        over_everybody=chosen.interval(own.profit(1) - rest.profit(1)),
-        over_random=chosen.interval(own.profit(1) - by_lot.profit(1)),
+        over_everybody=interval_of(own.profit(1) - rest.profit(1)),
+        over_random=interval_of(own.profit(1) - by_lot.profit(1)),
         curve=sorted(curve.items()),
         timing=sorted(timing.items()),
         break_even=own.break_even(2),

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from ddhmm_core.analysis.metrics import Interval
 from ddhmm_core.clickstream.sessions import Sessions
 from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.replay import (
     ORDERS,
     Chances,
@@ -26,6 +27,7 @@ from ddhmm_core.parallel import on_all_cores
 BATCHES = 60
 DRAWS = 120
 _PILOT_VISITORS = 400
+_SMALL_STEP = 0.02
 
 EVERYBODY = -1.0
 """The risk given to a view outside a campaign's audience: only this threshold reaches it."""
@@ -50,23 +52,27 @@ class Outcomes:
     """The estimate, then a row for each parameter draw, with simulation noise added."""
     batches: np.ndarray
     """The point estimate's value in each batch."""
-    recentre: bool
-    """Draws from a normal approximation exaggerate rare events, so only their spread is used."""
-
-    def spread(self, rows: np.ndarray) -> np.ndarray:
-        """Rows computed from `values`, with the draws laid around the estimate if need be."""
-        if not self.recentre:
-            return rows
-        return np.concatenate([rows[:1], rows[1:] - np.median(rows[1:], axis=0) + rows[0]])
-
-    def interval(self, rows: np.ndarray, least: float = -np.inf, most: float = np.inf) -> Interval:
-        return interval_of(np.clip(self.spread(rows), least, most))
 
 
-def interval_of(rows: np.ndarray) -> Interval:
+def interval_of(rows: np.ndarray, least: float = -np.inf, most: float = np.inf) -> Interval:
     """From an estimate followed by draws."""
+    rows = np.clip(rows, least, most)
     lower, upper = np.quantile(rows[1:], [0.025, 0.975], method="weibull")
     return Interval(estimate=rows[0], lower=min(lower, rows[0]), upper=max(upper, rows[0]))
+
+
+def variations(model: FittedModel, count: int) -> tuple[list[Tables], float]:
+    """Parameter draws, and the factor for a result's change from its value at the point estimate.
+
+    Draws from a normal approximation make rare pages far too common, which piles up over a visit.
+    So a quick fit's draws go only a small step from the mode: this is the delta method.
+    """
+    draws, step = model.draws.thinned(count), 1.0
+    if model.method == "quick":
+        layout, step = Layout(model.spec), _SMALL_STEP
+        mode = layout.pack(model.point)
+        draws = layout.unpack(mode + step * (layout.pack(draws) - mode))
+    return [tabulate(model.spec, draws[i]) for i in range(len(draws))], 1 / step
 
 
 def _cost(spec: Spec) -> float:
@@ -84,7 +90,7 @@ class Simulator:
 
     def __init__(self, model: FittedModel, grower: Grower, nodes: int, seed: int = 0) -> None:
         self.model, self.grower, self.seed = model, grower, seed
-        design, draws = model.spec.design, model.draws.thinned(DRAWS)
+        design, (draws, self._gain) = model.spec.design, variations(model, DRAWS)
         pilot = grower.population.visitors(_PILOT_VISITORS, np.random.default_rng(seed))
         per_visitor = len(grower.grow(design.context(pilot), seed).depth) / len(pilot)
         count = max(round(nodes / _cost(model.spec) / BATCHES / per_visitor), 20)
@@ -93,9 +99,9 @@ class Simulator:
             own_seed = (seed + 1) * BATCHES + number
             visitors = grower.population.visitors(count, np.random.default_rng(own_seed))
             tree = grower.grow(design.context(visitors), own_seed)
-            own = [tabulate(model.spec, draws[i]) for i in range(number, len(draws), BATCHES)]
+            own = (grower.tables, *draws[number::BATCHES])
             chances = Chances(tree, grower.guide)
-            versions = [(tables, chances.under(tables)) for tables in (grower.tables, *own)]
+            versions = [(tables, chances.under(tables)) for tables in own]
             kept = tree.rows[:, : model.spec.shape.jump_columns].copy()
             return Batch(visitors, tree._replace(rows=kept), chances.parents, versions)
 
@@ -147,12 +153,12 @@ class Simulator:
         """A draw is replayed on one batch, and differs from the whole as it does from that."""
         sums = self._replay(signal, treatment, policies, None)
         batches = np.array([own[0] for own in sums])
-        changes = np.concatenate([own[1:] - own[0] for own in sums])
+        changes = self._gain * np.concatenate([own[1:] - own[0] for own in sums])
         point, quick = batches.mean(axis=0), self.model.method == "quick"
         resamples = np.random.default_rng(self.seed).integers(BATCHES, size=(len(changes), BATCHES))
         draws = changes + np.array([batches[chosen].mean(axis=0) for chosen in resamples])
         estimate = point if quick else point + changes.mean(axis=0)
-        return Outcomes(np.maximum([estimate, *draws], 0), batches, recentre=quick)
+        return Outcomes(np.maximum([estimate, *draws], 0), batches)
 
     @cached_property
     def target_conversions(self) -> np.ndarray:

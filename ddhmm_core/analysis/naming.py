@@ -98,15 +98,15 @@ def _after_pages(seen: Behaviour, state: int) -> Iterator[str]:
     typical = seen.typical(state)
     pages = [seen.categories[page][:_LONGEST_PAGE_NAME] for page in typical]
     excess = (seen.mix[state] - seen.usual_mix)[typical]
-    if "Checkout" in pages[1:]:
+    checkouts = seen.views[:, np.isin(seen.categories, "Checkout")].sum(axis=1)
+    if "Checkout" in pages[1:] and checkouts[state] > 0.5 * checkouts.sum():
         yield f"{pages[0]} and Checkout"
     if len(pages) > 1 and excess[1] > 0.6 * excess[0]:
         yield f"{pages[0]} and {pages[1]}"
     if pages:
-        activity = _ACTIVITIES.get(pages[0], f"Drawn to {pages[0]}")
-        yield activity
+        yield _ACTIVITIES.get(pages[0], f"Drawn to {pages[0]}")
         yield from (f"{pages[0]} and {other}" for other in pages[1:])
-        yield f"{activity}, {'briefly' if seen.mean_stays[state] < _SHORT_STAY else 'at length'}"
+        yield f"Also drawn to {pages[0]}"
     else:
         yield "A bit of everything"
     yield f"State {state + 1}"

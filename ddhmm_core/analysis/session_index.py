@@ -127,6 +127,7 @@ class Catalogue:
         if order == "Good examples":
             several_states = states & (states - 1) > 0
             score = (lengths > 2) + 2 * ((lengths >= 8) & (lengths <= 25)) + 2 * several_states
+            score += ~self.sessions.unfinished[found]
         else:
             score = lengths if order == "Longest" else np.nan_to_num(self.index.highest_risk[found])
         best = np.flatnonzero(score >= np.sort(score)[-min(count, len(found))])

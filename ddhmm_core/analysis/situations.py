@@ -66,7 +66,8 @@ class Situations:
         self._views = np.asfortranarray(self._views)
         self._features = [self._scaled(feature) for feature in design.features]
         self._columns = np.array(
-            [self._column([self._features[i] for i in c.factors]) for c in design.columns]
+            [self._column([self._features[i] for i in c.factors]) for c in design.columns],
+            order="F",
         )
         self._mean_row = self._columns.mean(axis=1)
         controls = (*self._visitor(), *self._course(), *self._timing(), *self._own_columns())
@@ -163,18 +164,17 @@ class Situations:
         matches = self._matching([option for option in options if option.selects])
         if not matches.any():
             return None
-        weights = matches / matches.sum()
         imposed = {slot: v for o in options if not o.selects for slot, v in o.values.items()}
         changed = {
             i: self._scaled(feature, imposed[slot])
             for i, (feature, slot) in enumerate(zip(design.features, design.plan.slot, strict=True))
             if slot in imposed
         }
-        row = self._columns @ weights
+        row = self._mean_row.copy() if matches.all() else self._columns[:, matches].mean(axis=1)
         for position, column in enumerate(design.columns):
             if changed.keys() & {*column.factors}:
                 factors = [changed.get(i, self._features[i]) for i in column.factors]
-                row[position] = self._column(factors) @ weights
+                row[position] = self._column(factors)[matches].mean()
         return np.append(1.0, (row - self._mean_row)[1:])
 
 

@@ -13,6 +13,7 @@ from ddhmm_core.figures.theme import ACCENT, NEUTRAL, Chart, band, state_colour,
 from ddhmm_core.model.parameters import Parameters
 
 _TRIAL_PAGES = 20
+_CHANGES_TOLD = 3
 
 
 def _memoryless(chance: float, last: int, legend: bool) -> go.Scatter:
@@ -40,7 +41,9 @@ def _renewal_sentence(results: Results, table: pd.DataFrame) -> str:
     if not changes:
         return "In no state does the chance of staying clearly change with the pages spent in it."
     rest = " Elsewhere it shows no clear change." if len(changes) < len(results.names) else ""
-    return f"The chance of staying {'; it '.join(changes)}.{rest}"
+    if len(changes) > _CHANGES_TOLD:
+        rest = f" It changes clearly in {len(changes)} of the {len(results.names)} states."
+    return f"The chance of staying {'; it '.join(changes[:_CHANGES_TOLD])}.{rest}"
 
 
 def renewal_chart(results: Results) -> Chart:
@@ -53,7 +56,7 @@ def renewal_chart(results: Results) -> Chart:
             colour=state_colour(state), legend=False,
         )  # fmt: skip
         panels.add(state, [*curve, _memoryless(rows["memoryless"].iloc[0], len(rows), state == 0)])
-    figure = panels.finish("Pages in the state", "Chance of staying", legend_lines=1)
+    figure = panels.finish("Pages in the state", "Chance of staying")
     sentence = _renewal_sentence(results, table) + panels.note
     return Chart("The chance of staying for another page", sentence, figure, table)
 
@@ -88,7 +91,7 @@ def trial_chart(values: Parameters, theta: float, c: float) -> Chart:
     ages = np.arange(1, _TRIAL_PAGES + 1)
     renewal, lasting = state.renewal(ages)[0], state.survival(ages)[0]
     table = pd.DataFrame({"duration": ages, "renewal": renewal, "share": lasting * (1 - renewal)})
-    figure = make_subplots(1, 2, horizontal_spacing=0.14)
+    figure = make_subplots(1, 2, horizontal_spacing=0.18)
     common = {"x": ages, "showlegend": False, "hovertemplate": "%{x}: %{y:.1%}<extra></extra>"}
     traces = [
         go.Scatter(y=renewal, mode="lines", line={"color": ACCENT, "width": 2.5}, **common),

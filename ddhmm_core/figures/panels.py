@@ -13,7 +13,7 @@ from ddhmm_core.analysis.tables import LONGEST_STAY, Results
 from ddhmm_core.figures.theme import NEUTRAL, label, state_colour, style, translucent
 
 BEYOND_NOTE = " The grey area is extrapolation: hardly any stay in the data lasts that long."
-_PANEL_HEIGHT = 270
+_PANEL_HEIGHT = 250
 
 
 def brief(text: str, width: int = 24) -> str:
@@ -23,14 +23,14 @@ def brief(text: str, width: int = 24) -> str:
 
 def strong(text: str) -> str:
     """Plotly text in the page's own text colour, light or dark."""
-    return f'<span style="fill:currentColor">{text}</span>'
+    return f'<span style="fill:currentColor;fill-opacity:1">{text}</span>'
 
 
 def state_label(state: int, name: str, width: int = 22, lines: int = 1) -> str:
     """A state's name after a dot of its colour."""
     parts = textwrap.wrap(name, width, max_lines=lines, placeholder="…") if lines > 1 else [name]
     text = "<br>".join(brief(part, width) for part in parts)
-    return f'<span style="color:{state_colour(state)}">●</span> {strong(text)}'
+    return f'<span style="color:{state_colour(state)};fill-opacity:1">●</span> {strong(text)}'
 
 
 def ticks(labels: Sequence[str], at: Iterable[float] | None = None) -> dict[str, Any]:
@@ -82,16 +82,21 @@ class Panels:
         self.reaches = [profile.reach for profile in results.profiles]
         self.horizons = list(horizons) or [horizon(reach) for reach in self.reaches]
         count = len(self.reaches)
-        self._columns = 2 if count in (2, 4) else 3
+        self._columns = 3 if count == 3 else 2
         self._rows = -(-count // self._columns)
         self._names = list(results.names)
+        width = 20 if self._columns == 3 else 30
         self.figure = make_subplots(
             self._rows,
             self._columns,
-            subplot_titles=[title.format(state_label(*state)) for state in enumerate(self._names)],
+            # Room for the titles inside the plot, which a legend of any height pushes down.
+            specs=[[{"t": 0.12 / self._rows} for _ in range(self._columns)]] * self._rows,
+            subplot_titles=[
+                title.format(state_label(*state, width)) for state in enumerate(self._names)
+            ],
             shared_yaxes=True,
             horizontal_spacing=0.035,
-            vertical_spacing=0.36 / self._rows,
+            vertical_spacing=0.22 / self._rows,
         )
         self.figure.update_annotations(font_size=13, yshift=4)
 
@@ -110,7 +115,7 @@ class Panels:
         row, column = divmod(state, self._columns)
         self.figure.add_traces(traces, rows=row + 1, cols=column + 1)
 
-    def finish(self, x: str, y: str, top: float | None = 1.02, legend_lines: int = 0) -> go.Figure:
+    def finish(self, x: str, y: str, top: float | None = 1.02) -> go.Figure:
         layout: dict[str, Any] = {"shapes": []}
         for state, (reach, last) in enumerate(zip(self.reaches, self.horizons, strict=True)):
             n = state + 1 if state else ""
@@ -131,7 +136,4 @@ class Panels:
                         "fillcolor": translucent(NEUTRAL, 0.16),
                     }
                 )  # fmt: skip
-        above = 30 + 30 * legend_lines
-        return style(
-            self.figure, height=_PANEL_HEIGHT * self._rows + above, margin_t=above, **layout
-        )
+        return style(self.figure, height=_PANEL_HEIGHT * self._rows + 70, margin_t=8, **layout)

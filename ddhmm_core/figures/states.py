@@ -26,7 +26,7 @@ def emission_chart(results: Results, row: np.ndarray | None = None, setting: str
     cells, hovers = np.empty((2, *chance.shape), object)
     for (page, state), value in np.ndenumerate(chance):
         bounds = f"{percent(lower[page, state])[:-1]} to {percent(upper[page, state])}"
-        cell = f"<b>{percent(value)}</b>" if value >= 0.2 else percent(value)
+        cell = f"<b>{percent(value)}</b>" if value >= 0.195 else percent(value)
         small = f'  <span style="font-size:11px">({bounds})</span>'
         cells[page, state] = strong(cell + small if roomy and value >= 0.005 else cell)
         hovers[page, state] = (

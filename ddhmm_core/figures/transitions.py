@@ -43,6 +43,7 @@ def jump_chart(results: Results, row: np.ndarray | None = None) -> Chart:
             colour=state_colour(state), legend=state not in in_legend,
         )  # fmt: skip
         line.legendrank = state
+        shade.opacity = 1 if len(names) <= 3 else 0.45
         panels.add(names.index(source), [shade, line])
         in_legend.add(state)
 
@@ -64,21 +65,20 @@ def jump_chart(results: Results, row: np.ndarray | None = None) -> Chart:
         sentence = " ".join(text for _, text in sorted(shifts, reverse=True)[:2])
     else:
         top = table.loc[table[table["duration"] == 1]["estimate"].idxmax()]
-        why = "no clear" if results.model.spec.has_durations else "in this model no"
+        why = "clear difference" if results.model.spec.has_durations else "difference in this model"
         sentence = (
             f"The strongest route is from “{top['from_state']}” to “{top['to_state']}”, taken by "
             f"{top['estimate']:.0%} of those who move on after one page. The length of the stay "
-            f"makes {why} difference."
+            f"makes no {why}."
         )
-    lines = 1 + (len(names) > 3) + (len(names) > 6)
-    figure = panels.finish("Pages in the state", "Chance of going there", legend_lines=lines)
+    figure = panels.finish("Pages in the state", "Chance of going there")
     return Chart("Where visitors go when a stay ends", sentence + panels.note, figure, table)
 
 
 def _arrow(start: complex, end: complex, radius: float, width: float) -> tuple[np.ndarray, ...]:
     """A bent shaft from one node's rim to another's, and its head. Points are complex numbers."""
     t = np.linspace(0, 1, 80)
-    bend = (start + end) / 2 + 0.3j * (end - start) / abs(end - start)
+    bend = (start + end) / 2 + 1.1j * radius * (end - start) / abs(end - start)
     curve = (1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end
     curve = curve[(abs(curve - start) > radius + 0.03) & (abs(curve - end) > radius + 0.03)]
     size = 0.07 + 0.007 * width
@@ -131,7 +131,7 @@ def diagram_chart(results: Results, age: int, row: np.ndarray | None = None) -> 
             filled = {"fill": "toself", "fillcolor": colour, "line_width": 0}
             traces.append(go.Scatter(x=head.real, y=head.imag, **filled, **common))
             aside = 0.11j * (places[target] - here) / abs(places[target] - here)
-            middle = shaft[len(shaft) // (2 if count <= 3 else 3)]
+            middle = shaft[int(len(shaft) * (0.5 if count <= 3 else 0.38))]
             notes.append(_note(middle + aside, strong(percent(chance)), hovertext=hover))
     lowest, highest = places.imag.min() - radius - 0.22, places.imag.max() + radius + 0.22
     figure = style(

@@ -1,6 +1,7 @@
 """The filters and the list of the Sessions page. The chosen session is the URL's `session`."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -74,7 +75,7 @@ def choose_search(run: Run) -> Search:
     )
     order = grid.selectbox(
         "List first", get_args(Order), on_change=_forget_session,
-        help="Good examples are of middling length and pass through several states.",
+        help="Good examples are finished, of middling length, and pass through several states.",
     )  # fmt: skip
     query = Query((text or "").strip(), outcome, *pages, (low / 100, high / 100), state)
     return Search(query, order or "Latest")
@@ -96,7 +97,7 @@ def choose_session(run: Run, search: Search) -> int:
             st.query_params["session"] = found.table["session_id"].iloc[row]
 
     column = st.column_config
-    risk = {"format": "%.0f%%", "min_value": 0, "max_value": 100, "color": "red", "width": 120}
+    risk = partial(column.ProgressColumn, format="%.0f%%", max_value=100, color="red", width=120)
     percents = {name: 100 * found.table[name] for name in ("highest_risk", "last_risk")}
     show_table(
         found.table.assign(**percents),
@@ -106,8 +107,8 @@ def choose_session(run: Run, search: Search) -> int:
             "started": column.DatetimeColumn("Started", format="D MMM YYYY, HH:mm"),
             "pages": "Pages",
             "outcome": "Outcome",
-            "highest_risk": column.ProgressColumn("Highest risk", **risk),
-            "last_risk": column.ProgressColumn("Last risk", **risk),
+            "highest_risk": risk("Highest risk"),
+            "last_risk": risk("Last risk"),
             "path": column.TextColumn("Path", width=300),
             "used_for": "Used for",
         },

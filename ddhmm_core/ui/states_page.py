@@ -57,11 +57,11 @@ def _coefficients(run: Run) -> pd.DataFrame:
 
 def render(run: Run) -> None:
     _cards(run)
-    on_pages = bool(situations_of(run).controls) and not run.model.spec.shape.jump_columns
     show_chart(_starts(run))
     show_interval_note(run, "start")
 
     st.header("What visitors do next", anchor=False)
+    on_pages = bool(situations_of(run).controls) and not run.model.spec.shape.jump_columns
     setting = Setting()
     if on_pages:
         st.markdown(

@@ -57,7 +57,7 @@ def render(run: Run) -> None:
         return
     setting = Setting()
     if spec.shape.jump_columns:
-        st.markdown("In this model the situation changes which state comes next. Choose one:")
+        st.markdown("In this model the situation changes which state comes next.")
         setting = choose_setting(run)
     if spec.has_jumps:
         show_chart(_jumps(run, setting))

@@ -30,7 +30,8 @@ _URL = """'https://shop.example/' || ['', 'collections/c' || luck % 200, 'cart',
     'products/item-' || luck % 50000][1 + (luck // 7 % 4)::INT] || '?gclid=' || luck"""
 _NESTED = _GA4.format(
     device="{'category': device} AS device",
-    parameters=f"""[{{'key': 'ga_session_id', 'value': {{'string_value': NULL, 'int_value': visit}}}},
+    parameters=f"""[
+    {{'key': 'ga_session_id', 'value': {{'string_value': NULL, 'int_value': visit}}}},
     {{'key': 'page_location', 'value': {{'string_value': {_URL}, 'int_value': NULL}}}}]
     AS event_params""",
 )

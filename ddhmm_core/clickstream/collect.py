@@ -140,7 +140,13 @@ def _note(events: Events, table: Table, plan: Plan, reader: EventReader) -> None
     events.files.append(table.name)
     events.plans.append(plan)
     events.account.add(table.account)
+    events.account.add(reader.account)
     events.event_names += reader.event_names
+    if plan.layout.mixes_events and not reader.event_names:
+        events.account.warn(
+            f"This {plan.layout.title} export names no events, so every row counts as a page view. "
+            "Unless it holds only page views, export the event name too."
+        )
     events.unreadable_time = events.unreadable_time or reader.unreadable_time
     events.times_are_starts |= bool(plan.roles["journey"]) and not reader.listed_times
 

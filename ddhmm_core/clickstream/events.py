@@ -11,7 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddhmm_core.clickstream import agents, journeys, layouts
-from ddhmm_core.clickstream.account import CRAWLER, EXCLUDED, NO_ID, NO_PAGE, OTHER_EVENT, quoted
+from ddhmm_core.clickstream.account import (
+    CRAWLER,
+    EXCLUDED,
+    NO_ID,
+    NO_PAGE,
+    OTHER_EVENT,
+    Account,
+    quoted,
+)
 from ddhmm_core.clickstream.arrays import (
     as_numbers,
     as_text,
@@ -70,6 +78,7 @@ class EventReader:
         self.table, self.plan, self.roles, self.layout = table, plan, plan.roles, plan.layout
         self.traits, self.trait_columns = traits, traits.of(table, plan)
         self.extras = {name: found for name in options.extras if (found := table.find(name))}
+        self.account = Account()
         self.event_names: Counter[str] = Counter()
         self.unreadable_time = ""
         journey, time = self.roles["journey"], self.roles["time"]
@@ -110,7 +119,7 @@ class EventReader:
         return journeys.one_row_a_page(self.table, batch, pages, times)
 
     def _part(self, batch: Batch) -> Part:
-        roles, account = self.roles, self.table.account
+        roles, account = self.roles, self.account
         keep = np.ones(len(next(iter(batch.values()))), bool)
         shift = self._site_offset(batch)
         account.drop(keep, EXCLUDED, self._any(batch, self.layout.excluded))

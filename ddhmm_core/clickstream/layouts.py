@@ -28,6 +28,8 @@ class Layout:
     purchase_unless: tuple[When, ...] = ()
     excluded: tuple[When, ...] = ()
     crawler: tuple[When, ...] = ()
+    mixes_events: bool = False
+    """Whether other events have a URL too, so that only their name tells them from views."""
     no_id: tuple[str, ...] = ()
     """What stands for a missing id, beside the usual spellings of null."""
     true_start: str = ""
@@ -58,6 +60,7 @@ VENDORS = {
             "device": "device.category|category|device",
             "visit_number": "ga_session_number|session_number",
         },
+        mixes_events=True,
         no_id=("(not set)", "(none)", "<Other>", "(data deleted)"),
     ),
     "adobe": Layout(
@@ -105,6 +108,7 @@ VENDORS = {
             When("unstruct_event", r'snowplow_ecommerce_action.*"type"\s*:\s*"transaction"'),
             When(f"{_SNOWPLOW_ACTION}.type|unstruct_event.data.data.type", "^transaction$"),
         ),
+        mixes_events=True,
         crawler=(When(_YAUAA, "robot"), When("dvce_type", "robot"), When("br_type", "robot")),
     ),
     "matomo": Layout(
@@ -217,7 +221,7 @@ USUAL_NAMES = {
     "|session_uuid|sess_id|id_session|session_token|session_hash|session_id_hash|sitzung"
     "|sitzungs_id|besuch|journey_id",
     "visitor": "anonymous_id|visitor_id|client_id|cookie_id|device_id|full_visitor_id|visitor"
-    "|id_visitor|cookie|browser_id|vid|cid|besucher|besucher_id",
+    "|user_pseudo_id|id_visitor|cookie|browser_id|vid|cid|besucher|besucher_id",
     "user": "user_id|user|customer_id|uid|distinct_id|customer|member_id|person_id|kunde",
     "time": "timestamp|event_timestamp|event_time|date_time|ts|event_datetime|occurred_at"
     "|viewed_at|hit_time|server_time|created_at|event_ts|timestamp_utc|time_utc|timestamp_ms"

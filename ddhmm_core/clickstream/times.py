@@ -105,6 +105,8 @@ def read_times(values: pa.Array) -> Readings:
             return _typed(text.cast(kind))
         except pa.ArrowInvalid:
             continue
+    if (grouped := matches(text, r"^\d{1,3}([.,'\s\x{a0}\x{202f}]\d{3}){3,}$")).any():
+        text = pc.if_else(grouped, pc.replace_substring_regex(text, r"\D", ""), text)
     numeric = matches(text, r"^\d+([.,]\d+)?(e\+?\d\d?)?$")
     numeric &= ~matches(text, r"^(199|20\d)\d[01]\d[0-3]\d(\d{4}|\d{6})?$")
     numbers = _from_numbers(without(text, ~numeric))

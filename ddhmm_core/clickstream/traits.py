@@ -167,8 +167,11 @@ def _first_values(
     views = _categorical(column.codes[rows], spell_alike(words, column.counts(rows), spellings))
     first = views[sessions.offsets[:-1]]
     differs = (views.codes >= 0) & (views.codes != np.repeat(first.codes, sessions.lengths))
-    changing = np.logical_or.reduceat(differs, sessions.offsets[:-1]).sum()
-    return first.remove_unused_categories(), changing <= 0.02 * (sessions.lengths > 1).sum()
+    changing, known = np.logical_or.reduceat(differs, sessions.offsets[:-1]), first.codes >= 0
+    longer = (known & (sessions.lengths > 1)).sum()
+    # Real logs have a few gaps and slips. Taking the first value keeps those from looking ahead.
+    constant = (changing & known).sum() <= 0.02 * longer and (changing & ~known).sum() <= longer / 4
+    return first.remove_unused_categories(), constant
 
 
 def _objection(

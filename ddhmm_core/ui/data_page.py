@@ -89,7 +89,7 @@ def _new_files() -> list[NamedFile]:
                 on_click="ignore", type="tertiary", icon=":material/download:",
             )  # fmt: skip
         st.caption(
-            f"Over {limits.MAX_UPLOAD_BYTES // limits.GB} GB a file? Compress it, or use `ddhmm fit`."
+            f"Over {limits.MAX_UPLOAD_BYTES // limits.GB} GB? Compress it, or use `ddhmm fit`."
         )
     return files
 
@@ -180,7 +180,7 @@ def _way_on(data: Clickstream) -> None:
     if len(data.sessions) < MIN_TRAINING_SESSIONS:
         st.warning(
             f"Too few sessions to fit: there are {len(data.sessions)}, and a fit needs at least "
-            f"{MIN_TRAINING_SESSIONS} to learn from, better several hundred. Export a longer period.",
+            f"{MIN_TRAINING_SESSIONS} to learn from, better hundreds. Export a longer period.",
             icon=":material/warning:",
         )
         return

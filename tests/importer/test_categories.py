@@ -62,7 +62,8 @@ SHOPS = {
         "Product": "/men/1-1-hummingbird.html /index.php?id_product=1&controller=product",
         "Cart": "/fr/panier?action=show /index.php?controller=cart",
         "Checkout": "/order /commande",
-        "Order": "/order-confirmation /confirmation-commande /index.php?controller=order-confirmation",
+        "Order": "/order-confirmation /confirmation-commande"
+        " /index.php?controller=order-confirmation",
         "Account": "/order-history /identity /password-recovery /mon-compte /historique-commandes",
         "Marketing": "/prices-drop",
         "Info": "/content/1-delivery /contact-us",
@@ -136,8 +137,8 @@ def test_too_many_categories_are_refused_or_merged():
 
 @pytest.mark.parametrize(
     ("pattern", "matched"),
-    [("/a/*", [0, 1, 2]), ("/a", [0, 1]), ("/A*", [0, 1, 2, 3, 4]), ("*.b", [4]), ("re:b$", [2, 3, 4]),
-     ("https://shop.example/a/b", [2]), ("/a.b", [4])],
+    [("/a/*", [0, 1, 2]), ("/a", [0, 1]), ("/A*", [0, 1, 2, 3, 4]), ("*.b", [4]),
+     ("re:b$", [2, 3, 4]), ("https://shop.example/a/b", [2]), ("/a.b", [4])],
 )  # fmt: skip
 def test_patterns(pattern, matched):
     found = first_matches(

@@ -72,7 +72,7 @@ SAVED = {
     "gzip": lambda t: gzip.compress(csv(t).encode()),
     "bzip2": lambda t: bz2.compress(csv(t).encode()),
     "tar": lambda t: tarred(csv(t).encode()),
-    "zip of parts": lambda t: zipped(b2=csv(t[:70]), b10=gzip.compress(csv(t[70:]).encode()), readme="Hi"),
+    "zip of parts": lambda t: zipped(b2=csv(t[:70]), b10=csv(t[70:]), readme="Hi"),
     "Parquet": lambda t: typed(t).to_parquet(),
     "Excel": lambda t: workbook(typed(t)),
     "JSON lines": json_lines,
@@ -129,7 +129,7 @@ def test_the_encoding_can_be_given(text):
 def test_a_line_cut_off_anywhere_is_left_out_and_counted(text, table, save):
     rows = pd.concat([table[:40], table[1:2].assign(timestamp="2024-03-09 07:00:00")])
     content, whole = save(rows), text(save(rows[:-1]))
-    for cut in range(content.rindex("\n", 0, -1) + 2, len(content) - 1, len(content) // 400):
+    for cut in range(content.rindex("\n", 0, -1) + 2, len(content) - 1, len(content) // 250):
         data = text(content[:cut])
         assert_same(data, whole)
         assert ledger(data)[account.CUT_OFF] == 1

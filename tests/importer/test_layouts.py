@@ -121,3 +121,13 @@ def test_an_order_without_times(text):
 def test_session_numbers_count_within_a_visitor():
     data = read(pd.DataFrame({"user_id": ["a", "b"], "session_number": 1, "page": "Home"}))
     assert len(data.sessions) == 2
+
+
+def test_exports_that_lack_a_column_are_not_misread():
+    table = {"user_pseudo_id": ["1.2"], "event_timestamp": 1704448800000000}
+    assert warned(read(table | {"page_location": "/"}), "names no events")
+    with pytest.raises(InputError, match="no column of page URLs"):
+        read(table | {"event_name": "purchase"})
+    assert visits(read(table | {"event_name": "view_item"}, layout="events")) == {
+        "1.2#1": ["Product"]
+    }

@@ -146,9 +146,7 @@ def test_reloads_are_collapsed_only_on_request_and_double_landings_get_a_warning
 
 
 def test_sessions_near_the_end_are_unfinished_unless_they_exit(text):
-    rows = (
-        f"old,{T0},home\nopen,{T0 + 1900},home\nleft,{T0 + 3000},HOME\nleft,,exit\nnone,{T0},Exit\n"
-    )
+    rows = f"old,{T0},home\nopen,{T0 + 1900},home\nleft,{T0 + 3000},HOME\nleft,,exit\nx,,Exit\n"
     data = text("session_id,timestamp,page\n" + rows)
     assert visits(data) == {"old": ["Home"], "open": ["Home"], "left": ["Home"]}
     assert data.sessions.unfinished.tolist() == [False, True, False]
@@ -159,7 +157,8 @@ def test_sessions_near_the_end_are_unfinished_unless_they_exit(text):
 def test_the_ledger_accounts_for_every_row(text):
     rows = [
         f"a,{T0},page_view,/,", f"a,{T0},page_view,/,", f"a,{T0},scroll,/,", "", ",,,,",
-        f",{T0},page_view,/,", "a,,page_view,/,", f"a,{T0},page_view,,", f"a,{T0},page_view,/a.css,",
+        f",{T0},page_view,/,", "a,,page_view,/,", f"a,{T0},page_view,,",
+        f"a,{T0},page_view,/a.css,",
         f"b,{T0},page_view,/,bingbot", "a,b,c,d,e,f", f"a,{T0 + 1},purchase,,",
         f"a,{T0 + 2},page_view,Exit,", "a,17",
     ]  # fmt: skip

@@ -168,7 +168,8 @@ def _matomo():
         hits = [hit for hit in HITS if (hit.visitor, hit.visit) == (visitor, visit)]
         actions = [
             {"type": "search"} if hit.path == "/search" else
-            {"type": hit.named("action", "event", "ecommerceOrder"), "url": hit.named(hit.url, hit.url, None)}
+            {"type": hit.named("action", "event", "ecommerceOrder"),
+             "url": hit.named(hit.url, hit.url, None)}
             for hit in hits
         ]  # fmt: skip
         yield {

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 
 import numpy as np
@@ -85,8 +86,19 @@ class Table:
         return {name: as_text(values)[:rows] for name, values in batch.items()}
 
     def batches(self, columns: Iterable[str], drop_repeats: bool) -> Iterator[Batch]:
-        """The named columns of every row. Can be run once."""
-        wanted, last = list(dict.fromkeys(columns)), None
+        """The named columns of every row. Can be run once.
+
+        A second thread reads one batch ahead, and counts in `account` until the last is out.
+        """
+        batches = self._batches(list(dict.fromkeys(columns)), drop_repeats)
+        with ThreadPoolExecutor(1) as thread:
+            ahead = thread.submit(next, batches, None)
+            while (batch := ahead.result()) is not None:
+                ahead = thread.submit(next, batches, None)
+                yield batch
+
+    def _batches(self, wanted: list[str], drop_repeats: bool) -> Iterator[Batch]:
+        last = None
         for raw in chain([self._first], self._rest):
             if len(raw) and drop_repeats:
                 repeats = _repeats(raw)

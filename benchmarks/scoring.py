@@ -16,7 +16,7 @@ import numpy as np
 import ddhmm_core
 from ddhmm_core.resources import sample_folder
 from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.scoring import score_sessions
+from ddhmm_core.runs.scoring import write_scores
 from ddhmm_core.storage import write_csv
 
 LIVE_SESSIONS = 2000
@@ -51,17 +51,17 @@ def batch(run: Run, views: int, scratch: Path) -> None:
     marks = [(time.perf_counter(), time.process_time())]
     sessions = ddhmm_core.read(source, **dict(run.import_options.for_new_file())).sessions
     marks.append((time.perf_counter(), time.process_time()))
-    scores, _ = score_sessions(run, sessions)
+    run.model.filter(sessions)
     marks.append((time.perf_counter(), time.process_time()))
-    write_csv(out, scores.views(run.state_names))
+    write_scores(run, sessions, out)
     marks.append((time.perf_counter(), time.process_time()))
     count = sessions.n_views
     print(f"Batch, {count:,} views of {len(sessions):,} sessions:")
-    stages = ("Reading", "Scoring and drift", "Writing")
+    stages = ("Reading", "Scoring alone", "Scoring, drift and writing")
     for stage, (wall, cpu) in zip(stages, np.diff(marks, axis=0), strict=True):
         print(f"  {stage}: {wall:.1f} s ({cpu:.1f} s of CPU), {count / wall:,.0f} views a second")
 
-    del sessions, scores
+    del sessions
     command = [sys.executable, "-m", "ddhmm_core", "score", run.folder, source, "--out", out]
     start = time.perf_counter()
     subprocess.run(command, check=True, capture_output=True)

@@ -1,19 +1,20 @@
 """A table as CSV that a spreadsheet shows as it is. Arrow does the work, a block at a time."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.parallel import cores, on_all_cores
+from ddhmm_core.parallel import cores
 
 _FORMULA = r"^[=+\-@\t\r]"
 _NUMBER = r"^[+-]?\d+(?:\.\d+)?$"
 _SPECIAL = r'[",\r\n]'
-_BLOCK_ROWS = 100_000
+BLOCK_ROWS = 100_000
 
 
 def _joined(*parts: pa.Array | str, between: str = "", missing: str = "emit_null") -> pa.Array:
@@ -67,8 +68,7 @@ def _cells(column: pd.Series) -> pa.Array:
     return _safe(column)
 
 
-def _lines(table: pd.DataFrame, first: int) -> memoryview:
-    block = table.iloc[first : first + _BLOCK_ROWS]
+def _lines(block: pd.DataFrame) -> memoryview:
     cells = [_cells(column) for _, column in block.items()]
     cells[-1] = _joined(cells[-1], "\n", missing="replace")
     lines = _joined(*cells, between=",", missing="replace")
@@ -86,13 +86,35 @@ def _coarsened(column: pd.Series) -> pd.Series:
     return column
 
 
+def _header(table: pd.DataFrame) -> bytes:
+    return (",".join(_safe(table.columns.map(str)).to_pylist()) + "\n").encode()
+
+
+def csv_of_parts(make: Callable[[int], pd.DataFrame], count: int) -> Iterator[bytes | memoryview]:
+    """The header, then the rows, of the tables `make(0)` to `make(count - 1)`, in UTF-8.
+
+    Threads work a few parts ahead, so the whole table need never be in memory.
+    """
+
+    def text(part: int) -> list[bytes | memoryview]:
+        table = make(part)
+        return [_header(table) if part == 0 else b"", _lines(table) if table.size else b""]
+
+    with ThreadPoolExecutor(cores()) as threads:
+        waiting: deque[Future[list[bytes | memoryview]]] = deque()
+        for part in range(count):
+            waiting.append(threads.submit(text, part))
+            if len(waiting) > cores():
+                yield from filter(None, waiting.popleft().result())
+        for future in waiting:
+            yield from filter(None, future.result())
+
+
 def csv_blocks(table: pd.DataFrame) -> Iterator[bytes | memoryview]:
-    """The header, then the rows, in UTF-8. Numbers keep every digit; what is missing is empty."""
-    yield (",".join(_safe(table.columns.map(str)).to_pylist()) + "\n").encode()
+    """The header, then the rows. Numbers keep every digit; what is missing is empty."""
     table = table.copy(deep=False)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "M":
             table.isetitem(position, _coarsened(table.iloc[:, position]).array)
-    firsts = range(0, len(table) if table.size else 0, _BLOCK_ROWS)
-    for at in range(0, len(firsts), cores()):
-        yield from on_all_cores(partial(_lines, table), firsts[at : at + cores()])
+    count = max(-(-len(table) // BLOCK_ROWS), 1)
+    return csv_of_parts(lambda part: table.iloc[part * BLOCK_ROWS :].head(BLOCK_ROWS), count)

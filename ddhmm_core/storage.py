@@ -3,7 +3,7 @@
 import os
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -43,6 +43,13 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def write_blocks(path: Path, blocks: Iterable[bytes | memoryview]) -> None:
+    """Write bytes atomically as they come, making the file's folder if need be."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        file.writelines(blocks)
+
+
 def csv_bytes(table: "pd.DataFrame") -> bytes:
     """A table as spreadsheet-safe CSV."""
     from ddhmm_core.csv_text import csv_blocks
@@ -54,6 +61,4 @@ def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table atomically as spreadsheet-safe CSV, making its folder if need be."""
     from ddhmm_core.csv_text import csv_blocks
 
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic(path) as scratch, scratch.open("wb") as file:
-        file.writelines(csv_blocks(table))
+    write_blocks(path, csv_blocks(table))

@@ -38,7 +38,7 @@ def test_formulas_are_defused_and_numbers_are_not():
 
 
 def test_numbers_and_times_are_exact_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(csv_text, "_BLOCK_ROWS", 7)
+    monkeypatch.setattr(csv_text, "BLOCK_ROWS", 7)
     rng = np.random.default_rng(0)
     times = pd.to_datetime(rng.integers(1.70e15, 1.73e15, 50), unit="us", utc=True)
     table = pd.DataFrame(

@@ -15,11 +15,9 @@ def report(
     """Write one offline HTML file: findings, charts, the fit's health and saved scenarios."""
     from ddhmm_core.api import load
     from ddhmm_core.runs.report import report_html
-    from ddhmm_core.storage import write_text
+    from ddhmm_core.storage import write_blocks
 
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file name, such as report.html.")
-    html = report_html(load(run))
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_text(out, html)
+    write_blocks(out, [report_html(load(run)).encode()])
     typer.echo(f"Wrote {out}")

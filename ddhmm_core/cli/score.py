@@ -34,8 +34,7 @@ def score(
     """Give every view of new files its exit risk and state, as known when it arrived."""
     from ddhmm_core.api import load
     from ddhmm_core.clickstream.importer import read_clickstream
-    from ddhmm_core.runs.scoring import score_sessions
-    from ddhmm_core.storage import write_csv
+    from ddhmm_core.runs.scoring import write_scores
 
     if out.is_dir() or out.resolve() in {file.resolve() for file in files}:
         raise InputError(f"{out} is a folder or one of the input files. Give --out a new file.")
@@ -45,11 +44,8 @@ def score(
         views, drift = score_on_cluster(cluster, files, options, fitted, out)
     else:
         with progress_bar() as progress:
-            data = read_clickstream(files, options, portion(progress, 0, 0.6))
-            progress("Scoring", 0.6)
-            scores, drift = score_sessions(fitted, data.sessions)
-            progress("Writing the scores", 0.8)
-            write_csv(out, scores.views(fitted.state_names))
+            data = read_clickstream(files, options, portion(progress, 0, 0.5))
+            drift = write_scores(fitted, data.sessions, out, portion(progress, 0.5, 1))
         print_account(data)
         views = data.sessions.n_views
     print_drift(drift)

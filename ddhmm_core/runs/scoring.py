@@ -5,27 +5,47 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ddhmm_core.analysis.drift import Drift, examine
-from ddhmm_core.analysis.scores import Scores
+from ddhmm_core.analysis.scores import Scores, score_views
 from ddhmm_core.clickstream.options import ImportOptions, ImportReport
 from ddhmm_core.clickstream.prepared import Clickstream
 from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.csv_text import BLOCK_ROWS, csv_of_parts
 from ddhmm_core.model.filtering import Filtered
-from ddhmm_core.progress import Progress, portion
+from ddhmm_core.progress import Progress, portion, silent
 from ddhmm_core.runs.run import Run
 from ddhmm_core.runs.uploads import Upload, open_upload
-from ddhmm_core.storage import atomic, write_text
+from ddhmm_core.storage import atomic, write_blocks, write_text
 
 _AT_ONCE_BYTES = 4 << 20
 
 
+def _drift(run: Run, sessions: Sessions, risk: np.ndarray) -> Drift:
+    return examine(run.model.spec, run.info.settings, run.health.real, sessions, risk)
+
+
 def score_sessions(run: Run, sessions: Sessions) -> tuple[Scores, Drift]:
     filtered = run.model.filter(sessions)
-    drift = examine(
-        run.model.spec, run.info.settings, run.health.real, sessions, filtered.exit_risk
-    )
-    return Scores(sessions, filtered), drift
+    return Scores(sessions, filtered), _drift(run, sessions, filtered.exit_risk)
+
+
+def write_scores(run: Run, sessions: Sessions, out: Path, progress: Progress = silent) -> Drift:
+    """Score and write a block of sessions at a time, which keeps every core busy."""
+    model, names, offsets = run.model, run.state_names, sessions.offsets
+    cuts = np.searchsorted(offsets, range(0, sessions.n_views, BLOCK_ROWS))
+    cuts, risk = np.union1d(cuts, len(sessions)), np.empty(sessions.n_views)
+
+    def scored(block: int) -> pd.DataFrame:
+        first, end = cuts[block : block + 2]
+        progress("Scoring the views", first / len(sessions))
+        table = score_views(model, names, sessions.take(slice(first, end)))
+        risk[offsets[first] : offsets[end]] = table["exit_risk"]
+        return table
+
+    write_blocks(out, csv_of_parts(scored, len(cuts) - 1))
+    return _drift(run, sessions, risk)
 
 
 def _options(run: Run, upload: Upload) -> ImportOptions:

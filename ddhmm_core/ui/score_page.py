@@ -127,8 +127,8 @@ def _results(run: Run, scored: scoring.ScoredUpload, folder: Path) -> None:
             Metric("Sessions", len(sessions), note=f"{open_count:,} may still be going on"),
             Metric("Views scored", sessions.n_views, note=f"from {scored.report.rows:,} rows"),
             Metric(
-                "AUROC on this data", auroc and auroc.estimate, "{:.3f}",
-                auroc and (auroc.lower, auroc.upper),
+                "AUROC on this data", auroc.estimate if auroc else None, "{:.3f}",
+                (auroc.lower, auroc.upper) if auroc else None,
                 note=f"{test:.3f} when the run was tested" if test else "",
                 help="How well the risk picks out the views after which visitors left: 0.5 is "
                 "guessing, 1 is perfect.",

@@ -3,6 +3,8 @@ import pytest
 
 import ddhmm_core
 from ddhmm_core.cli import main
+from ddhmm_core.runs import scoring
+from ddhmm_core.storage import csv_bytes
 
 
 def command(*arguments):
@@ -38,6 +40,15 @@ def test_score_writes_a_row_a_view(run, views, tmp_path, capsys):
     printed = capsys.readouterr()
     assert "Unseen categories: “Blog” (1 view)" in printed.err
     assert "Drift was not checked" in printed.out
+
+
+def test_blocks_of_any_size_give_the_same_scores_and_drift(fitted_run, tmp_path, monkeypatch):
+    sessions = fitted_run.test.take(slice(60))
+    scores, drift = scoring.score_sessions(fitted_run, sessions)
+    monkeypatch.setattr(scoring, "BLOCK_ROWS", 25)
+    assert sessions.lengths.max() > 25
+    assert scoring.write_scores(fitted_run, sessions, tmp_path / "out.csv") == drift
+    assert (tmp_path / "out.csv").read_bytes() == csv_bytes(scores.views(fitted_run.state_names))
 
 
 def test_score_warns_of_drift(fitted_run, tmp_path, capsys):

@@ -8,16 +8,16 @@ from scipy.special import logsumexp
 
 from ddhmm_core.analysis.coordinates import Coordinate
 from ddhmm_core.analysis.health import Check, Grade, Loo
-from ddhmm_core.inference.report import Convergence
+from ddhmm_core.inference.report import GOOD_ESS, GOOD_RHAT, Convergence
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from ddhmm_core.inference.trace import Trace
 
-RHAT = (1.01, 1.05)
+RHAT = (GOOD_RHAT, 1.05)
 """Review above the first, fail above the second; the limits below read the same way."""
-EFFECTIVE_DRAWS = (400, 100)
+EFFECTIVE_DRAWS = (GOOD_ESS, 100)
 DIVERGENT_SHARE = (0.0, 0.01)
 PARETO_K = 0.7
 UNRELIABLE_SHARE = 0.01

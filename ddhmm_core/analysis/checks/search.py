@@ -27,7 +27,7 @@ def check_peak(report: EstimationReport) -> Check:
         if report.converged
         else "The search stopped while the fit could still improve, so the estimates and their "
         "intervals may be wrong.",
-        remedy="Fit again with fewer states or another seed.",
+        remedy="Fit again with fewer states or more starts.",
         rule="Fail unless the gradient of the log posterior has vanished at the reported mode.",
     )  # fmt: skip
 
@@ -54,7 +54,7 @@ def check_optima(optima: Sequence[Optimum]) -> Check:
     finished = sum(optimum.starts for optimum in optima)
     agreeing = sum(optimum.starts for optimum in optima if optimum.agreement >= SAME_STORY)
     rivals = [optimum for optimum in optima if is_rival(optimum)]
-    remedy = "Fit again with more starts or another seed, and see whether the same states return."
+    remedy = "Fit again with more starts, and see whether the same states return."
     if rivals:
         finding = (
             "Another solution fits almost as well, yet puts "

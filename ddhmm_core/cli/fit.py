@@ -42,10 +42,10 @@ def _print_findings(run: "Run") -> None:
             )
     if summary.conversion == 0:
         typer.echo("No session has a purchase. Exit risk works, but what-if needs some purchases.")
-    typer.echo(f"Health: {run.health.grade}.")
+    typer.echo(f"Health: {run.health.grade}. {run.health.verdict}")
     for check in run.health.checks:
         if check.grade != "pass":
-            typer.echo(f"  {check.grade}: {check.finding} {check.next_step}")
+            typer.echo(f"  {check.grade}: {check.named(run.state_names)} {check.next_step}")
     typer.echo(f"Wrote {run.folder}")
 
 
@@ -84,7 +84,7 @@ def fit(
     from ddhmm_core.runs.fitting import appearing, fit_run
     from ddhmm_core.runs.run import Run
 
-    settings = FitSettings.checked(**{key: given[key] for key in FitSettings.model_fields})
+    settings = FitSettings.checked(**{key: given.get(key) for key in FitSettings.model_fields})
     name = name or out.resolve().name
     with appearing(out) as folder:
         if cluster is not None:

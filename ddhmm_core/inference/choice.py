@@ -67,7 +67,7 @@ def choose_design(training: Training, settings: FitSettings) -> tuple[Design, Hi
     short, full = design("short"), design("default")
     # The same model and seed whatever was asked for, so that all fits of one data set agree.
     plain = settings.model_copy(update={"variant": "mlsl"})
-    without = _trial(prior_of(short, 3, plain), sessions, 4, 0).likelihoods.sum()
+    without = _trial(prior_of(short, 3, plain), sessions, 3, 0).likelihoods.sum()
     with_history = _trial(prior_of(full, 3, plain), sessions, 1, 0).likelihoods.sum()
     gain = float(with_history - without) / hold_out(sessions)[1].modelled_lengths.sum()
     choice = HistoryChoice(used=gain > 0, gain_per_view=gain)

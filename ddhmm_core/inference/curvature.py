@@ -39,7 +39,7 @@ def curvature_rows(
 
 
 def made_positive(curvature: np.ndarray, prior: np.ndarray, floor: float) -> np.ndarray:
-    """Symmetric and positive definite: in no direction below `floor` times the prior's curvature."""
+    """Symmetric, and in no direction below `floor` times the prior's curvature."""
     unit = np.sqrt(np.outer(prior, prior))
     values, vectors = linalg.eigh((curvature + curvature.T) / (2 * unit))
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * unit

@@ -1,16 +1,19 @@
 """The normal approximation to the posterior at its mode."""
 
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
 from ddhmm_core.inference.curvature import curvature_rows, made_positive
 from ddhmm_core.inference.posterior import Posterior, whitening
-from ddhmm_core.progress import Progress
+from ddhmm_core.parallel import on_all_cores
+from ddhmm_core.progress import Progress, ticker
 
 DRAWS = 1000
-_CHECKED = ("start", "theta", "c", "mu", "delta", "spread")
+_DYNAMICS = ("start", "theta", "c", "mu", "delta", "spread")
+_PROBE, _PROBE_PAIRS = 0.3, 60
+_LOPSIDED = 0.5
+"""In standard deviations."""
 _FLOOR = 0.25
 """No direction is taken as more than twice as wide as its prior."""
 
@@ -29,11 +32,26 @@ class Laplace:
 
 
 def laplace(posterior: Posterior, mode: np.ndarray, progress: Progress) -> Laplace:
-    done = count(1)
-    hessian = curvature_rows(
-        posterior,
-        mode,
-        np.arange(len(mode)),
-        lambda: progress("Working out the uncertainty", next(done) / len(mode)),
-    )
+    tick = ticker(progress, "Working out the uncertainty", len(mode))
+    hessian = curvature_rows(posterior, mode, np.arange(len(mode)), tick)
     return Laplace(mode, whitening(made_positive(hessian, posterior.prior.curvature, _FLOOR)))
+
+
+def uneven_groups(posterior: Posterior, around: Laplace) -> list[str]:
+    """The groups of parameters whose posterior mean lies clearly away from the mode.
+
+    Were the posterior normal, its gradients at two opposite points would cancel. What is left of
+    them measures its third derivatives, which give the mean to second order.
+    """
+    here = posterior(around.mode)[1]
+    steps = _PROBE * (around.draws(0, 2 * _PROBE_PAIRS) - around.mode)
+    gradients = np.array(on_all_cores(lambda step: posterior(around.mode + step)[1], steps))
+    left = gradients.reshape(_PROBE_PAIRS, 2, -1).mean(axis=1) - here
+    shifts = (
+        left @ around.scale @ around.scale.T / (_PROBE**2 * np.linalg.norm(around.scale, axis=1))
+    )
+    noise = shifts.std(axis=0) / np.sqrt(_PROBE_PAIRS)
+    lopsided = np.abs(shifts.mean(axis=0)) - noise > _LOPSIDED
+    free = posterior.prior.layout.free
+    groups = [name for name in _DYNAMICS if lopsided[free[name]].any()]
+    return groups + ["emissions"] * bool(lopsided[free["state_effects"]].mean() > 0.1)

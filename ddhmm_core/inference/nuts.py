@@ -1,23 +1,21 @@
-"""Sampling the PyMC model with nutpie, and ArviZ's measures of convergence."""
+"""Sampling the PyMC model with nutpie."""
 
+import time
 import warnings
+from collections.abc import Generator
 from dataclasses import dataclass
+from typing import Any
 
-import arviz as az
 import numpy as np
-import nutpie
-import xarray as xr
 
 from ddhmm_core.inference.laplace import Laplace
 from ddhmm_core.inference.posterior import Density
 from ddhmm_core.inference.priors import Prior
-from ddhmm_core.inference.pymc_model import build_model
-from ddhmm_core.inference.report import Convergence
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.parallel import cores
 from ddhmm_core.progress import Progress
 
 TARGET_ACCEPT = 0.9
+_THINNINGS = (1, 2, 3, 4, 6, 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,68 +23,79 @@ class RawChains:
     vectors: np.ndarray
     """[chain, draw, free coordinate]."""
     stats: dict[str, np.ndarray]
-    """The sampler's statistics, each [chain, draw]."""
+    """The sampler's statistics, each [chain, draw]. `diverging` covers the draws skipped too."""
+    thinning: int
+    divergences: int
 
 
-def sample(
-    likelihood: Density, prior: Prior, around: Laplace, settings: FitSettings, progress: Progress
-) -> RawChains:
-    """Run the chains, each from its own point near the mode."""
-    progress("Compiling the sampler", 0.0)
+def _start(likelihood: Density, prior: Prior, around: Laplace, settings: FitSettings) -> Any:
     with warnings.catch_warnings():
         # The Op is called through Python, and releases the GIL while the kernel runs.
-        warnings.filterwarnings("ignore", message=".*[Oo]bject mode.*")
-        warnings.filterwarnings("ignore", message=".*[Cc]annot cache.*")
+        warnings.filterwarnings("ignore", message=".*([Oo]bject mode|[Cc]annot cache|BLAS).*")
+        import nutpie
+
+        from ddhmm_core.inference.pymc_model import build_model
+
         compiled = nutpie.compile_pymc_model(build_model(likelihood, prior, around))
-    sampler = nutpie.sample(
+    return nutpie.sample(
         compiled,
-        draws=settings.draws,
+        draws=settings.draws * (_THINNINGS[-1] if settings.extend else 1),
         tune=settings.warmup,
         chains=settings.chains,
-        cores=cores(),
+        cores=settings.chains,
         seed=settings.seed + 1,
         target_accept=TARGET_ACCEPT,
-        save_warmup=False,
         progress_bar=False,
         blocking=False,
     )
-    try:
-        while True:
-            try:
-                trace = sampler.wait(timeout=1)
-                break
-            except TimeoutError:
-                pass
-    except BaseException:
-        sampler.cancel()
-        raise
-    names = ("diverging", "energy", "n_steps", "step_size")
-    stats = {name: np.asarray(trace["sample_stats"][name]) for name in names}
-    return RawChains(around.mode + np.asarray(trace["posterior"]["z"]) @ around.scale.T, stats)
 
 
-def convergence(posterior: xr.Dataset, diverging: np.ndarray, relabelled: float) -> Convergence:
-    """The worst R-hat and effective sample sizes over every value that is not fixed."""
-    names, columns = [], []
-    for name, array in posterior.data_vars.items():
-        flat = array.to_numpy().reshape(*diverging.shape, -1)
-        labels = [array[dim].to_numpy() for dim in array.dims[2:]]
-        for i in np.flatnonzero(np.ptp(flat, axis=(0, 1)) > 1e-12):
-            at = np.unravel_index(i, array.shape[2:])
-            names.append(f"{name}[{', '.join(str(v[j]) for v, j in zip(labels, at, strict=True))}]")
-            columns.append(flat[:, :, i])
-    values = xr.Dataset({"x": (("chain", "draw", "parameter"), np.stack(columns, axis=-1))})
-    rhat = np.nan_to_num(np.asarray(az.rhat(values)["x"]), nan=99.0, posinf=99.0)
-    bulk = np.nan_to_num(np.asarray(az.ess(values, method="bulk")["x"]))
-    tail = np.nan_to_num(np.asarray(az.ess(values, method="tail", prob=(0.05, 0.95))["x"]))
-    return Convergence(
-        max_rhat=rhat.max(),
-        min_ess_bulk=bulk.min(),
-        min_ess_tail=tail.min(),
+def _drawn(trace: Any) -> np.ndarray:
+    """The draws that each chain has made, warm-up included."""
+    groups = (trace[name] for name in ("warmup_sample_stats", "sample_stats"))
+    return np.sum([np.isfinite(group["energy"].to_numpy()).sum(axis=1) for group in groups], axis=0)
+
+
+def _thinned(trace: Any, around: Laplace, draws: int, thinning: int) -> RawChains:
+    kept, stats = slice(0, draws * thinning, thinning), trace["sample_stats"]
+    diverging = stats["diverging"].to_numpy()[:, : kept.stop].reshape(-1, draws, thinning)
+    return RawChains(
+        vectors=around.mode + trace["posterior"]["z"].to_numpy()[:, kept] @ around.scale.T,
+        stats={
+            "diverging": diverging.any(axis=2),
+            **{
+                name: stats[name].to_numpy()[:, kept] for name in ("energy", "n_steps", "step_size")
+            },
+        },
+        thinning=thinning,
         divergences=int(diverging.sum()),
-        worst_rhat_parameter=names[rhat.argmax()],
-        worst_ess_parameter=names[bulk.argmin()],
-        chains=diverging.shape[0],
-        draws=diverging.shape[1],
-        relabelled_share=relabelled,
     )
+
+
+def run_chains(
+    likelihood: Density, prior: Prior, around: Laplace, settings: FitSettings, progress: Progress
+) -> Generator[RawChains, None, None]:
+    """Yield `settings.draws` draws from each chain, then as many from ever longer stretches.
+
+    The chains start at scattered points near the mode, and run until the generator is closed.
+    What is yielded does not depend on how far they have run ahead.
+    """
+    progress("Compiling the sampler", 0.0)
+    sampler = _start(likelihood, prior, around, settings)
+    try:
+        trace, drawn, pause = None, np.zeros(1), 1.0
+        for thinning in _THINNINGS if settings.extend else (1,):
+            needed = settings.warmup + settings.draws * thinning
+            stage = "Sampling" if thinning == 1 else "Sampling for longer, until the chains agree"
+            while drawn.min() < needed:
+                progress(stage, float(np.minimum(drawn / needed, 1).mean()))
+                try:
+                    trace = sampler.wait(timeout=pause)
+                except TimeoutError:
+                    started = time.thread_time()
+                    trace = sampler.inspect()
+                    pause = max(1.0, 30 * (time.thread_time() - started))
+                drawn = _drawn(trace)
+            yield _thinned(trace, around, settings.draws, thinning)
+    finally:
+        del sampler  # nutpie stops the chains of a sampler that is dropped.

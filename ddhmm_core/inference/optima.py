@@ -21,7 +21,7 @@ def state_shares(spec: Spec, values: Parameters, sessions: Sessions) -> np.ndarr
 
 
 def agreement(first: np.ndarray, second: np.ndarray) -> tuple[float, np.ndarray]:
-    """How far two `state_shares` overlap, 0 to 1, and the second's state for each of the first's."""
+    """The overlap of two `state_shares`, 0 to 1, and the second's state for each of the first's."""
     overlap = np.minimum(first[:, :, None], second[:, None, :]).sum(axis=0)
     rows, order = linear_sum_assignment(overlap, maximize=True)
     return float(overlap[rows, order].sum() / first.sum()), order

@@ -4,6 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+GOOD_RHAT = 1.01
+GOOD_ESS = 400
+
 
 class Optimum(BaseModel):
     """A peak of the posterior that the search climbed to the top."""
@@ -61,8 +64,14 @@ class Convergence(BaseModel):
     chains: int
     draws: int
     """Kept in each chain."""
+    thinning: int = 1
+    """One draw in this many was kept: the chains ran that much longer in order to mix."""
     relabelled_share: float
     """The share of draws whose states had swapped labels."""
+
+    @property
+    def mixed(self) -> bool:
+        return self.max_rhat <= GOOD_RHAT and min(self.min_ess_bulk, self.min_ess_tail) >= GOOD_ESS
 
 
 class EstimationReport(BaseModel):
@@ -76,8 +85,8 @@ class EstimationReport(BaseModel):
     optima: list[Optimum]
     """The best first."""
     uneven: list[str] = []
-    """Quick fits: the groups of parameters (`start`, `theta`, `c`, `mu`, `delta`, `spread`) in
-    which the posterior is too far from normal for the approximate intervals to be trusted."""
+    """Quick fits: the groups of parameters (`start`, `theta`, `c`, `mu`, `delta`, `spread`,
+    `emissions`) whose posterior is too lopsided for approximate intervals to be trusted."""
     history: HistoryChoice | None = None
     state_choice: StateChoice | None = None
     convergence: Convergence | None = None

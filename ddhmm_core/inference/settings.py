@@ -32,12 +32,17 @@ class FitSettings(BaseModel):
     chains: int = Field(default=4, ge=2, le=16)
     warmup: int = Field(default=400, ge=20)
     draws: int = Field(default=1000, ge=20)
+    """Kept in each chain."""
+    extend: bool = True
+    """Run up to eight times as long, keeping as many draws, until the chains have mixed.
+    Off unless asked for where `draws` is given."""
 
     @model_validator(mode="before")
     @classmethod
-    def _apply_preset(cls, given: Any) -> Any:
-        paper = isinstance(given, dict) and given.get("preset") == "paper"
-        return {**_PAPER, **given} if paper else given
+    def _apply_preset(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if given.get("preset") == "paper":
+            given = {**_PAPER, **given}
+        return {"extend": "draws" not in given, **given}
 
     @model_validator(mode="after")
     def _check_pages(self) -> "FitSettings":

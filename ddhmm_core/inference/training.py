@@ -15,7 +15,8 @@ SAMPLE_SYMBOLS = 250_000
 
 def sample_of_symbols(sessions: Sessions, symbols: float) -> Sessions:
     """A sample of sessions with about this many symbols."""
-    return sample_of(sessions, max(int(symbols / (sessions.modelled_lengths.mean() + 1)), 1))
+    count = min(symbols / (sessions.modelled_lengths.mean() + 1), len(sessions))
+    return sample_of(sessions, max(int(count), 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ def _weight_blocks(shape: Shape) -> tuple[np.ndarray, list[int]]:
     b = a + shape.shared_columns
     outputs = [k * m, m, 1, k * k if shape.jump_columns else 0]
     columns = [(0, a), (a, b), (b, b + shape.exit_columns), (0, shape.jump_columns)]
-    ends = np.cumsum([-(-count // 4) * 4 for count in outputs])
+    ends = np.cumsum([count if count == 1 else -(-count // 4) * 4 for count in outputs])
     return np.column_stack([np.append(0, ends[:-1]), ends, np.array(columns)]), outputs
 
 

@@ -2,7 +2,8 @@
 
 `x[step, column, lane]` holds design rows. `out[step, output, lane]` holds logits, then
 probabilities, then the gradient by the logits. The matrix products work on four steps, outputs or
-columns at a time, so that sixteen sums stay in registers; arrays are padded to suit.
+columns at a time, so that sixteen sums stay in registers; arrays are padded to suit. A block
+of one output, as that of Exit, is not padded.
 """
 
 import numpy as np
@@ -69,6 +70,13 @@ def project(
     columns, outputs = x.shape[1], out.shape[1]
     zero = splat(0.0)
     for t in range(0, steps, 4):
+        if block[1] - block[0] == 1:
+            a = (zero, zero, zero, zero)
+            for f in range(max(block[2], 0), block[3]):
+                values = _load_four(x, t * columns + f, columns)
+                a = _accumulate(a, splat(weights[block[0], f]), values)
+            _store_four(out, t * outputs + block[0], outputs, a)
+            continue
         for o in range(block[0], block[1], 4):
             a = b = c = d = (zero, zero, zero, zero)
             for f in range(max(block[2], 0), block[3]):
@@ -91,6 +99,13 @@ def project_back(
     columns, outputs = x.shape[1], out.shape[1]
     zero = splat(0.0)
     for f in range(block[2], block[3], 4):
+        if block[1] - block[0] == 1:
+            a = (zero, zero, zero, zero)
+            for t in range(steps):
+                values = _load_four(x, t * columns + f, 1)
+                a = _accumulate(a, load(out, t * outputs + block[0]), values)
+            _add_totals(gradient, block[0], f, a)
+            continue
         for o in range(block[0], block[1], 4):
             a = b = c = d = (zero, zero, zero, zero)
             for t in range(steps):

@@ -65,6 +65,10 @@ class Parameters:
         """Pick draws. `[None]` turns one set of values into a single draw."""
         return self.map(lambda array: array[draws])
 
+    def mean(self) -> "Parameters":
+        """The mean over draws."""
+        return self.map(lambda array: array.mean(axis=0))
+
     def thinned(self, count: int) -> "Parameters":
         """At most `count` evenly spaced draws."""
         return self[np.linspace(0, len(self) - 1, min(count, len(self))).astype(int)]

@@ -116,11 +116,3 @@ def fit_into(out: Path, clickstream: Clickstream, settings: FitSettings) -> Run:
         Run.create(folder, clickstream, settings, out.resolve().name)
         fit_run(folder)
     return Run(out)
-
-
-def upgrade(run: Run, folder: Path) -> Run:
-    """A new run, ready to fit, that samples the full posterior of a quick run's model."""
-    changes = {"method": "nuts", "states": run.summary.states}
-    settings = run.info.settings.model_copy(update=changes)
-    name = f"{run.info.name[:70]} (NUTS)"
-    return Run.create(folder, run.clickstream, settings, name, run.info.simulated)

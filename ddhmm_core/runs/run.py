@@ -36,7 +36,7 @@ class DamagedRun(InputError):
     """A file of a run is missing or cannot be read."""
 
 
-def _checked_name(name: str, what: str) -> str:
+def checked_name(name: str, what: str) -> str:
     name = " ".join(name.split())
     if not 0 < len(name) <= MAX_NAME:
         raise InputError(f"A {what} needs a name of 1 to {MAX_NAME} characters.")
@@ -75,7 +75,7 @@ class Run:
             )
         check_categories(used_categories(sessions.take(roles == Role.TRAIN)))
         info = RunInfo(
-            name=_checked_name(name[:MAX_NAME], "run"),
+            name=checked_name(name[:MAX_NAME], "run"),
             created=datetime.now(UTC),
             settings=settings,
             simulated=simulated,
@@ -194,10 +194,10 @@ class Run:
 
     def rename(self, name: str) -> None:
         with self._editing() as info:
-            info.name = _checked_name(name, "run")
+            info.name = checked_name(name, "run")
 
     def rename_state(self, state: int, name: str) -> None:
-        name = _checked_name(name, "state")
+        name = checked_name(name, "state")
         with self._editing() as info:
             others = [other for i, other in enumerate(self.state_names) if i != state]
             if name.casefold() in map(str.casefold, others):

@@ -1,4 +1,4 @@
-"""The model by brute force: every state path, scored stay by stay from the Weibull's own formula."""
+"""The model by brute force: every state path, scored stay by stay from the Weibull."""
 
 from itertools import groupby, product
 
@@ -66,11 +66,12 @@ def _path_chance(model, path, rows, effect):
         at_least, longer = (1 / (1 + odds)) ** (np.array([length - 1, length]) ** values.c[state])
         t += length
         if n == len(stays) - 1:
-            return chance * at_least
+            break
         logits = values.mu[state] + values.delta[state] * length + effect * values.spread[state]
         logits += values.jump_effects[state] @ rows[t][: values.jump_effects.shape[-1]]
         weights = np.exp(logits) * (np.arange(len(logits)) != state)
         chance *= (at_least - longer) * weights[stays[n + 1][0]] / weights.sum()
+    return chance * at_least
 
 
 def enumerate_paths(model, symbols, rows):

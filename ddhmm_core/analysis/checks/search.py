@@ -17,6 +17,7 @@ _GROUPS = {
     "mu": "where visitors go next",
     "delta": "how the next state changes with time",
     "spread": "the differences between visitors",
+    "emissions": "the pages that each state visits",
 }
 
 

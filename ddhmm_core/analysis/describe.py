@@ -81,7 +81,7 @@ def _by_outcome(sessions: Sessions) -> pd.DataFrame:
         "Exit": frame[sessions.exited],
         "Purchase": frame[sessions.purchased],
     }
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for name, group in groups.items():
         columns |= {f"{name} mean": group.mean(), f"{name} SD": group.std()}
     return pd.DataFrame(columns).rename_axis("Per session").reset_index()
@@ -96,7 +96,7 @@ def _covariates(sessions: Sessions) -> pd.DataFrame:
         seconds = np.diff(sessions.times, prepend=0) / 1e6
         values["Seconds on the page before"] = np.where(steps > 1, seconds, np.nan)
         start = pd.to_datetime(sessions.times[sessions.offsets[:-1]], unit="us", utc=True)
-        values["Weekend (1 = yes)"] = (start.tz_convert(sessions.timezone).weekday >= 5)[owners]
+        values["Weekend (1 = yes)"] = (start.tz_convert(sessions.timezone).day_of_week >= 5)[owners]
     for name, trait in sessions.traits.items():
         codes = trait.cat.codes.to_numpy()[owners]
         for code, level in enumerate(trait.cat.categories):

@@ -37,7 +37,7 @@ class Account:
 
     def drop(self, keep: np.ndarray, reason: str, rows: np.ndarray) -> None:
         """Clear `rows` in the mask `keep`, counting those that were still kept."""
-        self.leave_out(reason, np.count_nonzero(keep & rows))
+        self.leave_out(reason, int(np.count_nonzero(keep & rows)))
         keep &= ~rows
 
     def warn(self, text: str) -> None:

@@ -22,6 +22,7 @@ from ddhmm_core.errors import InputError
 from ddhmm_core.progress import Progress, portion, silent
 
 _EVENTS_REPORTED = 50
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def read_clickstream(
@@ -97,8 +98,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         rule_views=tuple(rule_views.astype(int).tolist()),
         unmatched_views=unmatched_views,
         unmatched=unmatched_groups(made.pages.take(unmatched), made.page_views[unmatched]),
-        data_end=made.data_end
-        and datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=made.data_end),
+        data_end=None if made.data_end is None else _EPOCH + timedelta(microseconds=made.data_end),
     )
 
 

@@ -41,25 +41,25 @@ class Rule(_Record):
     pattern: str = Field(min_length=1, max_length=MAX_RULE_LENGTH)
     """A whole path or page name, with `*` for any text; or `re:` and a regular expression."""
     category: str = Field(min_length=1, max_length=200)
-    note: str = Field("", max_length=200)
+    note: str = Field(default="", max_length=200)
 
 
 class Columns(_Record):
     """The columns that play each role: None to guess, empty for none."""
 
-    session: Names | None = Field(None, description="Session id")
-    visitor: Names | None = Field(None, description="Visitor or device id")
-    user: Names | None = Field(None, description="Signed-in user id")
-    time: Names | None = Field(None, description="Date and time")
-    clock: Names | None = Field(None, description="Time of day, if apart from the date")
-    sequence: Names | None = Field(None, description="Order of the views")
-    page: Names | None = Field(None, description="Page (a URL or a category)")
-    journey: Names | None = Field(None, description="List of a session's pages")
-    event: Names | None = Field(None, description="Event name")
-    event_id: Names | None = Field(None, description="Event id")
-    user_agent: Names | None = Field(None, description="User agent")
-    device: Names | None = Field(None, description="Kind of device")
-    visit_number: Names | None = Field(None, description="Visitor's visit number")
+    session: Names | None = Field(default=None, description="Session id")
+    visitor: Names | None = Field(default=None, description="Visitor or device id")
+    user: Names | None = Field(default=None, description="Signed-in user id")
+    time: Names | None = Field(default=None, description="Date and time")
+    clock: Names | None = Field(default=None, description="Time of day, if apart from the date")
+    sequence: Names | None = Field(default=None, description="Order of the views")
+    page: Names | None = Field(default=None, description="Page (a URL or a category)")
+    journey: Names | None = Field(default=None, description="List of a session's pages")
+    event: Names | None = Field(default=None, description="Event name")
+    event_id: Names | None = Field(default=None, description="Event id")
+    user_agent: Names | None = Field(default=None, description="User agent")
+    device: Names | None = Field(default=None, description="Kind of device")
+    visit_number: Names | None = Field(default=None, description="Visitor's visit number")
 
     @field_validator("*", mode="before")
     @classmethod
@@ -76,11 +76,11 @@ class ImportOptions(_Record):
     timezone: str = "UTC"
     """The shop's zone. Times with no offset are in it, unless the layout says they are UTC."""
     day_first: bool | None = None
-    timeout_minutes: float = Field(30.0, gt=0, le=525_600)
+    timeout_minutes: float = Field(default=30.0, gt=0, le=525_600)
     collapse_reloads: bool = False
     view_events: Names | None = None
     purchase_events: Names | None = None
-    rules: tuple[Rule, ...] = Field((), max_length=MAX_RULES)
+    rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES)
     builtin_rules: bool = True
     """Whether the built-in rules follow `rules`."""
     merge_rare: bool = False

@@ -86,7 +86,8 @@ class TraitColumns:
         self, columns: dict[str, Labels], rows: np.ndarray, sessions: Sessions, account: Account
     ) -> tuple[pd.DataFrame, tuple[OtherColumn, ...]]:
         """The traits of `sessions`, whose views are `rows`, and the verdict on each column."""
-        options, traits = self._options, {}
+        options = self._options
+        traits: dict[str, pd.Categorical] = {}
         reasons = dict(self.refused)
         for name in self._names.values() if options.traits is not None else columns:
             if name in reasons:

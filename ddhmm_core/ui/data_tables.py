@@ -1,5 +1,7 @@
 """The Data page's tables: what was read, and what the sessions look like."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import streamlit as st
@@ -14,7 +16,7 @@ from ddhmm_core.ui.text import md
 _ROWS_SHOWN = 200
 
 
-def share_column() -> object:
+def share_column() -> Any:
     return st.column_config.ProgressColumn(format="percent", min_value=0, max_value=1)
 
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
+from typing import TypeAlias
 
 import duckdb
 import pandas as pd
@@ -24,7 +25,7 @@ from ddhmm_core.clickstream.files.workbook import read_sheets
 from ddhmm_core.clickstream.options import NotAClickstreamError
 from ddhmm_core.errors import InputError
 
-Input = Sequence[Path | str] | Path | str | pd.DataFrame
+Input: TypeAlias = Sequence[Path | str] | Path | str | pd.DataFrame
 
 _ROWS_IN_A_BATCH = 65_536
 _ADOBE_HEADER = "column_headers"

@@ -25,8 +25,8 @@ def case_study_table(study: CaseStudy) -> pd.DataFrame:
             "Detector": row.detector,
             "Contacted": percent(row.contacted),
             **{
-                f"{cell.scenario}: {cell.effectiveness:.0%}": percent(cell.lift.estimate, True)
-                for cell in row.cells
+                f"Scenario {c.scenario}, {c.effectiveness:.0%}": percent(c.lift.estimate, True)
+                for c in row.cells
             },
         }
         for row in study.rows
@@ -37,17 +37,17 @@ def _sentence(study: CaseStudy, names: Sequence[str]) -> str:
     own, *rivals = study.rows
     text = (
         f"At {FALSE_ALARMS:.0%} false alarms, and with a page that moves {_SHOWN:.0%} of visitors "
-        f"to {names[study.target]}, this run's model lifts conversion by "
-        f"{span(_shown(own, 1).lift, share=True)} in scenario 1."
+        f"to {names[study.target]}, this run's model was set against {len(rivals)} other "
+        "detectors."
     )
     for scenario in SCENARIOS:
         gaps = {row.detector: _shown(row, scenario).behind for row in rivals}
         better = [name for name, gap in gaps.items() if gap.upper < 0]
         worse = sum(gap.lower > 0 for gap in gaps.values())
-        others = f"these do better: {listed(better)}" if better else "none is clearly better"
+        others = f"is beaten by {listed(better)}" if better else "is beaten by none"
         text += (
-            f" In scenario {scenario} it clearly beats {worse} of the {len(gaps)} other detectors, "
-            f"and {others}."
+            f" In scenario {scenario} it lifts conversion by "
+            f"{span(_shown(own, scenario).lift, share=True)}, clearly beats {worse}, and {others}."
         )
     return text
 

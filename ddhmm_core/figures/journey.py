@@ -74,9 +74,11 @@ def _advice(options: Sequence[Prospect], now: Prospect | None) -> str:
     text += f"{span(best.purchase, share=True)}."
     if usual is not best:
         text += (
-            f" Hardly anyone takes that step (pale bars); the best common one is {usual.page}, "
-            f"at {percent(usual.purchase.estimate)}."
+            f" Hardly anyone takes that step; the best common one is {usual.page}, at "
+            f"{percent(usual.purchase.estimate)}."
         )
+    if any(option.likelihood < RARE for option in options):
+        text += f" Faint bars are steps that under {RARE:.0%} of visitors take."
     return text + " This describes visitors who choose a page; sending them there may do less."
 
 
@@ -84,7 +86,7 @@ def next_page_chart(
     options: Sequence[Prospect], now: Prospect | None, names: Sequence[str]
 ) -> Chart:
     """`options` come best first. `now` is None before the first page."""
-    colours = [translucent(ACCENT, 1 if o.likelihood >= RARE else 0.35) for o in options]
+    colours = [translucent(ACCENT, 0.7 if o.likelihood >= RARE else 0.22) for o in options]
     bars = go.Bar(
         y=list(range(len(options))), orientation="h", width=0.6, marker_color=colours,
         **whiskers(pd.DataFrame(dict(option.purchase) for option in options), "x"),

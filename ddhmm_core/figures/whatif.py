@@ -9,7 +9,7 @@ from ddhmm_core.analysis.metrics import Interval
 from ddhmm_core.analysis.whatif.review import Result, Review
 from ddhmm_core.analysis.whatif.words import amount, flat, numbers, percent, span
 from ddhmm_core.figures.panels import brief
-from ddhmm_core.figures.theme import ACCENT, NEUTRAL, RISK, Chart, band, style
+from ddhmm_core.figures.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
 
 _PROFIT = "Profit a month, against no campaign"
 
@@ -43,7 +43,10 @@ def _profit_curve(
                 hovertemplate="%{x}: <b>%{y:,.0f}</b>",
             )  # fmt: skip
     _level(figure, "Nobody", 0.0, "dot")
-    return style(figure, y="Profit a month", height=330, yaxis_tickformat=",~r"), table
+    style(
+        figure, y="Profit a month", height=330, yaxis_tickformat=",~r", legend_traceorder="normal"
+    )
+    return figure, table
 
 
 def _level(figure: go.Figure, name: str, profit: float, dash: str) -> None:
@@ -55,7 +58,7 @@ def _best_sentence(review: Review, best: Result, setting: str, where: str) -> st
     if best.profit.estimate <= 0:
         return f"No {setting} makes a profit with the other settings as they are."
     own = review.targeted.profit.estimate
-    yours = "is as good" if own >= 0.99 * best.profit.estimate else f"gives {amount(own)}"
+    yours = f"gives {amount(own)}" if review.is_beaten_by(best) else "is as good"
     return (
         f"Profit is highest {where}, which reaches {percent(best.contacted.estimate)} of visitors "
         f"and earns {span(best.profit)} a month. Your {setting} {yours}."
@@ -87,7 +90,7 @@ def _profit_bars(profits: Mapping[str, Interval], colours: Sequence[str]) -> go.
         y=list(range(len(values))),
         orientation="h",
         width=0.55,
-        marker_color=colours,
+        marker_color=[translucent(colour, 0.55) for colour in colours],
         error_x={
             "array": [profit.upper - profit.estimate for profit in values],
             "arrayminus": [profit.estimate - profit.lower for profit in values],
@@ -129,7 +132,7 @@ def _rivals_sentence(review: Review) -> str:
 def rivals_chart(review: Review) -> Chart:
     results, none = rivals(review), Interval(estimate=0, lower=0, upper=0)
     profits = {name: result.profit for name, result in results.items()} | {"Nobody": none}
-    figure = _profit_bars(profits, [ACCENT] + ["rgba(138,145,158,0.5)"] * 3)
+    figure = _profit_bars(profits, [ACCENT, NEUTRAL, NEUTRAL, NEUTRAL])
     nobody = {**dict.fromkeys(Result.model_fields, none), "conversion": review.baseline}
     rows = [{"targeting": name, **flat(**dict(result))} for name, result in results.items()]
     table = pd.DataFrame([*rows, {"targeting": "Nobody", **flat(**nobody)}])

@@ -120,6 +120,8 @@ def _builder(run: Run, navigator: Navigator, journey: Journey, seconds: float) -
             )  # fmt: skip
     with st.container(horizontal=True, vertical_alignment="center"):
         trail = " › ".join(md(view.page) for view in journey.views)
+        if count and (source := st.query_params.get("session")):
+            trail = f"From session {md(source)}: {trail}"
         st.caption(trail or "Click a page to begin, or start from a real session.", width="stretch")
         for label, icon, action, args in (
             ("Undo", "undo", _keep, [run, journey.cut(count - 1)]),
@@ -136,9 +138,9 @@ def _standing(now: Prospect, names: list[str]) -> None:
     interval = f"95% interval {words.percent(chance.lower)} to {words.percent(chance.upper)}"
     show_metrics(
         [
-            Metric("Most likely state", names[state], note=f"{now.states[state]:.0%} sure"),
+            Metric("Most likely state", now.states[state], "{:.0%}", note=names[state]),
             Metric("Exit risk", words.percent(now.exit_risk), note="Of leaving after this page"),
-            Metric("Chance of a purchase", words.percent(chance.estimate), note=interval),
+            Metric("Purchase chance", words.percent(chance.estimate), note=interval),
         ]
     )
 
@@ -157,9 +159,9 @@ def render(run: Run) -> None:
     _keep(run, journey)
     with builder:
         _builder(run, navigator, journey, seconds)
-    prospects = navigator.follow(journey)
+    with st.container(), simulating(run):
+        prospects, options = navigator.follow(journey), navigator.next_pages(journey, seconds)
     if prospects:
         _standing(prospects[-1], names)
         show_chart(journey_chart(prospects, names))
-    options = navigator.next_pages(journey, seconds)
     show_chart(next_page_chart(options, prospects[-1] if prospects else None, names))

@@ -44,11 +44,11 @@ def _break_even(review: Review) -> Metric:
         for rate in (even.estimate, even.lower, even.upper)
     )
     note = "" if even.lower is None else f"95% interval {lower} to {upper}"
-    help = "The campaign pays if the page moves more than this share of the visitors contacted."
+    help = "The effectiveness needed: the page must move this share of the visitors contacted."
     if review.campaign.by_state:
         help += " This is for the state where it works best; the others keep their proportions."
-    shown = "None" if even.estimate is None else value
-    return Metric("Break-even effectiveness", shown, note=note or "Not even 100% pays", help=help)
+    shown = "Never" if even.estimate is None else value
+    return Metric("Breaks even at", shown, note=note or "Not even 100% pays", help=help)
 
 
 def _results(run: Run, review: Review) -> None:
@@ -60,16 +60,18 @@ def _results(run: Run, review: Review) -> None:
     show_metrics(
         [
             _metric("Profit a month", result.profit, share=False, signed=True),
-            _metric("Extra orders a month", result.extra_orders, share=False, signed=True),
+            _metric("Orders a month", result.extra_orders, share=False, signed=True),
             _break_even(review),
         ]
     )
     show_metrics(
         [
             Metric(
-                "Conversion, before and after",
-                f"{review.baseline.estimate:.2%} → {after.estimate:.2%}",
-                note=f"95% interval after: {after.lower:.2%} to {after.upper:.2%}",
+                "Conversion",
+                after.estimate,
+                "{:.2%}",
+                (after.lower, after.upper),
+                note=f"{review.baseline.estimate:.2%} without the campaign",
             ),
             _metric("Lift in conversion", result.lift, share=True, signed=True),
             Metric("Visitors contacted", share.estimate, "{:.1%}", (share.lower, share.upper)),
@@ -96,7 +98,7 @@ def _tuning(run: Run, review: Review) -> None:
             show_chart(chart(review))
             st.button(
                 f"Use the best {setting}", on_click=load_campaign, args=[run, changed],
-                disabled=best.profit.estimate <= max(review.targeted.profit.estimate, 0),
+                disabled=not review.is_beaten_by(best),
                 icon=":material/star:", type="tertiary",
             )  # fmt: skip
 

@@ -71,9 +71,9 @@ def show_case_study(run: Run) -> None:
         show_chart(case_study_chart(study, run.state_names))
         show_table(case_study_table(study), height="content")
         st.caption(
-            "Lift in conversion, with one contact a visit and nobody put off. In scenario 2 the "
-            "page is half as effective unless it is tailored to the visitor's true state, which "
-            "takes a model with states. The CSV has every interval."
+            "Lift in conversion by scenario and effectiveness, with one contact a visit and nobody "
+            "put off. In scenario 2 the page is half as effective unless it is tailored to the "
+            "visitor's true state, which takes a model with states. The CSV has every interval."
         )
     for name, reason in study.skipped.items() if study else ():
         st.caption(md(f"{name} is left out. {reason}"))

@@ -78,13 +78,13 @@ def test_scenarios_are_set_up_saved_and_compared_and_a_journey_is_built(tab, hos
 
     tab.visit("Journey").see("Which first page?")
     tab.click(FORMULA).see("Which page next?")
-    first = metric(tab, "Chance of a purchase")
+    first = metric(tab, "Purchase chance")
     tab.click("Checkout").see("On the first page they were")
-    assert metric(tab, "Chance of a purchase") != first
+    assert metric(tab, "Purchase chance") != first
     assert download(tab, 0)["page"].tolist() == [f"'{FORMULA}", "Checkout"]
     tab.click("Undo").see(f"On {FORMULA}, the risk")
-    assert metric(tab, "Chance of a purchase") == first
-    tab.main.get_by_text("Start from a real session").click()
+    assert metric(tab, "Purchase chance") == first
+    tab.main.get_by_text("Start from a real session", exact=True).click()
     tab.click("Pick one that bought").see("On the first page they were")
     sessions = hostile.clickstream.sessions
     assert sessions.purchased[sessions.ids.get_loc(tab.parameter("session"))]

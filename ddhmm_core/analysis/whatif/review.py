@@ -82,6 +82,10 @@ class Review(BaseModel, frozen=True):
     def best_timing(self) -> tuple[int, Result]:
         return max(self.timing, key=lambda point: point[1].profit.estimate)
 
+    def is_beaten_by(self, other: Result) -> bool:
+        """Whether another result makes a profit, and one that is more than 1% higher."""
+        return 0.99 * other.profit.estimate > max(self.targeted.profit.estimate, 0)
+
     @property
     def baseline_is_off(self) -> bool:
         gap = abs(self.baseline.estimate - self.real_conversion)

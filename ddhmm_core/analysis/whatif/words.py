@@ -22,7 +22,7 @@ ASSUMPTIONS = (
     "The intervals hold the uncertainty of the fit and the noise of simulating. They do not cover "
     "a wrong effectiveness, or a model that describes the visitors badly.",
 )
-_LARGE_LEAP = 2.0
+_LARGE_LEAP = 1.5
 _NOISY = 0.1
 _NEARLY_ALL = 0.95
 
@@ -36,8 +36,9 @@ def amount(value: float, signed: bool = False) -> str:
 
 
 def percent(value: float, signed: bool = False) -> str:
-    """A share, with more decimals the smaller it is."""
+    """A share, with more decimals where rounding would hide something."""
     digits = 0 if abs(value) >= 0.0995 or value == 0 else 1 if abs(value) >= 0.00995 else 2
+    digits += 0.995 <= value < 0.9995
     return f"{value + 0.0:{'+' if signed and value else ''}.{digits}%}".replace("-", "−")
 
 
@@ -167,11 +168,11 @@ def readable(results: Mapping[str, Result], heading: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             heading: name,
-            "Contacted": percent(result.contacted.estimate),
-            "Conversion": f"{result.conversion.estimate:.2%}",
-            "Lift": span(result.lift, share=True),
-            "Extra orders a month": span(result.extra_orders),
             "Profit a month": span(result.profit),
+            "Extra orders a month": span(result.extra_orders),
+            "Lift": span(result.lift, share=True),
+            "Conversion": f"{result.conversion.estimate:.2%}",
+            "Contacted": percent(result.contacted.estimate),
         }
         for name, result in results.items()
     )

@@ -21,6 +21,9 @@ from typing import TypeVar
 import numpy as np
 import psutil
 
+import ddhmm_core
+from tests.support.cluster import partitions
+
 T = TypeVar("T")
 GB = 1e9
 PARTITIONS = 16
@@ -88,16 +91,6 @@ def one_machine(sizes: list[int], scratch: Path, keep: Path, flags: list[str]) -
         print(f"Time the pages: python -m benchmarks.dashboard --run {keep}/scale-{sizes[-1]}")
 
 
-def write_partitions(sessions: int, folder: Path) -> None:
-    """Parquet files that each hold a stretch of time, so that sessions straddle them."""
-    import ddhmm_core
-
-    folder.mkdir()
-    views = ddhmm_core.simulate(sessions).sort_values("timestamp", kind="stable")
-    for number, rows in enumerate(np.array_split(np.arange(len(views)), PARTITIONS)):
-        views.iloc[rows].to_parquet(folder / f"part-{number}.parquet", index=False)
-
-
 def timed(action: Callable[[], T]) -> tuple[T, Cost]:
     """With the processor time and the memory, at the end, of this process's workers."""
 
@@ -137,7 +130,7 @@ def cluster_costs(sessions: int, scratch: Path) -> None:
     likelihood.ClusterLikelihood.__call__ = recorded
     measure(500, scratch, scratch, [])
     files, run = scratch / "partitions", Run(scratch / "run")
-    write_partitions(sessions, files)
+    partitions(ddhmm_core.simulate(sessions).sort_values("timestamp"), files, PARTITIONS)
     with connect("local") as cluster:
         _, idle = timed(lambda: cluster.each(shard_count, range(50)))
         _, tasks = timed(lambda: cluster.each(shard_count, range(2000)))

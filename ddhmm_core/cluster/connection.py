@@ -148,11 +148,19 @@ def _start_local(stack: ExitStack) -> "Client":
 
 
 def _join(address: str) -> "Client":
-    from distributed import Client
+    from distributed import Client, Security
 
+    security, encrypted = Security(), address.startswith("tls://")
+    if encrypted and not security.get_connection_args("client")["ssl_context"]:
+        raise InputError(
+            f"{address} needs a certificate. Name it under distributed.comm.tls in Dask's "
+            "configuration, as for the workers."
+        )
+    if security.require_encryption and not encrypted:
+        raise InputError("Dask's configuration requires encryption. Use a tls:// address.")
     try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError):
+        return Client(address, timeout=CONNECT_SECONDS, security=security, set_as_default=False)
+    except (OSError, ValueError):
         raise InputError(
             f"No Dask scheduler answers at {address}. Check that `dask scheduler` runs there and "
             "shows this address. For tls://, also check the certificates in Dask's configuration."

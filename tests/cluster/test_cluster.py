@@ -2,6 +2,7 @@
 
 import socket
 import sys
+import threading
 import time
 from collections import Counter
 
@@ -29,7 +30,7 @@ from ddhmm_core.progress import silent
 from ddhmm_core.runs.run import Run
 from tests.support.cluster import DaskProcesses, partitions
 
-pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
 QUICK = ["--states", "2", "--covariates", "paper", "--starts", "2"]
 
 
@@ -348,19 +349,20 @@ def test_a_local_cluster_stays_on_loopback_and_makes_an_ordinary_run(workspace, 
     assert not render("sessions", run="big").error
 
 
-def test_no_workers_then_no_scheduler(tmp_path, watched, monkeypatch, files, capsys):
-    monkeypatch.setattr(connection, "PATIENCE_SECONDS", 0.1)
-    monkeypatch.setattr(connection, "CONNECT_SECONDS", 2)
-    with DaskProcesses(tmp_path, watched) as processes:
-        assert ddhmm("fit", files, "--out", tmp_path / "run", "--cluster", processes.address) == 1
-        assert "The cluster has no workers. Start some" in capsys.readouterr().err
-
-        monkeypatch.setattr(
-            connection.Cluster, "require_version", lambda *_: processes.scheduler.kill()
-        )
-        assert ddhmm("fit", files, "--out", tmp_path / "run", "--cluster", processes.address) == 1
-        assert "The connection to the cluster was lost" in capsys.readouterr().err
-    assert not (tmp_path / "run").exists()
+def test_no_workers_and_then_no_scheduler(tmp_path, watched, monkeypatch):
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 3)
+    monkeypatch.setattr(connection.Cluster, "require_version", lambda *_: None)
+    with (
+        DaskProcesses(tmp_path, watched) as processes,
+        pytest.raises(InputError, match="The connection to the cluster was lost"),
+        connection.connect(processes.address) as cluster,
+    ):
+        with monkeypatch.context() as patch:
+            patch.setattr(connection, "PATIENCE_SECONDS", 0.1)
+            with pytest.raises(InputError, match="The cluster has no workers"):
+                cluster.each(abs, [1])
+        threading.Timer(0.3, processes.scheduler.kill).start()
+        cluster.each(abs, [1])
 
 
 def test_no_answer_no_address_and_no_dask(files, tmp_path, monkeypatch, capsys):
@@ -371,7 +373,11 @@ def test_no_answer_no_address_and_no_dask(files, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
-        assert "No Dask scheduler answers" in refusal(f"127.0.0.1:{reserved.getsockname()[1]}")
+        address = f"127.0.0.1:{reserved.getsockname()[1]}"
+        assert "No Dask scheduler answers" in refusal(address)
+        assert "needs a certificate" in refusal(f"tls://{address}")
+        with dask.config.set({"distributed.comm.require-encryption": True}):
+            assert "Use a tls:// address" in refusal(address)
     assert "'4' is not a cluster" in refusal("4")
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "Install ddhmm with its cluster extra" in refusal("local")

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ddhmm_core.errors import InputError
 
-MAX_CAP = 100
+MAX_CAP = 10
 MAX_MONEY = 1e12
 Chance = Annotated[float, Field(ge=0, le=1)]
 Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]

@@ -1,11 +1,11 @@
 """What is measured of each comparison model, and the table of it."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, field_validator
+from pydantic import BaseModel, Field, field_validator
 
 from ddhmm_core.analysis.metrics import Interval, Measured, Metrics, Ranking, rank
 from ddhmm_core.baselines.catalogue import MODELS, model_label
@@ -17,6 +17,8 @@ VIEWS: dict[Views, str] = {"all": "All views", "from_third_view": "From the thir
 FIRST_STEP: dict[Views, int] = {"all": 1, "from_third_view": 3}
 PERCENTS = np.arange(1, 100) / 100
 """The false-alarm rates of the ROC curve, and the hit rates of the precision-recall curve."""
+Curve = Annotated[list[Interval], Field(min_length=len(PERCENTS), max_length=len(PERCENTS))]
+"""A value at each of `PERCENTS`."""
 DEPTHS = {
     "1": (1, 1),
     "2": (2, 2),
@@ -47,8 +49,7 @@ class Accuracy(BaseModel, frozen=True):
     auprc: Interval
     log_loss: Interval
     calibration_error: Interval
-    hit_rates: list[Interval]
-    """At each of `PERCENTS`."""
+    hit_rates: Curve
 
     def at(self, false_alarms: float) -> dict[str, Interval]:
         """By the names of `Metrics`, in its order."""
@@ -72,8 +73,7 @@ class Scores(BaseModel, frozen=True):
     train: Accuracy | None
     lead: Accuracy
     """The run's own model minus this one, on the test views, paired by session."""
-    precisions: list[Interval]
-    """At each of `PERCENTS`."""
+    precisions: Curve
     calibration: list[Group]
 
 

@@ -13,6 +13,8 @@ PAPER_AUROC_POINTS = 7.65
 PAPER_EXITS_IN_100 = 18
 _SLIGHT = 0.01
 _WELL_CALIBRATED = 0.02
+_LUCK = 1.3
+"""A perfect model's calibration error rarely exceeds this over the root of the number of views."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ def _calibration(own: Result, views: Views) -> str:
     advice = "so they can be read as chances"
     if error.estimate > _WELL_CALIBRATED:
         advice = "so trust their order more than their size"
+        if error.estimate < _LUCK / own.scores[views].views ** 0.5:
+            advice = "which chance alone could cause on so few test views"
     return (
         f"The risks of {in_words(own)} are {100 * error.estimate:.1f} percentage points from the "
         f"real exit rates on average, {advice}."
@@ -126,8 +130,12 @@ def verdict(
             f"{name} catches {own_hits:.0f} of 100 exits at {false_alarms:.0%} false alarms, "
             f"against {hits:.0f} for {in_words(named[0], True)}."
         ),
-        *(f"In overall accuracy it {_against(rival, views)}." for rival in named),
+        f"In overall accuracy it {_against(named[0], views)}.",
+        *(f"It {_against(rival, views)}." for rival in named[1:]),
     ]
+    also = [r for r in by_strength if r not in named and outcome(leads[r.label]) == "behind"]
+    if also:
+        details.append(f"It is also behind {', '.join(in_words(rival, True) for rival in also)}.")
     better = [r for r in rivals if r not in others and outcome(leads[r.label]) == "behind"]
     if better:
         counts = " or ".join(str(rival.states) for rival in better)

@@ -126,7 +126,7 @@ class Process:
             barred = np.zeros((n, m, k))
             np.add.at(barred, (clicks.pages[early], clicks.following[early]), states[early])
             exits = self.chain[:, :, -1]
-            counts += barred.transpose(2, 0, 1)
+            counts = counts + barred.transpose(2, 0, 1)
             counts[:, :, -1] += barred.sum(axis=1).T * exits / (1 - exits)
 
         share = states * clicks.timed[:, None] / self._intensity(clicks)

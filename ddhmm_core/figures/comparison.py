@@ -38,7 +38,8 @@ def _curves(
     number: str = ".1%", markers: bool = False,
 ) -> tuple[go.Figure, pd.DataFrame]:  # fmt: skip
     """A line a model. Only the first has its band drawn; hovering shows the others' intervals."""
-    figure, rows, lines = go.Figure(), [], []
+    figure, rows = go.Figure(), []
+    lines: list[go.Scatter] = []
     for result, places, values in curves:
         turn, place = divmod(len(lines) - 1, len(_COLOURS))
         colour, dash = (_COLOURS[place], _DASHES[turn % 4]) if lines else (ACCENT, "solid")

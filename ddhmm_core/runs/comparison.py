@@ -79,9 +79,13 @@ def _read(path: Path) -> Result | None:
 
 
 def stored_results(run: Run) -> list[Result]:
-    """The results so far: the run's own model first, then in the catalogue's order."""
+    """The results so far: the run's own model first, then in the catalogue's order.
+
+    All others are measured against the run's own, so without that there are none.
+    """
     found = filter(None, map(_read, (run.folder / "comparison").glob("*/result.json")))
-    return sorted(found, key=lambda r: (not r.own, list(MODELS).index(r.model), r.states))
+    results = sorted(found, key=lambda r: (not r.own, list(MODELS).index(r.model), r.states or 0))
+    return results if results and results[0].own and "all" in results[0].scores else []
 
 
 def check_comparable(run: Run) -> None:
@@ -140,7 +144,6 @@ class Comparison:
         if earlier and MODELS[entry.model].module == "engine":
             with suppress(DamagedRun), self.run.reading(entry.name):
                 return FittedModel.load(self._folder(entry)), {}
-        # A library's own threads slow to a crawl whenever something else needs a core.
         with threadpool_limits(1):
             task = self._task(entry, portion(progress, 0.0, 0.7))
             tuning = earlier.tuning if earlier else module.tune(task)
@@ -186,7 +189,8 @@ class Comparison:
         except Exception as error:
             if own:
                 raise
-            logging.getLogger("ddhmm").info("%s failed", entry.name, exc_info=True)
+            if not isinstance(error, InputError):
+                logging.getLogger("ddhmm").exception("%s failed", entry.name)
             result = result.model_copy(update={"problem": explain(error)})
         else:
             result = result.model_copy(update={**found, "tuning": tuning, "seconds": seconds})

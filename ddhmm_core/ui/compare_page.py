@@ -90,13 +90,14 @@ def _start(run: Run, results: list[Result]) -> None:
         missing = [entry for entry in plan(run, models, states) if entry not in done]
         label = f"Compare {len(missing)} more" if results else "Run the comparison"
         if missing and st.button(label, type="secondary" if results else "primary"):
-            Workspace.at().jobs.submit("compare", run.folder.name, models=models, states=states)
+            queue = Workspace.at().jobs
+            queue.submit("compare", run.folder.name, models=[*models], states=[*states])
             st.rerun()
 
 
 def _results(results: list[Result], busy: bool) -> None:
     choices = [views for views in VIEWS if scored(results, views)]
-    with st.container(horizontal=True, gap="large"):
+    with st.container(horizontal=True, gap="medium"):
         views = st.segmented_control(
             "Judge on", choices, default="all", required=True, format_func=VIEWS.__getitem__,
             key="compare-views",
@@ -104,7 +105,7 @@ def _results(results: list[Result], busy: bool) -> None:
             "From the third view on is the harder test.",
         )  # fmt: skip
         percent = st.slider(
-            "False alarms", 1, 99, 30, format="%d%%", width=280, key="compare-false-alarms",
+            "False alarms", 1, 99, 30, format="%d%%", width=220, key="compare-false-alarms",
             help="Of the views after which the visitor stays, the share that you accept flagging.",
         )  # fmt: skip
     false_alarms, usable = percent / 100, scored(results, views)
@@ -154,12 +155,12 @@ def _table(results: list[Result], views: Views, false_alarms: float) -> None:
             "has learnt its sessions by heart."
         )
         parts = st.segmented_control(
-            "Columns", ["Training and test", "Test in full"], default="Training and test",
+            "Columns", ["Test and training", "Test in full"], default="Test and training",
             required=True, key="compare-columns", label_visibility="collapsed",
         )  # fmt: skip
         columns = [("test", key) for key in _MEASURES]
         if parts != "Test in full":
-            columns = [(part, key) for part in ("train", "test") for key in _PAPERS]
+            columns = [(part, key) for part in ("test", "train") for key in _PAPERS]
         cells = {
             "Model": [
                 md(MODELS[r.model].name) + " :violet-badge[this run]" * r.own for r in usable

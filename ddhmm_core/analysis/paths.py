@@ -11,7 +11,7 @@ from ddhmm_core.analysis.estimates import Estimates
 from ddhmm_core.analysis.scores import score_views
 from ddhmm_core.analysis.session_index import OUTCOMES, outcomes
 from ddhmm_core.clickstream.sessions import EXIT, Sessions
-from ddhmm_core.model.filtering import filter_sessions
+from ddhmm_core.model.filtering import risk_by_draw
 from ddhmm_core.model.fitted import SCORING_DRAWS, FittedModel
 from ddhmm_core.model.step import Tables, tabulate
 
@@ -42,7 +42,7 @@ def at_the_time(
 ) -> pd.DataFrame:
     """One session's scores up to its purchase, with `risk_lower` and `risk_upper` from `draws`."""
     table = score_views(model, names, session).drop(columns="session_id")
-    risks = [filter_sessions(model.spec, [tables], session).exit_risk for tables in draws]
+    risks = risk_by_draw(model.spec, draws, session)
     lower, upper = np.quantile(risks, [0.025, 0.975], axis=0)
     table.insert(3, "risk_lower", lower)
     table.insert(4, "risk_upper", upper)

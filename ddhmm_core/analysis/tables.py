@@ -24,6 +24,7 @@ _GROUPS = {
     "mu": "jumps between states",
     "delta": "jumps between states",
     "spread": "visitor differences",
+    "emissions": "page probabilities",
 }
 _COEFFICIENT_COLUMNS = ["parameter", "state", "page", "to_state", "covariate", *Estimates._fields]
 

@@ -8,7 +8,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from ddhmm_core.baselines.catalogue import MODELS
-from ddhmm_core.clickstream.covariates import with_patterns
+from ddhmm_core.clickstream.covariates import with_patterns_relearnt
 from ddhmm_core.clickstream.design import Design
 from ddhmm_core.clickstream.selection import hold_out
 from ddhmm_core.clickstream.sessions import Sessions
@@ -34,15 +34,9 @@ class Task:
     progress: Progress = silent
 
     def split(self) -> tuple["Task", Sessions]:
-        """The task on the earlier training sessions, and the later ones to validate on.
-
-        Learnt patterns are learnt again without the later ones, which they would flatter.
-        """
-        design, (learning, validation) = self.design, hold_out(self.training)
-        plain = [column for column in design.columns if column.prior != "pattern"]
-        if len(plain) < len(design.columns):
-            features = [feature for feature in design.features if feature.above is None]
-            design = with_patterns(design.with_terms(features, plain), learning)
+        """The task on the earlier training sessions, and the later ones to validate on."""
+        learning, validation = hold_out(self.training)
+        design = with_patterns_relearnt(self.design, learning)
         return replace(self, training=learning, design=design, progress=silent), validation
 
     def without_covariates(self) -> "Task":

@@ -168,6 +168,15 @@ def with_patterns(design: Design, sessions: Sessions) -> Design:
     return design.with_terms(features, [*design.columns, *added])
 
 
+def with_patterns_relearnt(design: Design, sessions: Sessions) -> Design:
+    """For validation: any patterns learnt again without the sessions that they would flatter."""
+    plain = [column for column in design.columns if column.prior != "pattern"]
+    if len(plain) == len(design.columns):
+        return design
+    features = [feature for feature in design.features if feature.above is None]
+    return with_patterns(design.with_terms(features, plain), sessions)
+
+
 def learn_design(
     sessions: Sessions,
     covariates: CovariateSet = "default",

@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddhmm_core.clickstream.covariates import CovariateSet, learn_design, with_patterns
+from ddhmm_core.clickstream.covariates import (
+    CovariateSet,
+    learn_design,
+    with_patterns,
+    with_patterns_relearnt,
+)
 from ddhmm_core.clickstream.design import Design
 from ddhmm_core.clickstream.selection import hold_out
 from ddhmm_core.clickstream.sessions import Sessions
@@ -121,12 +126,12 @@ def pick_states(candidates: list[Candidate], validation_sessions: int) -> StateC
 def choose_states(
     design: Design, training: Training, settings: FitSettings, progress: Progress
 ) -> StateChoice:
-    trials = []
+    learning, validation = hold_out(training.sample)
+    design, trials = with_patterns_relearnt(design, learning), []
     for states in STATE_RANGE:
         done = sum(range(STATE_RANGE[0], states)) / sum(STATE_RANGE)
         progress(f"Trying {states} states", done)
         prior = prior_of(design, states, settings)
         trials.append(_trial(prior, training.sample, -(-settings.starts // 2), settings.seed))
     best = max(trials, key=lambda trial: trial.likelihoods.sum())
-    validation = hold_out(training.sample)[1]
     return pick_states([_candidate(trial, best, validation) for trial in trials], len(validation))

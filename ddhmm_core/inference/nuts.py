@@ -93,7 +93,8 @@ def run_chains(
                     trace = sampler.wait(timeout=pause)
                 except TimeoutError:
                     started = time.thread_time()
-                    trace = sampler.inspect()
+                    with warnings.catch_warnings(action="ignore"):  # Of chains without draws.
+                        trace = sampler.inspect()
                     pause = max(1.0, 30 * (time.thread_time() - started))
                 drawn = _drawn(trace)
             yield _thinned(trace, around, settings.draws, thinning)

@@ -44,17 +44,34 @@ def blank_rows(visits: Visits, columns: int) -> np.ndarray:
     return rows
 
 
+def _blank_risk(visits: Visits, sessions: Sessions) -> np.ndarray:
+    risk = blank_rows(visits, 1)[:, 0]
+    risk[(visits.starts + sessions.order_step - 1)[sessions.purchased]] = np.nan
+    return risk
+
+
 def filter_sessions(spec: Spec, draws: list[Tables], sessions: Sessions) -> Filtered:
     """Filter under each draw and average. Linear in a session's length."""
     plan, visits = spec.design.plan, spec.design.encode(sessions)
-    risk, states = blank_rows(visits, 1)[:, 0], blank_rows(visits, spec.states)
+    risk, states = _blank_risk(visits, sessions), blank_rows(visits, spec.states)
 
     def run(part: Visits) -> None:
         for tables in draws:
             _add_filtered(tables, plan, new_cursor(tables, plan), part, risk, states)
 
     on_all_cores(run, split_visits(visits))
-    risk[(visits.starts + sessions.order_step - 1)[sessions.purchased]] = np.nan
     risk /= len(draws)
     states /= len(draws)
     return Filtered(risk, states)
+
+
+def risk_by_draw(spec: Spec, draws: list[Tables], sessions: Sessions) -> np.ndarray:
+    """[draw, view]: the exit risk under each draw. For a few sessions."""
+    plan, visits = spec.design.plan, spec.design.encode(sessions)
+    risks, states = (
+        np.tile(_blank_risk(visits, sessions), (len(draws), 1)),
+        blank_rows(visits, spec.states),
+    )
+    for tables, risk in zip(draws, risks, strict=True):
+        _add_filtered(tables, plan, new_cursor(tables, plan), visits, risk, states)
+    return risks

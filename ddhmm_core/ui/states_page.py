@@ -58,7 +58,7 @@ def _coefficients(run: Run) -> pd.DataFrame:
 def render(run: Run) -> None:
     _cards(run)
     show_chart(_starts(run))
-    show_interval_note(run, "start")
+    show_interval_note(run, "start", "emissions")
 
     st.header("What visitors do next", anchor=False)
     on_pages = bool(situations_of(run).controls) and not run.model.spec.shape.jump_columns

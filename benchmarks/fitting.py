@@ -1,0 +1,44 @@
+"""Whole fits from the command line: time, memory, convergence, and agreement between seeds.
+
+python -m benchmarks.fitting FILE --seeds 5              quick fits
+python -m benchmarks.fitting FILE --method nuts          other flags go to `ddhmm fit`
+python -m benchmarks.fitting 400 --method nuts --covariates paper    400 simulated sessions
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import ddhmm_core
+from benchmarks.scale import GB, ddhmm
+from ddhmm_core.inference.optima import agreement, state_shares
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", help="a file, or a number of sessions to simulate")
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="a folder to keep the runs in")
+    options, flags = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        data, first = options.data, None
+        if data.isdigit():
+            data = Path(scratch) / "simulated.csv"
+            ddhmm("simulate", "--sessions", options.data, "--out", data)
+        for seed in range(options.seeds):
+            out = (options.keep or Path(scratch)) / f"{Path(data).name.split('.')[0]}-{seed}"
+            cost = ddhmm("fit", data, "--out", out, "--seed", seed, *flags)
+            run = ddhmm_core.load(out)
+            shares = state_shares(run.model.spec, run.model.point, run.training)
+            first = shares if first is None else first
+            print(
+                f"seed {seed}: {cost.seconds:.1f} s, {cost.memory / GB:.2f} GB, log-likelihood a "
+                f"view {run.summary.log_likelihood_per_view:.6f}, states agree with seed 0 on "
+                f"{agreement(first, shares)[0]:.2%} of views: {', '.join(run.state_names)}"
+            )
+            if run.estimation.convergence:
+                print(f"  {run.estimation.convergence}")
+
+
+if __name__ == "__main__":
+    main()

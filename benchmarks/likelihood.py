@@ -1,0 +1,48 @@
+"""Likelihood and gradient on one core, beside Stan and JAX, which must give the same numbers.
+
+python -m benchmarks.likelihood      Stan needs `pip install pystan` on Python 3.12
+"""
+
+import argparse
+import importlib
+
+import numpy as np
+import psutil
+
+PEERS = {"JAX": "with_jax", "Stan": "with_stan"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sessions", type=int, default=460)
+    options = parser.parse_args()
+    process = psutil.Process()
+    if hasattr(process, "cpu_affinity"):
+        process.cpu_affinity(process.cpu_affinity()[:1])
+
+    from benchmarks.peers.problem import make_problem, median_seconds
+    from ddhmm_core.model.likelihood import Likelihood
+
+    problem = make_problem(options.sessions)
+    likelihood = Likelihood(problem.layout, problem.sessions, parallel=False)
+    value, gradient = likelihood(problem.vector)
+    ours = median_seconds(lambda: likelihood(problem.vector), 2000)
+    print(f"{problem.sessions.n_views:,} views, log-likelihood {value:.6f}")
+    print(f"ddhmm  {ours * 1e3:8.3f} ms")
+    for name, module in PEERS.items():
+        try:
+            peer = importlib.import_module(f"benchmarks.peers.{module}").measure(problem)
+        except ImportError as error:
+            print(f"{name:6} skipped: {error}")
+            continue
+        np.testing.assert_allclose(peer.value, value, rtol=1e-10)
+        np.testing.assert_allclose(peer.gradient, gradient, atol=1e-7)
+        print(
+            f"{name:6} {peer.seconds * 1e3:8.3f} ms, {peer.seconds / ours:.1f} times ours; "
+            f"differences: value {abs(peer.value - value):.0e}, "
+            f"gradient {np.abs(peer.gradient - gradient).max():.0e}"
+        )
+
+
+if __name__ == "__main__":
+    main()

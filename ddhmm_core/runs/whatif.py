@@ -21,7 +21,7 @@ NEEDS_PURCHASES = (
     "data with purchases, or give the order confirmation page the category Order."
 )
 NODES = 600_000
-"""Simulated views. They take about 150 bytes each."""
+"""Simulated views. They take about 200 bytes each."""
 _DONORS = 30_000
 _SESSIONS_WITHOUT_TIMES = 100_000
 

@@ -29,7 +29,7 @@ class Coordinate(BaseModel, frozen=True):
 
     def of(self, draws: Parameters) -> np.ndarray:
         """Its value in each draw."""
-        return draws.arrays()[self.field][(slice(None), *self.index)]
+        return getattr(draws, self.field)[:, *self.index]
 
     def label(self, spec: Spec, state_names: Sequence[str]) -> str:
         """In plain words."""
@@ -56,7 +56,7 @@ def dynamics(spec: Spec) -> list[Coordinate]:
     pairs = list(permutations(states, 2))
     if spec.states == 3:  # A state's two pulls mirror each other.
         pairs = pairs[::2]
-    estimated = {
+    estimated: dict[str, Sequence[tuple[int, ...]]] = {
         "start": singles,
         "theta": [] if spec.static else singles,
         "c": singles if spec.has_durations else [],

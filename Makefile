@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 wheel-check: $(VENV)/.installed-dev
-	$(BIN)/pytest -m install $(ARGS)
+	$(BIN)/pytest -n 2 -m install $(ARGS)
 
 $(VENV)/.installed: requirements.txt pyproject.toml
 	@test -n "$(PYTHON)" || { echo "Install Python 3.11 or later, then try again."; exit 1; }

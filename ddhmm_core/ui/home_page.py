@@ -97,12 +97,11 @@ def _ways_in(*, primary: bool) -> None:
 def _sample_run(workspace: Workspace) -> str:
     """The same seed gives the same result, so an earlier fit of the sample will do."""
     for entry in list_runs(workspace):
+        if not entry.simulated or entry.name != SAMPLE_NAME:
+            continue
         job = workspace.jobs.latest(entry.id, "fit")
-        if (
-            entry.simulated
-            and entry.name == SAMPLE_NAME
-            and (entry.finished or (job and job.active))
-        ):
+        usual = Run(workspace.root / entry.id).info.settings == FitSettings()
+        if usual and (entry.finished or (job and job.active)):
             return entry.id
     return start_fit(workspace, read_sample(), FitSettings(), SAMPLE_NAME, simulated=True)
 

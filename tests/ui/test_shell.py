@@ -94,6 +94,15 @@ def test_home_is_honest_about_a_static_untested_fit_without_purchases(render, wo
     assert render("home", run="bare").metric[0].value == "–"
 
 
+def test_the_sample_is_fitted_only_once(render, run, submitted):
+    press(render("home"), "Try the sample")
+    assert [new.info.name for new in submitted] == [starting.SAMPLE_NAME]
+    run.rename(starting.SAMPLE_NAME)
+    press(app := render("home"), "Try the sample")
+    assert len(submitted) == 1
+    assert run.folder.name in str(app.query_params["run"])
+
+
 def test_the_fit_page_starts_with_the_defaults_or_the_papers_settings(render, old, submitted):
     press(render("fit", run="old"), "Start the fit")
     app = render("fit", run="old")

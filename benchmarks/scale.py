@@ -91,20 +91,26 @@ def one_machine(sizes: list[int], scratch: Path, keep: Path, flags: list[str]) -
         print(f"Time the pages: python -m benchmarks.dashboard --run {keep}/scale-{sizes[-1]}")
 
 
-def timed(action: Callable[[], T]) -> tuple[T, Cost]:
-    """With the processor time and the memory, at the end, of this process's workers."""
+@dataclass(frozen=True)
+class Step:
+    seconds: float
+    own_seconds: float
+    """Processor time of this process, which runs the scheduler too."""
+    worker_seconds: float
+    worker_memory: int
+    """At the step's end."""
 
-    def workers() -> tuple[float, int]:
-        children = psutil.Process().children(recursive=True)
-        return (
-            sum(sum(child.cpu_times()[:2]) for child in children),
-            sum(child.memory_info().rss for child in children),
-        )
 
-    start, before = time.perf_counter(), workers()[0]
+def timed(action: Callable[[], T]) -> tuple[T, Step]:
+    workers = psutil.Process().children(recursive=True)
+
+    def clocks() -> np.ndarray:
+        busy = sum(sum(worker.cpu_times()[:2]) for worker in workers)
+        return np.array([time.perf_counter(), time.process_time(), busy])
+
+    before = clocks()
     result = action()
-    seconds, (cpu, memory) = time.perf_counter() - start, workers()
-    return result, Cost(seconds, cpu - before, memory)
+    return result, Step(*clocks() - before, sum(worker.memory_info().rss for worker in workers))
 
 
 def cluster_costs(sessions: int, scratch: Path) -> None:
@@ -119,7 +125,7 @@ def cluster_costs(sessions: int, scratch: Path) -> None:
     from ddhmm_core.progress import silent
     from ddhmm_core.runs.run import Run
 
-    evaluations: list[Cost] = []
+    evaluations: list[Step] = []
     evaluate = likelihood.ClusterLikelihood.__call__
 
     def recorded(self: likelihood.ClusterLikelihood, vector: np.ndarray) -> tuple:
@@ -139,28 +145,28 @@ def cluster_costs(sessions: int, scratch: Path) -> None:
         _, score = timed(lambda: write_scores(cluster, data.shards, run, scratch / "s.csv", silent))
         threads = cluster.threads
 
-    views, a_task = run.summary.views, tasks.seconds / 2000
-    an_evaluation = statistics.mean(cost.cpu_seconds for cost in evaluations[1:])
-    rest = fit.seconds - sum(cost.seconds for cost in evaluations)
-    memory = max(cost.memory for cost in (reading, *evaluations)) - idle.memory
+    views, a_task = run.summary.views, tasks.own_seconds / 2000
+    an_evaluation = statistics.mean(cost.worker_seconds for cost in evaluations[1:])
+    rest = fit.own_seconds - sum(cost.own_seconds for cost in evaluations)
+    memory = max(cost.worker_memory for cost in (reading, *evaluations)) - idle.worker_memory
     print(f"{sessions:,} sessions, {views:,} views, {len(data.shards)} shards, {threads} workers")
     print(f"Import {reading.seconds:.1f} s, fit {fit.seconds:.1f} s, scoring {score.seconds:.1f} s")
-    print(f"Import:      {reading.cpu_seconds / views * 1e6:.2f} µs of worker time a view")
+    print(f"Import:      {reading.worker_seconds / views * 1e6:.2f} µs of worker time a view")
     print(f"Evaluation:  {an_evaluation / views * 1e6:.3f} µs of worker time a view")
     print(f"Evaluations: {len(evaluations)}")
-    print(f"Rest of fit: {rest:.0f} s")
-    print(f"Scoring:     {score.cpu_seconds / views * 1e6:.2f} µs of worker time a view")
-    print(f"Scheduling:  {a_task * 1e3:.2f} ms a task")
+    print(f"Rest of fit: {rest:.0f} s of the command's processor time")
+    print(f"Scoring:     {score.worker_seconds / views * 1e6:.2f} µs of worker time a view")
+    print(f"Scheduling:  {a_task * 1e3:.2f} ms of processor time a task")
     print(f"Memory:      {memory / views:.0f} bytes a view on the workers")
 
     growth = PLANNED_SESSIONS / sessions
     shards = shard_count(round(views * growth))
     print(f"\n{PLANNED_SESSIONS:,} sessions: {shards} shards, {memory * growth / GB:.0f} GB in all")
     print(f"{'cores':>6}{'import':>8}{'fit':>8}{'scoring':>9}   (minutes; import comes first)")
-    for cores in (16, 64, 256):
-        importing = reading.cpu_seconds * growth / cores + 2 * shards**2 * a_task
+    for cores in (16, 64, 128):
+        importing = reading.worker_seconds * growth / cores + 2 * shards**2 * a_task
         fitting = len(evaluations) * (an_evaluation * growth / cores + shards * a_task) + rest
-        scoring = score.cpu_seconds * growth / cores
+        scoring = score.worker_seconds * growth / cores
         print(f"{cores:6}{importing / 60:8.1f}{fitting / 60:8.1f}{scoring / 60:9.1f}")
 
 
@@ -172,6 +178,8 @@ def main() -> None:
     arguments, fit_flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as name:
         if arguments.cluster:
+            if arguments.sessions < 100_000:
+                parser.error("with fewer than 100,000 sessions, start-up costs hide the others")
             cluster_costs(arguments.sessions, Path(name))
         else:
             sizes = [arguments.sessions // 10, arguments.sessions]

@@ -41,10 +41,8 @@ def main() -> None:
     for starts in (settings.starts, 1):
         began = time.perf_counter()
         fit = estimate(Training.of(sessions), settings.model_copy(update={"starts": starts}))
-        reached = fit.report.log_likelihood
-        print(
-            f"ddhmm, {starts} starts, with intervals: {time.perf_counter() - began:.2f} s, {reached:.2f}"
-        )
+        seconds, reached = time.perf_counter() - began, fit.report.log_likelihood
+        print(f"ddhmm, {starts} starts, with intervals: {seconds:.2f} s, {reached:.2f}")
     for seed in range(5):
         peer = CategoricalHMM(3, n_iter=1000, random_state=seed, implementation="scaling")
         peer.monitor_ = _Until(reached)

@@ -5,7 +5,7 @@ import tempfile
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from ddhmm_core.errors import InputError
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.runs.run import Run
 
-Source = str | Path | Sequence[str | Path] | pd.DataFrame
+Source: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame
 
 
 def _read(source: Source | Clickstream, options: ImportOptions) -> Clickstream:

@@ -9,16 +9,15 @@ from typing import Any
 import numba
 import platformdirs
 
-# numba notices a change in a cached function's own file, but not in the files of the functions
-# it calls. These are called across files, so the cache folder is named after their contents.
-_SHARED = (
-    "compiled.py", "clickstream/history.py", "model/lanes.py", "model/dynamics.py",
-    "model/step.py", "model/cursor.py", "model/lane_emissions.py", "model/lane_recursion.py",
-)  # fmt: skip
-
 
 def _cache_folder() -> str:
-    sources = b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED)
+    """numba notices a change in a cached function's own file, but not in what it calls.
+
+    So the folder is named after the contents of the files that compiled code may call into.
+    """
+    here = Path(__file__)
+    files = [here, here.parent / "clickstream" / "history.py", *here.parent.glob("model/*.py")]
+    sources = b"".join(file.read_bytes() for file in sorted(files))
     base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ddhmm")
     return str(Path(base) / f"kernels-{hashlib.sha256(sources).hexdigest()[:12]}")
 

@@ -37,8 +37,10 @@ def measure(problem: Problem) -> Timing:
             )  # fmt: skip
             return np.array([time.perf_counter() - start, (fit["n_leapfrog__"] + 1).sum()])
 
-        run(1)
-        seconds, gradients = run(14) - run(2)
+        def fastest(draws: int) -> np.ndarray:
+            return min((run(draws) for _ in range(3)), key=lambda result: result[0] / result[1])
+
+        seconds, gradients = fastest(10) - fastest(2)
         free = model.unconstrain_pars(point)
         value, flat = model.log_prob(free), np.array(model.grad_log_prob(free))
 

@@ -175,7 +175,7 @@ class Sessions:
         lengths = table["pages"].combine_chunks().value_lengths().to_numpy()
 
         def flat(name: str, dtype: type) -> np.ndarray:
-            values = np.array(table[name].combine_chunks().flatten(), dtype)
+            values: np.ndarray = np.array(table[name].combine_chunks().flatten(), dtype)
             if len(values) != lengths.sum():
                 raise ValueError(f"column {name} has the wrong length")
             return values

@@ -9,6 +9,7 @@ from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.shards import Shard
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.likelihood import KEPT_BYTES, Likelihood
+from ddhmm_core.model.packing import bytes_per_symbol
 from ddhmm_core.model.spec import Spec
 
 _MEMORY_SHARE = 0.3
@@ -18,7 +19,7 @@ _MEMORY_SHARE = 0.3
 def _row_bytes(shard: Shard, spec: Spec) -> int:
     """About what `Likelihood` keeps of a shard's training sessions."""
     symbols = (shard.sessions.lengths[shard.marks == Role.TRAIN] + 1).sum()
-    return int(symbols * 4 * (len(spec.design.columns) + 10))
+    return int(symbols * (bytes_per_symbol(spec) + 40))
 
 
 class _Term:

@@ -40,9 +40,7 @@ def _find_mode(
     layout, sample = prior.layout, training.sample
     peaks = search(prior, sample, settings.starts, settings.seed, portion(progress, 0, 0.6))
     values = [layout.unpack(peak.vector) for peak in peaks]
-    values[0] = values[0].relabelled(display_order(values[0]))
-    optima = describe_optima(layout.spec, values, [peak.height for peak in peaks], sample)
-    mode = layout.pack(values[0])
+    mode = peaks[0].vector
 
     whole = on_sample = Posterior(training.likelihood(layout), prior)
     rough = RoughCurvature(prior, sample)
@@ -50,13 +48,15 @@ def _find_mode(
         on_sample = Posterior(Likelihood(layout, sample), prior, training.sessions / len(sample))
         for leg in range(3):
             progress("Refining on all sessions", 0.6 + 0.05 * leg)
-            mode = climb(whole, mode, rough.scale(mode, training.sessions), 25, 0.1).vector
+            mode = climb(whole, mode, rough.scale(mode, training.sessions), 20, 0.1).vector
     scale = rough.scale(mode, training.sessions)
     if intervals:
         mode = climb(whole, mode, scale, 30 if whole is on_sample else 1, 0.005).vector
         scale = laplace(on_sample, mode, portion(progress, 0.75, 0.97)).scale
         progress("Settling on the peak", 0.97)
-        mode = climb(whole, mode, scale, 60, 0.002).vector
+        mode = climb(whole, mode, scale, 60, 0.002 if whole is on_sample else 0.02).vector
+    values[0] = layout.unpack(mode)
+    values[0] = values[0].relabelled(display_order(values[0]))
     around, approximate = Laplace(mode, scale), intervals and settings.method == "quick"
     report = EstimationReport(
         method=settings.method,
@@ -64,7 +64,7 @@ def _find_mode(
         log_likelihood=whole.likelihood(mode)[0],
         converged=bool(np.abs(whole(mode)[1] @ scale).max() < 0.2),
         starts=settings.starts,
-        optima=optima,
+        optima=describe_optima(layout.spec, values, [peak.height for peak in peaks], sample),
         uneven=uneven_groups(on_sample, around) if approximate else [],
     )
     return around, report

@@ -15,7 +15,7 @@ from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.progress import Progress
 
 TARGET_ACCEPT = 0.9
-_THINNINGS = (1, 2, 3, 4, 6, 8)
+_THINNINGS = (1, 1.4, 2, 3, 4, 6, 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class RawChains:
     """[chain, draw, free coordinate]."""
     stats: dict[str, np.ndarray]
     """The sampler's statistics, each [chain, draw]. `diverging` covers the draws skipped too."""
-    thinning: int
+    thinning: float
     divergences: int
 
 
@@ -39,7 +39,7 @@ def _start(likelihood: Density, prior: Prior, around: Laplace, settings: FitSett
         compiled = nutpie.compile_pymc_model(build_model(likelihood, prior, around))
     return nutpie.sample(
         compiled,
-        draws=settings.draws * (_THINNINGS[-1] if settings.extend else 1),
+        draws=int(settings.draws * (_THINNINGS[-1] if settings.extend else 1)),
         tune=settings.warmup,
         chains=settings.chains,
         cores=settings.chains,
@@ -56,13 +56,13 @@ def _drawn(trace: Any) -> np.ndarray:
     return np.sum([np.isfinite(group["energy"].to_numpy()).sum(axis=1) for group in groups], axis=0)
 
 
-def _thinned(trace: Any, around: Laplace, draws: int, thinning: int) -> RawChains:
-    kept, stats = slice(0, draws * thinning, thinning), trace["sample_stats"]
-    diverging = stats["diverging"].to_numpy()[:, : kept.stop].reshape(-1, draws, thinning)
+def _thinned(trace: Any, around: Laplace, draws: int, thinning: float) -> RawChains:
+    kept, stats = (np.arange(draws) * thinning).astype(int), trace["sample_stats"]
+    diverging = stats["diverging"].to_numpy()[:, : int(draws * thinning)].astype(bool)
     return RawChains(
         vectors=around.mode + trace["posterior"]["z"].to_numpy()[:, kept] @ around.scale.T,
         stats={
-            "diverging": diverging.any(axis=2),
+            "diverging": np.logical_or.reduceat(diverging, kept, axis=1),
             **{
                 name: stats[name].to_numpy()[:, kept] for name in ("energy", "n_steps", "step_size")
             },
@@ -85,7 +85,7 @@ def run_chains(
     try:
         trace, drawn, pause = None, np.zeros(1), 1.0
         for thinning in _THINNINGS if settings.extend else (1,):
-            needed = settings.warmup + settings.draws * thinning
+            needed = settings.warmup + int(settings.draws * thinning)
             stage = "Sampling" if thinning == 1 else "Sampling for longer, until the chains agree"
             while drawn.min() < needed:
                 progress(stage, float(np.minimum(drawn / needed, 1).mean()))

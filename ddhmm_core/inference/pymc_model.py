@@ -36,7 +36,7 @@ class _LogDensity(Op):
         return [by_outputs[0] * outputs[1]]
 
     if not hasattr(Op, "pullback"):  # Its name before PyTensor 3.
-        L_op = pullback
+        L_op = pullback  # type: ignore[assignment]
 
 
 def build_model(likelihood: Density, prior: Prior, around: Laplace) -> pm.Model:

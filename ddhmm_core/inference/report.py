@@ -64,7 +64,7 @@ class Convergence(BaseModel):
     chains: int
     draws: int
     """Kept in each chain."""
-    thinning: int = 1
+    thinning: float = 1
     """One draw in this many was kept: the chains ran that much longer in order to mix."""
     relabelled_share: float
     """The share of draws whose states had swapped labels."""

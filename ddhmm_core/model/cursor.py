@@ -65,7 +65,8 @@ def see_view(
         cursor.filtered[s] = cursor.predicted[s]
     record(cursor.history, plan, page, seconds, extras)
     fill_row(cursor.history, plan, cursor.features, cursor.row)
-    tilt(tables, cursor.row, live, cursor.moves)
+    if tables.jump_effects.size:
+        tilt(tables, cursor.row, live, cursor.moves)
     live = cursor.live[0] = advance(cursor.moves, cursor.belief, live, cursor.predicted)
     marginal(cursor.belief, live, cursor.predicted)
     emit(tables, cursor.row, int(cursor.history[VIEWS]), cursor.emissions)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ddhmm_core.compiled import routine
-
-_LOWEST = -150.0
+from ddhmm_core.model.lanes import LOWEST_EXPONENT
 
 
 @routine
@@ -28,8 +27,8 @@ def fill_moves(
             c = np.exp(min(log_c[s], 4.0))
             before = 0.0
             for d in range(ages):
-                power = (d + 1.0) ** c
-                log_stay = max(-rate * (power - before), _LOWEST)
+                power = np.exp(c * np.log(d + 1.0))
+                log_stay = max(-rate * (power - before), LOWEST_EXPONENT)
                 before = power
                 highest = -np.inf
                 for j in range(k):
@@ -41,7 +40,9 @@ def fill_moves(
                 weight = 0.0
                 for j in range(k):
                     if j != s:
-                        moves[g, s, j, d] = np.exp(max(moves[g, s, j, d] - highest, _LOWEST))
+                        moves[g, s, j, d] = np.exp(
+                            max(moves[g, s, j, d] - highest, LOWEST_EXPONENT)
+                        )
                         weight += moves[g, s, j, d]
                 leave = max(-np.expm1(log_stay), 1e-60)
                 for j in range(k):
@@ -84,7 +85,7 @@ def pull_back(
                         gradient[at_spread + s * k + j] += by_logit * nodes[g]
                 log_age = np.log(d + 1.0)
                 power = np.exp(c * log_age)
-                if -rate * (power - before) > _LOWEST:
+                if -rate * (power - before) > LOWEST_EXPONENT:
                     by_log_stay = counts[g, s, s, d] - left * moves[g, s, s, d] / leave
                     by_rate -= by_log_stay * (power - before)
                     gradient[k + s] -= by_log_stay * rate * c * (power * log_age - slope_before)

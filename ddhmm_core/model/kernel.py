@@ -8,7 +8,7 @@ from ddhmm_core.compiled import routine
 from ddhmm_core.model.dynamics import fill_moves, pull_back
 from ddhmm_core.model.lane_emissions import project, project_back, soften, soften_back
 from ddhmm_core.model.lane_recursion import Sweep, backward, forward
-from ddhmm_core.model.lanes import LANES, load, store, total
+from ddhmm_core.model.lanes import LANES, keep_loops_rolled, load, store, total
 from ddhmm_core.model.packing import TILE_STEPS, Packed, aligned_zeros
 from ddhmm_core.model.spec import Shape, Spec
 
@@ -34,7 +34,7 @@ def _weight_blocks(shape: Shape) -> tuple[np.ndarray, list[int]]:
     k, m = shape.states, shape.symbols
     a = shape.state_columns
     b = a + shape.shared_columns
-    outputs = [k * m, m, 1, k * k if shape.jump_columns else 0]
+    outputs = [k * m, m if shape.shared_columns else 0, 1, k * k if shape.jump_columns else 0]
     columns = [(0, a), (a, b), (b, b + shape.exit_columns), (0, shape.jump_columns)]
     ends = np.cumsum([count if count == 1 else -(-count // 4) * 4 for count in outputs])
     return np.column_stack([np.append(0, ends[:-1]), ends, np.array(columns)]), outputs
@@ -144,8 +144,9 @@ def evaluate(
     gradient: np.ndarray,
 ) -> None:
     """Write each session's log-likelihood, and add their gradient by `full` to `gradient`."""
+    keep_loops_rolled()
     _set_up(full, shape, work, sweep)
-    k, m, out, chances, blocks = shape.states, shape.symbols, work.out, work.chances, work.blocks
+    k, out, chances, blocks = shape.states, work.out, work.chances, work.blocks
     for tile in range(len(data.tiles) - 1):
         origin = data.blocks[data.tiles[tile]]
         steps = data.blocks[data.tiles[tile + 1]] - origin
@@ -157,12 +158,12 @@ def evaluate(
             first, length = step - origin, data.blocks[block + 1] - step
             for t in range(length):
                 exit_possible = t >= shape.min_pages
-                soften(out, first + t, blocks, k, m, exit_possible, data.symbols, step + t, chances)
+                soften(out, first + t, blocks, k, exit_possible, data.symbols, step + t, chances)
             jumps = blocks[3, 0]
             last = forward(sweep, first, length, chances, out, jumps, tilted, likelihoods, block)
             backward(sweep, first, length, chances, out, jumps, tilted, data.symbols, step, last)
             for t in range(length):
-                soften_back(out, first + t, blocks, k, m, data.symbols, step + t, chances)
+                soften_back(out, first + t, blocks, k, data.symbols, step + t, chances)
         for i in range(len(blocks)):
             project_back(x, steps, work.by_weights, blocks[i], out)
     _collect(full, shape, work, sweep, gradient)

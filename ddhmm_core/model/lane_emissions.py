@@ -15,15 +15,22 @@ from ddhmm_core.model.lanes import (
     exp,
     load,
     maximum,
+    minimum,
     splat,
     store,
     total,
-    where_equal,
 )
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
-PADDING = -1.0
-"""The symbol of a lane whose session has ended."""
+_HIGHEST_LOGIT = 300.0
+_LEAST_CHANCE = 1e-70
+"""Four chances are multiplied before a log is taken, and must not underflow."""
+
+
+@inlined
+def present(symbols: np.ndarray, step: int) -> Lanes:
+    """1 in the lanes whose session has a symbol at this step, else 0."""
+    return load(symbols, (step + 1) * symbols.shape[1] - 1)
 
 
 @inlined
@@ -108,6 +115,13 @@ def project_back(
             continue
         for o in range(block[0], block[1], 4):
             a = b = c = d = (zero, zero, zero, zero)
+            if f == block[3] - 1:
+                for t in range(steps):
+                    a = _accumulate(
+                        a, load(x, t * columns + f), _load_four(out, t * outputs + o, 1)
+                    )
+                _add_totals(gradient.T, f, o, a)
+                continue
             for t in range(steps):
                 values = _load_four(x, t * columns + f, 1)
                 by_logit = _load_four(out, t * outputs + o, 1)
@@ -121,48 +135,49 @@ def project_back(
             _add_totals(gradient, o + 3, f, d)
 
 
-@routine
+@inlined
 def soften(
     out: np.ndarray,
     t: int,
     blocks: np.ndarray,
     k: int,
-    m: int,
     exit_possible: bool,
     symbols: np.ndarray,
     step: int,
     chances: np.ndarray,
 ) -> None:
-    """Turn step `t`'s logits into probabilities; `chances[t]` gets those of its symbols."""
-    row = t * out.shape[1]
-    shared, on_exit = row + blocks[1, 0], row + blocks[2, 0]
-    symbol = load(symbols, step)
-    add_to(out, shared + m - 1, load(out, on_exit) if exit_possible else splat(-1e30))
+    """Turn step `t`'s logits into unscaled probabilities.
+
+    `chances[t]` gets the chance of the step's symbol in each state, then each state's scale.
+    Logits sum to about zero, so `exp` needs no shift by the highest.
+    """
+    row, m = t * out.shape[1], symbols.shape[1] - 1
+    shared, flags = row + blocks[1, 0], step * (m + 1)
+    on_exit = load(out, row + blocks[2, 0]) if exit_possible else splat(-1e30)
     for s in range(k):
         at = row + s * m
-        highest = splat(-np.inf)
-        for o in range(m):
-            logit = load(out, at + o) + load(out, shared + o)
-            store(out, at + o, logit)
-            highest = maximum(highest, logit)
         weight = seen = splat(0.0)
+        add_to(out, at + m - 1, on_exit)
         for o in range(m):
-            value = exp(load(out, at + o) - highest)
+            logit = load(out, at + o)
+            if blocks[1, 1] > blocks[1, 0]:
+                logit += load(out, shared + o)
+            value = exp(minimum(logit, _HIGHEST_LOGIT))
             store(out, at + o, value)
             weight += value
-            seen = where_equal(symbol, o, value, seen)
+            seen += value * load(symbols, flags + o)
         inverse = 1.0 / weight
         store(chances, (2 * t + 1) * k + s, inverse)
-        store(chances, 2 * t * k + s, where_equal(symbol, PADDING, 1.0, seen * inverse))
+        padding = 1.0 - present(symbols, step)
+        store(chances, 2 * t * k + s, maximum(seen * inverse + padding, _LEAST_CHANCE))
 
 
-@routine
+@inlined
 def soften_back(
     out: np.ndarray,
     t: int,
     blocks: np.ndarray,
     k: int,
-    m: int,
     symbols: np.ndarray,
     step: int,
     chances: np.ndarray,
@@ -171,16 +186,19 @@ def soften_back(
 
     `chances[t, 0]` now holds each state's probability given the whole session.
     """
-    row = t * out.shape[1]
-    shared = row + blocks[1, 0]
-    symbol = load(symbols, step)
-    for o in range(m):
-        store(out, shared + o, 0.0)
+    row, m = t * out.shape[1], symbols.shape[1] - 1
+    flags, on_exit = step * (m + 1), splat(0.0)
     for s in range(k):
-        share = where_equal(symbol, PADDING, 0.0, load(chances, 2 * t * k + s))
+        at = row + s * m
+        share = present(symbols, step) * load(chances, 2 * t * k + s)
         scale = share * load(chances, (2 * t + 1) * k + s)
         for o in range(m):
-            by_logit = where_equal(symbol, o, share, 0.0) - scale * load(out, row + s * m + o)
-            store(out, row + s * m + o, by_logit)
-            add_to(out, shared + o, by_logit)
-    store(out, row + blocks[2, 0], load(out, shared + m - 1))
+            store(out, at + o, share * load(symbols, flags + o) - scale * load(out, at + o))
+        on_exit += load(out, at + m - 1)
+    store(out, row + blocks[2, 0], on_exit)
+    if blocks[1, 1] > blocks[1, 0]:
+        for o in range(m):
+            by_logit = splat(0.0)
+            for s in range(k):
+                by_logit += load(out, row + s * m + o)
+            store(out, row + blocks[1, 0] + o, by_logit)

@@ -9,8 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhmm_core.compiled import inlined, routine
-from ddhmm_core.model.lane_emissions import PADDING
-from ddhmm_core.model.lanes import Lanes, add_to, exp, load, log, maximum, splat, store, where_equal
+from ddhmm_core.model.lane_emissions import present
+from ddhmm_core.model.lanes import (
+    Lanes,
+    add_to,
+    exp,
+    keep_loops_rolled,
+    load,
+    log,
+    maximum,
+    splat,
+    store,
+)
 
 _TINY = 1e-120
 """Added to each age's probability, which keeps it clear of slow subnormal numbers."""
@@ -112,6 +122,7 @@ def forward(
 
     Writes its sessions' log-likelihoods. Returns where the last step lies in `predicted`.
     """
+    keep_loops_rolled()
     k, ages, moves, predicted, mass = (
         sweep.states, sweep.ages, sweep.moves, sweep.predicted, sweep.mass,
     )  # fmt: skip
@@ -184,6 +195,7 @@ def backward(
 
     Overwrites `chances[t, 0]` with each state's probability given the whole session.
     """
+    keep_loops_rolled()
     k, ages, moves, predicted, later = (
         sweep.states, sweep.ages, sweep.moves, sweep.predicted, sweep.later,
     )  # fmt: skip
@@ -199,7 +211,7 @@ def backward(
         for s in range(k):
             weight, share = load(sweep.weights, t * k + s), splat(0.0)
             # Moves after a session's end are not counted.
-            counted = where_equal(load(symbols, step + t + (not last)), PADDING, 0.0, weight)
+            counted = weight * present(symbols, step + t + (not last))
             for g in range(0, chains, k):
                 source, own = here + (g + s) * live, now + (g + s) * ages
                 if last:
@@ -207,27 +219,35 @@ def backward(
                         store(later, own + d, weight)
                         share += load(predicted, source + d) * weight
                     continue
-                move, onward = ((g + s) * k + s) * ages, then + (g + s) * ages
-                for d in range(live):
-                    value = load(later, onward + min(d + 1, ages - 1))
-                    store(later, own + d, _move(moves, tilted, move + d) * value * weight)
-                    add_to(sensitivity, move + d, load(predicted, source + d) * (value * counted))
                 for j in range(k):
                     if j != s:
                         move, value = ((g + s) * k + j) * ages, load(later, then + (g + j) * ages)
-                        weighted, tallied = value * weight, value * counted
+                        earlier = j > (s == 0)
+                        tallied = value * counted
                         for d in range(live):
-                            add_to(later, own + d, _move(moves, tilted, move + d) * weighted)
+                            chance = _move(moves, tilted, move + d) * value
+                            store(
+                                later, own + d, chance + load(later, own + d) if earlier else chance
+                            )
                             add_to(sensitivity, move + d, load(predicted, source + d) * tallied)
+                move, onward = ((g + s) * k + s) * ages, then + (g + s) * ages
                 for d in range(live):
-                    share += load(predicted, source + d) * load(later, own + d)
+                    value, before = (
+                        load(later, onward + min(d + 1, ages - 1)),
+                        load(predicted, source + d),
+                    )
+                    chance = _move(moves, tilted, move + d) * value
+                    chance = (chance + load(later, own + d) if k > 1 else chance) * weight
+                    store(later, own + d, chance)
+                    add_to(sensitivity, move + d, before * (value * counted))
+                    share += before * chance
             store(chances, 2 * (first + t) * k + s, share)
         if tilted is not None and not last:
             _tilt_back(sweep, out, logits, live, tilted)
         here -= chains * min(t, ages)
     for s in range(k):
         share = load(chances, 2 * first * k + s)
-        add_to(sweep.start_counts, s, where_equal(load(symbols, step), PADDING, 0.0, share))
+        add_to(sweep.start_counts, s, share * present(symbols, step))
     if tilted is not None:
         for i in range(k * k):
             store(out, first * out.shape[1] + jump_logits + i, 0.0)

@@ -12,10 +12,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+from numpy.polynomial import Chebyshev, Polynomial
 
 LANES = 8
 LOWEST_EXPONENT = -150.0
@@ -24,7 +26,12 @@ LOWEST_EXPONENT = -150.0
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _FUSE = ("contract",)
+_REST = math.log(2) / 2
+_EXP_SERIES: list[Any] = (
+    Chebyshev.interpolate(np.exp, 9, (-_REST, _REST)).convert(kind=Polynomial).coef.tolist()
+)
 Lanes = Any
+intrinsic: Any = extending.intrinsic  # Its stub keeps the first argument, which callers omit.
 
 
 class _LanesType(types.Type):
@@ -122,6 +129,13 @@ def maximum(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    return _lanewise(
+        lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), (a, b)
+    )
+
+
+@intrinsic
 def where_equal(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("==", a, b), then, otherwise)
@@ -156,7 +170,7 @@ def log(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def exp(typing: Any, value: Any) -> Any:
-    """e^x for x up to 700, to 1e-14: 2^n times a Taylor series in what is left of x."""
+    """e^x for x up to 700, to 1e-13: 2^n times a polynomial in what is left of x."""
 
     def emit(builder: Any, x: Any) -> Any:
         def fused(a: Any, b: Any, c: Any) -> Any:
@@ -167,13 +181,24 @@ def exp(typing: Any, value: Any) -> Any:
         rounder = _constant(1.5 * 2**52)
         shifted = fused(x, _constant(1 / math.log(2)), rounder)
         rest = fused(builder.fsub(shifted, rounder), _constant(-math.log(2)), x)
-        series = _constant(1 / math.factorial(11))
-        for power in range(10, -1, -1):
-            series = fused(series, rest, _constant(1 / math.factorial(power)))
+        series = _constant(_EXP_SERIES[-1])
+        for coefficient in reversed(_EXP_SERIES[:-1]):
+            series = fused(series, rest, _constant(coefficient))
         exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([52] * LANES))
         return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), _DOUBLES)
 
     return _lanewise(emit, (value,))
+
+
+@intrinsic
+def keep_loops_rolled(typing: Any) -> Any:
+    """Stop LLVM from unrolling the calling function's loops, which slows loops of a few turns."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), generate
 
 
 def _define(instruction: str, *operators: Any) -> None:

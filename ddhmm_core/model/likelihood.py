@@ -1,14 +1,13 @@
 """The log-likelihood of a set of sessions as a function of the free vector."""
 
-import threading
-
 import numpy as np
 
 from ddhmm_core.clickstream.sessions import Sessions
-from ddhmm_core.model.kernel import allocate, evaluate
+from ddhmm_core.model.kernel import Work, allocate, evaluate
+from ddhmm_core.model.lane_recursion import Sweep
 from ddhmm_core.model.lanes import LANES
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.packing import Packed, pack, select, symbol_counts
+from ddhmm_core.model.packing import Packed, bytes_per_symbol, pack, select, symbol_counts
 from ddhmm_core.parallel import on_all_cores
 
 SHARD_SYMBOLS = 24_000
@@ -28,7 +27,8 @@ class Likelihood:
         self._shape = layout.spec.shape
         self._visits = layout.spec.design.encode(sessions)
         self._map = on_all_cores if parallel else lambda function, items: [*map(function, items)]
-        self._local = threading.local()
+        # Not thread-local: the sampler's threads lose their Python state between calls.
+        self._spare_buffers: list[tuple[Work, Sweep, np.ndarray | None]] = []
         counts = symbol_counts(self._visits)
         self.n_symbols = int(counts.sum())
         self._longest = int(counts.max(initial=1))
@@ -38,18 +38,21 @@ class Likelihood:
         shards += shards > 1 and shards % 2
         turn = np.arange(len(order)) // LANES % shards
         self._shards = [order[turn == shard] for shard in range(shards)]
-        kept = KEPT_BYTES // (4 * len(layout.spec.design.columns) * SHARD_SYMBOLS)
+        kept = KEPT_BYTES // (bytes_per_symbol(layout.spec) * SHARD_SYMBOLS)
         self._kept = self._map(self._pack, self._shards[:kept])
 
     def _pack(self, which: np.ndarray) -> Packed:
         return pack(self.layout.spec, select(self._visits, which))
 
     def _evaluate(self, full: np.ndarray, shard: int) -> tuple[np.ndarray, np.ndarray]:
-        if not hasattr(self._local, "buffers"):
-            self._local.buffers = allocate(self.layout.spec, self._longest)
+        try:
+            buffers = self._spare_buffers.pop()
+        except IndexError:
+            buffers = allocate(self.layout.spec, self._longest)
         data = self._kept[shard] if shard < len(self._kept) else self._pack(self._shards[shard])
         likelihoods, gradient = np.empty((len(data.blocks) - 1) * LANES), np.zeros(len(full))
-        evaluate(full, self._shape, data, *self._local.buffers, likelihoods, gradient)
+        evaluate(full, self._shape, data, *buffers, likelihoods, gradient)
+        self._spare_buffers.append(buffers)
         return likelihoods[: len(self._shards[shard])], gradient
 
     def _all(self, vector: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ddhmm_core.clickstream.history import Visits, write_rows
 from ddhmm_core.clickstream.sessions import spans
-from ddhmm_core.model.lane_emissions import PADDING
 from ddhmm_core.model.lanes import LANES
 from ddhmm_core.model.spec import Spec
 
@@ -20,7 +19,7 @@ class Packed(NamedTuple):
     x: np.ndarray
     """float32 [step, column, lane], with four spare steps."""
     symbols: np.ndarray
-    """float32 [step, lane]."""
+    """float32 [step, symbol, lane], one-hot, with a last row that is 1 wherever there is one."""
     blocks: np.ndarray
     """The first step of each block, and the end."""
     tiles: np.ndarray
@@ -33,6 +32,11 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarra
     memory = np.zeros(size + 64, np.uint8)
     skip = -memory.ctypes.data % 64
     return memory[skip : skip + size].view(dtype).reshape(shape)
+
+
+def bytes_per_symbol(spec: Spec) -> int:
+    """What a symbol takes once it is packed."""
+    return 4 * (len(spec.design.columns) + len(spec.symbols) + 1)
 
 
 def symbol_counts(visits: Visits) -> np.ndarray:
@@ -58,12 +62,12 @@ def pack(spec: Spec, visits: Visits) -> Packed:
     x = aligned_zeros((blocks[-1] + 4, len(spec.design.columns), LANES), np.float32)
     write_rows(visits, spec.design.plan, np.column_stack([blocks[block], lane, counts]), x)
 
-    symbols = np.full((blocks[-1], LANES), PADDING, np.float32)
+    symbols = aligned_zeros((blocks[-1], len(spec.symbols) + 1, LANES), np.float32)
     steps = spans(blocks[block], visits.lengths)[0]
     views = spans(visits.starts, visits.lengths)[0]
-    symbols[steps, np.repeat(lane, visits.lengths)] = visits.pages[views]
-    ends = blocks[block] + visits.lengths
-    symbols[ends[visits.exited], lane[visits.exited]] = len(spec.symbols) - 1
+    symbols[steps, visits.pages[views], np.repeat(lane, visits.lengths)] = 1
+    symbols[(blocks[block] + visits.lengths)[visits.exited], -2, lane[visits.exited]] = 1
+    symbols[spans(blocks[block], counts)[0], -1, np.repeat(lane, counts)] = 1
     tiles = np.unique(blocks[:-1] // TILE_STEPS, return_index=True)[1]
     return Packed(x, symbols, blocks, np.append(tiles, len(blocks) - 1))
 

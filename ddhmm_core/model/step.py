@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import logit
 
 from ddhmm_core.clickstream.history import UNKNOWN_PAGE
-from ddhmm_core.compiled import routine, summing_routine
+from ddhmm_core.compiled import inlined, routine, summing_routine
 from ddhmm_core.model.dynamics import fill_moves
+from ddhmm_core.model.lanes import LANES, LOWEST_EXPONENT, exp, load, store
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
 
@@ -63,28 +64,43 @@ def _dot(effects: np.ndarray, row: np.ndarray) -> float:
 
 @routine
 def emit(tables: Tables, row: np.ndarray, views: int, emissions: np.ndarray) -> None:
-    """Fill `emissions[state, symbol]` for the symbol that follows `views` views."""
-    k, m, a = tables.state_effects.shape
-    b = a + tables.shared_effects.shape[1]
+    """Fill the C-contiguous `emissions[state, symbol]` for the symbol after `views` views."""
+    own, common = tables.state_effects, tables.shared_effects
+    k, m, a = own.shape
+    b = np.uint64(a + common.shape[1])
+    possible = views >= tables.min_pages
     for o in range(m):
-        shared = _dot(tables.shared_effects[o], row[a:])
+        shared = 0.0
+        for f in range(common.shape[1]):
+            shared += common[o, f] * row[np.uint64(a + f)]
         if o == m - 1:
-            shared += _dot(tables.exit_effects, row[b:]) if views >= tables.min_pages else -np.inf
+            shared += _dot(tables.exit_effects, row[b:]) if possible else -np.inf
         for s in range(k):
-            emissions[s, o] = shared + _dot(tables.state_effects[s, o], row)
+            logit = 0.0
+            for f in range(a):
+                logit += own[s, o, f] * row[f]
+            emissions[s, o] = shared + logit
     for s in range(k):
-        highest, weight = -np.inf, 0.0
+        highest = -np.inf
         for o in range(m):
             highest = max(highest, emissions[s, o])
         for o in range(m):
-            gap = emissions[s, o] - highest
-            emissions[s, o] = np.exp(max(gap, -150.0)) if gap > -np.inf else 0.0
+            emissions[s, o] -= highest
+    whole = k * m // LANES
+    for i in range(whole):
+        store(emissions, i, exp(load(emissions, i)))
+    for i in range(whole * LANES, k * m):
+        emissions.flat[i] = np.exp(max(emissions.flat[i], LOWEST_EXPONENT))
+    for s in range(k):
+        emissions[s, m - 1] *= possible
+        weight = 0.0
+        for o in range(m):
             weight += emissions[s, o]
         for o in range(m):
-            emissions[s, o] /= weight
+            emissions[s, o] *= 1 / weight
 
 
-@routine
+@inlined
 def chance_of(tables: Tables, emissions: np.ndarray, state: int, symbol: int) -> float:
     """A symbol's chance in a state. An unknown category is any page but a purchase."""
     if symbol != UNKNOWN_PAGE:
@@ -184,7 +200,7 @@ def observe(
     return chance
 
 
-@routine
+@inlined
 def mixed(emissions: np.ndarray, shares: np.ndarray, symbol: int) -> float:
     """A symbol's chance, over states."""
     chance = 0.0

@@ -45,7 +45,7 @@ def test_chains_run_on_when_asked_and_sample_a_known_posterior_repeatably():
     around = Laplace(np.zeros(layout.size), np.diag(prior.curvature**-0.5))
     settings = FitSettings(chains=2, warmup=100, draws=250, extend=True)
     chains = nuts.run_chains(lambda x: (0.0, np.zeros_like(x)), prior, around, settings, silent)
-    first, second, *_, last = chains
+    first, _, second, *_, last = chains
     assert (first.thinning, second.thinning, last.thinning) == (1, 2, 8)
     np.testing.assert_allclose(first.vectors[:, ::2], second.vectors[:, :125], atol=1e-12)
     # With a flat likelihood the posterior is the prior: θ is Beta(2, 2).

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,16 +26,22 @@ def _cache_folder() -> str:
 _CACHE = _cache_folder()
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def decorate(function: Callable[..., Any]) -> Any:
-        before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-        numba.config.CACHE_DIR = _CACHE  # type: ignore[attr-defined]
-        try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-        finally:
-            numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+def _cached(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> Any:
+    before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = _CACHE  # type: ignore[attr-defined]
+    try:
+        return decorator(function)
+    finally:
+        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
 
-    return decorate
+
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    return partial(_cached, numba.njit(cache=True, nogil=True, error_model="numpy", **options))
+
+
+def c_function(signature: Any, function: Callable[..., Any]) -> Any:
+    """Compile a `routine` that has C's calling convention."""
+    return _cached(numba.cfunc(signature, cache=True, error_model="numpy", _nrt=False), function)
 
 
 kernel = _compiler(_nrt=True)

@@ -6,15 +6,19 @@ approximation. So it starts with a dense mass matrix, and only has to learn smal
 
 from typing import Any
 
+import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch import numba_funcify
 
 from ddhmm_core.inference.laplace import Laplace
 from ddhmm_core.inference.posterior import Density
 from ddhmm_core.inference.priors import Prior
+from ddhmm_core.model.likelihood import Likelihood
+from ddhmm_core.model.native import NativeLikelihood
 
 
 class _LogDensity(Op):
@@ -39,13 +43,36 @@ class _LogDensity(Op):
         L_op = pullback  # type: ignore[assignment]
 
 
-def build_model(likelihood: Density, prior: Prior, around: Laplace) -> pm.Model:
+class _NativeLogDensity(_LogDensity):
+    """The same, which numba calls directly."""
+
+    def __init__(self, density: Density, native: NativeLikelihood) -> None:
+        super().__init__(density)
+        self.native = native
+
+
+@numba_funcify.register(_NativeLogDensity)
+def _call_natively(op: _NativeLogDensity, **_: Any) -> Any:
+    function, slots, threads = op.native.function, op.native.slots, op.native.threads
+
+    @numba.njit
+    def log_density(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        vector, gradient = vector.copy(), np.empty(len(vector))
+        value = function(slots, threads, vector.ctypes, gradient.ctypes)
+        return np.array(value), gradient
+
+    return log_density
+
+
+def build_model(likelihood: Density, prior: Prior, around: Laplace, chains: int = 1) -> pm.Model:
     """A model whose log density equals that of `Posterior`, up to a constant."""
+    native = likelihood.native(chains) if isinstance(likelihood, Likelihood) else None
+    density = _NativeLogDensity(likelihood, native) if native else _LogDensity(likelihood)
     priors, free = prior.priors, prior.layout.free
     normal = np.flatnonzero(np.isfinite(prior.sd))
     with pm.Model() as model:
         z = pm.Flat("z", shape=len(around.mode))
-        vector = around.mode + pm.Data("scale", around.scale) @ z
+        vector = pm.Data("centre", around.mode) + pm.Data("scale", around.scale) @ z
         pm.Potential("effects", pm.logp(pm.Normal.dist(0, prior.sd[normal]), vector[normal]).sum())
 
         # Each sum of logs below is the Jacobian of a transform.
@@ -59,5 +86,5 @@ def build_model(likelihood: Density, prior: Prior, around: Laplace) -> pm.Model:
         if prior.layout.spec.has_durations and priors.log_c is None:
             log_c = vector[free["c"]]
             pm.Potential("c", (pm.logp(pm.Normal.dist(1, 1), pt.exp(log_c)) + log_c).sum())
-        pm.Potential("likelihood", _LogDensity(likelihood)(vector)[0])  # type: ignore[index]
+        pm.Potential("likelihood", density(vector)[0])  # type: ignore[index]
     return model

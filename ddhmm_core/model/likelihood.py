@@ -7,6 +7,7 @@ from ddhmm_core.model.kernel import Work, allocate, evaluate
 from ddhmm_core.model.lane_recursion import Sweep
 from ddhmm_core.model.lanes import LANES
 from ddhmm_core.model.layout import Layout
+from ddhmm_core.model.native import NativeLikelihood
 from ddhmm_core.model.packing import Packed, bytes_per_symbol, pack, select, symbol_counts
 from ddhmm_core.parallel import on_all_cores
 
@@ -64,6 +65,13 @@ class Likelihood:
         gradient = sum(gradient for _, gradient in parts)
         value = sum(likelihoods.sum() for likelihoods, _ in parts)
         return float(value), self.layout.basis_transposed @ gradient
+
+    def native(self, threads: int) -> NativeLikelihood | None:
+        """The same as a C function. None for larger data, whose shards are shared among cores."""
+        if len(self._shards) > 1 or not self._kept:
+            return None
+        sessions = len(self._shards[0])
+        return NativeLikelihood(self.layout, self._kept[0], sessions, self._longest, threads)
 
     def per_session(self, vector: np.ndarray) -> np.ndarray:
         """Each session's log-likelihood, in the order of the sessions given."""

@@ -1,4 +1,6 @@
+import ctypes
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import arviz as az
 import numpy as np
@@ -8,6 +10,7 @@ import ddhmm_core
 from ddhmm_core.inference import nuts
 from ddhmm_core.inference.laplace import Laplace
 from ddhmm_core.inference.posterior import Posterior
+from ddhmm_core.inference.precondition import reshaped
 from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
 from ddhmm_core.inference.pymc_model import build_model
 from ddhmm_core.inference.settings import FitSettings
@@ -39,11 +42,44 @@ def test_the_pymc_model_is_the_posterior_that_quick_climbs(variant, priors):
     assert np.ptp(gaps) < 1e-7
 
 
+@pytest.mark.parametrize("variant", ["ddhmm", "ddhmm_covariates"])
+def test_the_c_function_is_the_likelihood_from_many_threads_at_once(variant):
+    sessions = random_sessions(0)
+    _, layout, vector = random_model(sessions, 1, variant=variant, covariates="paper")
+    likelihood = Likelihood(layout, sessions)
+    native = likelihood.native(threads=3)
+
+    def call(point):
+        gradient, floats = np.empty_like(point), ctypes.POINTER(ctypes.c_double)
+        pointers = (array.ctypes.data_as(floats) for array in (point, gradient))
+        return native.function(native.slots, native.threads, *pointers), gradient
+
+    points = vector + np.random.default_rng(0).normal(0, 0.3, (300, layout.size))
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(call, points))
+    for point, (value, gradient) in zip(points, results, strict=True):
+        expected = likelihood(point)
+        assert value == pytest.approx(expected[0], rel=1e-12)
+        np.testing.assert_allclose(gradient, expected[1], atol=1e-10)
+
+
+def test_a_pilot_finds_the_coordinates_of_a_normal_posterior():
+    rng = np.random.default_rng(0)
+    centre, scale = rng.normal(size=6), np.eye(6) + rng.normal(0, 0.2, (6, 6))
+    precision = np.linalg.inv(scale @ scale.T)
+    draws = centre + rng.normal(size=(4000, 6)) @ scale.T
+    found = reshaped(
+        lambda x: (0.0, precision @ (centre - x)), Laplace(np.zeros(6), np.eye(6)), draws
+    )
+    np.testing.assert_allclose(found.mode, centre, atol=0.06)
+    np.testing.assert_allclose(found.scale @ found.scale.T, scale @ scale.T, atol=0.03)
+
+
 def test_chains_run_on_when_asked_and_sample_a_known_posterior_repeatably():
     layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
     prior = Prior(layout, DEFAULT_PRIORS)
     around = Laplace(np.zeros(layout.size), np.diag(prior.curvature**-0.5))
-    settings = FitSettings(chains=2, warmup=100, draws=250, extend=True)
+    settings = FitSettings(chains=2, warmup=300, draws=250, extend=True)
     chains = nuts.run_chains(lambda x: (0.0, np.zeros_like(x)), prior, around, settings, silent)
     first, _, second, *_, last = chains
     assert (first.thinning, second.thinning, last.thinning) == (1, 2, 8)

@@ -16,5 +16,9 @@ def fit(task: Task, tuning: Tuning) -> Classifier:
     def features(sessions: Sessions) -> np.ndarray:
         return task.design.view_rows(sessions).astype(np.float64)
 
-    estimator = LogisticRegression(C=tuning["C"], solver="newton-cholesky")
+    estimator = LogisticRegression(solver="newton-cholesky")
+    if hasattr(estimator, "alpha"):  # It replaces C from scikit-learn 1.10 on.
+        estimator.set_params(alpha=1 / tuning["C"])
+    else:
+        estimator.set_params(C=tuning["C"])
     return Classifier.trained(estimator, features, task)

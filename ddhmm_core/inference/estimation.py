@@ -10,7 +10,7 @@ from ddhmm_core.clickstream.selection import check_categories
 from ddhmm_core.inference.choice import choose_design, choose_states, prior_of
 from ddhmm_core.inference.curvature import RoughCurvature
 from ddhmm_core.inference.labels import display_order
-from ddhmm_core.inference.laplace import Laplace, laplace, uneven_groups
+from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
 from ddhmm_core.inference.modes import search
 from ddhmm_core.inference.optima import describe_optima
 from ddhmm_core.inference.posterior import Posterior, climb
@@ -52,7 +52,9 @@ def _find_mode(
     scale = rough.scale(mode, training.sessions)
     if intervals:
         mode = climb(whole, mode, scale, 30 if whole is on_sample else 1, 0.005).vector
-        scale = laplace(on_sample, mode, portion(progress, 0.75, 0.97)).scale
+        scale = laplace(on_sample, mode, portion(progress, 0.75, 0.9)).scale
+        if whole is not on_sample:
+            scale = corrected(whole, Laplace(mode, scale), portion(progress, 0.9, 0.97)).scale
         progress("Settling on the peak", 0.97)
         mode = climb(whole, mode, scale, 60, 0.002 if whole is on_sample else 0.02).vector
     values[0] = layout.unpack(mode)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ddhmm_core.inference.curvature import curvature_rows, made_positive
 from ddhmm_core.inference.posterior import Posterior, whitening
@@ -12,6 +13,7 @@ from ddhmm_core.progress import Progress, ticker
 DRAWS = 1000
 _DYNAMICS = ("start", "theta", "c", "mu", "delta", "spread")
 _PROBE, _PROBE_PAIRS = 0.3, 60
+_CORRECTED, _CORRECTION_STEP = 40, 1e-5
 _LOPSIDED = 0.5
 """In standard deviations."""
 _FLOOR = 0.25
@@ -35,6 +37,21 @@ def laplace(posterior: Posterior, mode: np.ndarray, progress: Progress) -> Lapla
     tick = ticker(progress, "Working out the uncertainty", len(mode))
     hessian = curvature_rows(posterior, mode, np.arange(len(mode)), tick)
     return Laplace(mode, whitening(made_positive(hessian, posterior.prior.curvature, _FLOOR)))
+
+
+def corrected(whole: Posterior, around: Laplace, progress: Progress) -> Laplace:
+    """Measure on all sessions the directions about which a sample's curvature knows least."""
+    unit, mode = np.sqrt(whole.prior.curvature), around.mode
+    directions, widths, _ = linalg.svd(around.scale * unit[:, None])
+    curvature, here = np.diag(widths**-2.0), whole(mode)[1]
+    count = min(_CORRECTED, len(mode))
+    tick = ticker(progress, "Working out the uncertainty", count)
+    for i in range(count):
+        change = here - whole(mode + _CORRECTION_STEP * directions[:, i] / unit)[1]
+        curvature[i] = curvature[:, i] = (change / unit) @ directions / _CORRECTION_STEP
+        tick()
+    hessian = directions @ curvature @ directions.T * np.outer(unit, unit)
+    return Laplace(mode, whitening(made_positive(hessian, whole.prior.curvature, _FLOOR)))
 
 
 def uneven_groups(posterior: Posterior, around: Laplace) -> list[str]:

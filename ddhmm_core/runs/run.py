@@ -1,6 +1,7 @@
 """A run: one folder of plain data that holds a fit and everything it was made from."""
 
 import json
+import tokenize
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -30,6 +31,12 @@ from ddhmm_core.storage import atomic, write_text
 
 T = TypeVar("T")
 MAX_NAME = 80
+
+UNREADABLE = (
+    OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, SyntaxError,
+    tokenize.TokenError,
+)  # fmt: skip
+"""What reading a damaged file raises. NumPy parses an array's header as Python."""
 
 
 class DamagedRun(InputError):
@@ -93,7 +100,7 @@ class Run:
             yield
         except InputError:
             raise
-        except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        except UNREADABLE as error:
             if not self.folder.is_dir():
                 message = f"There is no run at {self.folder}. Check the path, or fit one first."
                 raise DamagedRun(message) from error

@@ -102,7 +102,7 @@ class ScoredUpload:
 
     @classmethod
     def load(cls, folder: Path) -> "ScoredUpload":
-        """Read a `scores_folder`. Damaged files raise OSError, ValueError, KeyError or EOFError."""
+        """Read a `scores_folder`. Damaged files raise one of `UNREADABLE`."""
         data = Clickstream.load(folder)
         filtered = Filtered(np.load(folder / "risk.npy"), np.load(folder / "states.npy"))
         drift = Drift.model_validate_json((folder / "drift.json").read_bytes())

@@ -12,7 +12,7 @@ from ddhmm_core.errors import InputError
 from ddhmm_core.figures.theme import RISK, Chart
 from ddhmm_core.figures.traffic import drift_charts
 from ddhmm_core.runs import scoring
-from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.run import UNREADABLE, Run
 from ddhmm_core.runs.uploads import Upload, list_uploads, save_upload
 from ddhmm_core.runs.workspace import Workspace
 from ddhmm_core.ui.cache import per_run
@@ -106,7 +106,7 @@ def _load(folder: Path) -> scoring.ScoredUpload | None:
     """Damaged scores count as none, so scoring again mends them."""
     try:
         return scoring.ScoredUpload.load(folder)
-    except (OSError, ValueError, KeyError, EOFError):
+    except UNREADABLE:
         return None
 
 

@@ -6,7 +6,7 @@ from ddhmm_core.errors import InputError
 from ddhmm_core.inference.choice import pick_states
 from ddhmm_core.inference.estimation import estimate
 from ddhmm_core.inference.labels import align, matching
-from ddhmm_core.inference.laplace import laplace, uneven_groups
+from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
 from ddhmm_core.inference.posterior import Posterior
 from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
 from ddhmm_core.inference.report import Candidate
@@ -48,8 +48,19 @@ def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(monkey
     monkeypatch.setattr("ddhmm_core.inference.training.SAMPLE_SESSIONS", 1500)
     staged = estimate(Training.of(sessions), settings, design=design)
     assert staged.report.log_likelihood == pytest.approx(whole.report.log_likelihood, abs=0.05)
-    widths = [fit.model.draws.theta.std(axis=0) for fit in (staged, whole)]
-    np.testing.assert_allclose(*widths, rtol=0.35)
+    # The curvature of a nearly flat ridge changes along it, so a few widths may differ widely.
+    ratios = np.divide(*(layout.pack(fit.model.draws).std(axis=0) for fit in (staged, whole)))
+    np.testing.assert_allclose(np.quantile(ratios, [0.25, 0.5, 0.75]), 1, atol=0.2)
+
+
+def test_the_widest_directions_of_a_wrong_curvature_are_measured_again():
+    layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
+    prior, rng = Prior(layout, DEFAULT_PRIORS), np.random.default_rng(0)
+    root = rng.normal(size=(layout.size, layout.size))
+    posterior = Posterior(lambda x: (-0.5 * np.sum((root @ x) ** 2), -root.T @ root @ x), prior)
+    exact = laplace(posterior, np.zeros(layout.size), silent)
+    found = corrected(posterior, Laplace(exact.mode, np.eye(layout.size)), silent)
+    np.testing.assert_allclose(found.scale, exact.scale, atol=1e-3)
 
 
 def test_a_seed_repeats_exactly_and_another_finds_the_same_mode():

@@ -42,7 +42,7 @@ def test_the_pymc_model_is_the_posterior_that_quick_climbs(variant, priors):
     assert np.ptp(gaps) < 1e-7
 
 
-@pytest.mark.parametrize("variant", ["ddhmm", "ddhmm_covariates"])
+@pytest.mark.parametrize("variant", ["ddhmm", "ddhmm_transition_covariates"])
 def test_the_c_function_is_the_likelihood_from_many_threads_at_once(variant):
     sessions = random_sessions(0)
     _, layout, vector = random_model(sessions, 1, variant=variant, covariates="paper")

@@ -109,7 +109,7 @@ def choose_session(run: Run, search: Search) -> int:
             "outcome": "Outcome",
             "highest_risk": risk("Highest risk"),
             "last_risk": risk("Last risk"),
-            "path": column.TextColumn("Path", width=300),
+            "path": column.TextColumn("Path", width=260),
             "used_for": "Used for",
         },
         height=min(len(found.listed), 6) * 35 + 38,

@@ -19,7 +19,12 @@ def cores() -> int:
     return len(allowed) if allowed else psutil.cpu_count() or 1
 
 
-_POOL = ThreadPoolExecutor(cores(), initializer=lambda: setattr(_inside, "pool", True))
+def keep_to_one_core() -> None:
+    """From now on, this thread's maps run in the thread itself."""
+    _inside.pool = True
+
+
+_POOL = ThreadPoolExecutor(cores(), initializer=keep_to_one_core)
 
 
 def on_all_cores(function: Callable[[T], U], items: Iterable[T]) -> list[U]:

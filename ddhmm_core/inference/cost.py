@@ -15,12 +15,12 @@ def estimate_seconds(sessions: Sessions, settings: FitSettings) -> float:
     share = min((settings.max_sessions or len(kept)) / max(len(kept), 1), 1.0)
     symbols = (kept + 1).sum() * share * (1 - settings.test_share)
     sample = min(symbols, SAMPLE_SYMBOLS)
-    states = 4 if settings.states == "auto" else settings.states
+    states = 5 if settings.states == "auto" else settings.states
     per_symbol = 250e-9 * _COLUMNS[settings.covariates] * (0.25 + states / 4) / cores()
     if settings.variant.endswith(("_uh", "_covariates")):
         per_symbol *= 2.5
     search = settings.starts * (60 * min(sample, 30_000) + 15 * min(sample, 80_000) + 20 * sample)
-    work = search * (3.5 if settings.states == "auto" else 1) + 200 * states * sample
+    work = search * (5 if settings.states == "auto" else 1) + 200 * states * sample
     work += 200 * symbols * (symbols > sample)
     if settings.method == "nuts":
         work += 40 * settings.chains * (settings.warmup + settings.draws) * (symbols + 1000)

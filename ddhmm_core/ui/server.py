@@ -16,6 +16,8 @@ from ddhmm_core.resources import app_folder
 from ddhmm_core.runs.workspace import WORKSPACE_VARIABLE, Workspace
 from ddhmm_core.ui.access import Access, Gate
 
+SERVING = threading.Event()
+"""Set in a process that lives long enough for work in the background to pay off."""
 _USUAL_PORTS = range(8501, 8601)
 
 
@@ -50,6 +52,7 @@ def serve(workspace: Workspace, access: Access, port: int | None, *, open_browse
             threading.Timer(0.5, _open, [url]).start()
         yield
 
+    SERVING.set()
     script = app_folder() / "app.py"
     os.environ[WORKSPACE_VARIABLE] = str(workspace.root)
     sys.argv = [str(script)]  # Streamlit looks for .streamlit/config.toml beside this.

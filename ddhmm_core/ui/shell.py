@@ -18,9 +18,11 @@ from ddhmm_core.runs.workspace import Workspace
 from ddhmm_core.ui.cache import open_run
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.job_panel import job_panel
+from ddhmm_core.ui.look_ahead import look_ahead
 from ddhmm_core.ui.navigation import PAGES, go, link
 from ddhmm_core.ui.parts import empty_state
 from ddhmm_core.ui.run_labels import SIMULATED
+from ddhmm_core.ui.server import SERVING
 from ddhmm_core.ui.text import distinct, md
 
 _HERE = Path(__file__).parent
@@ -46,6 +48,9 @@ def page(key: str) -> Iterator[None]:
         with st.container(), suppress(InputError):  # A page that needs the run says what is wrong.
             _warnings(key)
         yield
+        with suppress(InputError):
+            if SERVING.is_set() and (run := current_run()) and run.finished:
+                look_ahead(run)
 
 
 def current_run() -> Run | None:

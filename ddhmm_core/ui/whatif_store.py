@@ -16,6 +16,10 @@ def _kept(folder: Path, fitted: int, _run: Run) -> WhatIf:
     return WhatIf(_run)
 
 
+def whatif_of(run: Run) -> WhatIf:
+    return _kept(run.folder, (run.folder / "summary.json").stat().st_mtime_ns, run)
+
+
 @contextmanager
 def simulating(run: Run) -> Iterator[WhatIf]:
     """Yield the run's what-if under a notice of waiting. Without purchases, end the page."""
@@ -24,4 +28,4 @@ def simulating(run: Run) -> Iterator[WhatIf]:
         st.stop()
     notice = "Preparing the simulation. The very first time, this can take half a minute."
     with st.spinner(notice):
-        yield _kept(run.folder, (run.folder / "summary.json").stat().st_mtime_ns, run)
+        yield whatif_of(run)

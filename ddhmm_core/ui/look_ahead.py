@@ -1,0 +1,29 @@
+"""Preparing a run's slow pages in the background while the user reads the first ones."""
+
+import threading
+from contextlib import suppress
+
+from ddhmm_core.analysis.whatif.campaign import Campaign
+from ddhmm_core.errors import InputError
+from ddhmm_core.parallel import keep_to_one_core
+from ddhmm_core.runs.run import Run
+from ddhmm_core.runs.whatif import has_purchases
+from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.fit_parts import situations_of
+from ddhmm_core.ui.whatif_store import whatif_of
+
+_one_at_a_time = threading.Lock()
+
+
+def _prepare(run: Run) -> None:
+    keep_to_one_core()
+    with _one_at_a_time, suppress(InputError, OSError):  # The page itself will say what is wrong.
+        situations_of(run)
+        if has_purchases(run):
+            whatif_of(run).review(Campaign())
+
+
+@per_run
+def look_ahead(run: Run) -> None:
+    """Start preparing a finished run, once."""
+    threading.Thread(target=_prepare, args=[run], daemon=True).start()

@@ -15,6 +15,8 @@ _FORMULA = r"^[=+\-@\t\r]"
 _NUMBER = r"^[+-]?\d+(?:\.\d+)?$"
 _SPECIAL = r'[",\r\n]'
 BLOCK_ROWS = 100_000
+_HUNDREDTHS = np.array([f"{n / 100:.2f}" for n in range(101)], "S4")
+_FOUR_DIGITS = np.array([f"{n:04}" for n in range(10_000)], "S4")
 
 
 def _joined(*parts: pa.Array | str, between: str = "", missing: str = "emit_null") -> pa.Array:
@@ -57,7 +59,23 @@ def _times(column: pd.Series) -> pa.Array:
     return _joined(text, pa.array(names, pa.large_string()).take(codes))
 
 
-def _cells(column: pd.Series) -> pa.Array:
+def _chances(column: pd.Series) -> pa.Array:
+    """Numbers from 0 to 1 with 14 decimals, which is several times as quick as every digit."""
+    values = column.to_numpy(np.float64)
+    known = ~np.isnan(values)
+    rest = np.rint(np.where(known, values, 0) * 1e14).astype(np.int64)
+    text = np.empty((len(rest), 4), "S4")
+    for group in (3, 2, 1):
+        higher = rest // 10_000
+        text[:, group], rest = _FOUR_DIGITS[rest - higher * 10_000], higher
+    text[:, 0] = _HUNDREDTHS[rest]
+    buffers = np.packbits(known, bitorder="little"), np.arange(len(rest) + 1) * 16, text
+    return pa.Array.from_buffers(pa.large_string(), len(rest), [*map(pa.py_buffer, buffers)])
+
+
+def _cells(column: pd.Series, chances: bool) -> pa.Array:
+    if chances and column.dtype.kind == "f":
+        return _chances(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes = column.cat.codes.to_numpy()
         return _safe(column.cat.categories).take(pa.array(codes, mask=codes < 0))
@@ -68,8 +86,8 @@ def _cells(column: pd.Series) -> pa.Array:
     return _safe(column)
 
 
-def _lines(block: pd.DataFrame) -> memoryview:
-    cells = [_cells(column) for _, column in block.items()]
+def _lines(block: pd.DataFrame, chances: bool) -> memoryview:
+    cells = [_cells(column, chances) for _, column in block.items()]
     cells[-1] = _joined(cells[-1], "\n", missing="replace")
     lines = _joined(*cells, between=",", missing="replace")
     if len(cells) == 1:  # Readers skip an empty line.
@@ -90,15 +108,18 @@ def _header(table: pd.DataFrame) -> bytes:
     return (",".join(_safe(table.columns.map(str)).to_pylist()) + "\n").encode()
 
 
-def csv_of_parts(make: Callable[[int], pd.DataFrame], count: int) -> Iterator[bytes | memoryview]:
+def csv_of_parts(
+    make: Callable[[int], pd.DataFrame], count: int, *, chances: bool = False
+) -> Iterator[bytes | memoryview]:
     """The header, then the rows, of the tables `make(0)` to `make(count - 1)`, in UTF-8.
 
-    Threads work a few parts ahead, so the whole table need never be in memory.
+    Threads work a few parts ahead, so the whole table need never be in memory. `chances` says
+    that every float is from 0 to 1.
     """
 
     def text(part: int) -> list[bytes | memoryview]:
         table = make(part)
-        return [_header(table) if part == 0 else b"", _lines(table) if table.size else b""]
+        return [_header(table) if part == 0 else b"", _lines(table, chances) if table.size else b""]
 
     with ThreadPoolExecutor(cores()) as threads:
         waiting: deque[Future[list[bytes | memoryview]]] = deque()
@@ -110,11 +131,13 @@ def csv_of_parts(make: Callable[[int], pd.DataFrame], count: int) -> Iterator[by
             yield from filter(None, future.result())
 
 
-def csv_blocks(table: pd.DataFrame) -> Iterator[bytes | memoryview]:
-    """The header, then the rows. Numbers keep every digit; what is missing is empty."""
+def csv_blocks(table: pd.DataFrame, *, chances: bool = False) -> Iterator[bytes | memoryview]:
+    """The header, then the rows. Numbers but `chances` keep every digit; the missing are empty."""
     table = table.copy(deep=False)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "M":
             table.isetitem(position, _coarsened(table.iloc[:, position]).array)
     count = max(-(-len(table) // BLOCK_ROWS), 1)
-    return csv_of_parts(lambda part: table.iloc[part * BLOCK_ROWS :].head(BLOCK_ROWS), count)
+    return csv_of_parts(
+        lambda part: table.iloc[part * BLOCK_ROWS :].head(BLOCK_ROWS), count, chances=chances
+    )

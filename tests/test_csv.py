@@ -58,3 +58,12 @@ def test_numbers_and_times_are_exact_across_blocks(tmp_path, monkeypatch):
 def test_tables_with_nothing_in_them():
     assert cells(pd.DataFrame({"a": [], "b": []})) == [["a", "b"]]
     assert cells(pd.DataFrame({"a": [None, 1.5]})) == [["a"], [""], ["1.5"]]
+
+
+def test_chances_are_written_as_python_rounds_them():
+    values = [0.0, 1.0, 1 - 1e-16, 1e-20, np.nan, *np.random.default_rng(0).random(300) ** 8]
+    table = pd.DataFrame({"step": 1, "risk": values})
+    lines = b"".join(csv_text.csv_blocks(table, chances=True)).decode().splitlines()
+    assert lines[1:6] == [f"1,{value:.14f}" for value in (0, 1, 1, 0)] + ["1,"]
+    written = [float(line.removeprefix("1,")) for line in lines[6:]]
+    np.testing.assert_allclose(written, values[5:], rtol=0, atol=6e-15)

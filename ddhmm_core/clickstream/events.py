@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -156,8 +157,9 @@ class EventReader:
         return Part(pa.table(columns).filter(keep), times and times.take(keep), self.plan.is_vendor)
 
     def _first(self, batch: Batch, columns: tuple[str, ...]) -> pa.Array:
-        nothing = pa.nulls(len(next(iter(batch.values()))), pa.string())
-        return pc.coalesce(*(self._text(batch[column]) for column in columns), nothing)
+        if not columns:
+            return pa.nulls(len(next(iter(batch.values()))), pa.string())
+        return reduce(pc.coalesce, (self._text(batch[column]) for column in columns))
 
     def _joined(self, batch: Batch, columns: tuple[str, ...]) -> pa.Array:
         return joined([self._text(batch[column]) for column in columns], ":")

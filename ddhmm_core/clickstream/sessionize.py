@@ -20,7 +20,11 @@ class Timeline:
     def sorted(self, rows: np.ndarray, owner: np.ndarray) -> np.ndarray:
         """`rows`, which must ascend, grouped by `owner` and in order within each."""
         keys = [*reversed(self.sequence), *([] if self.times is None else [self.times]), owner]
-        return rows[np.lexsort([key[rows] for key in keys])]
+        keys = [key[rows] for key in keys]
+        in_order = np.ones(max(len(rows) - 1, 0), bool)
+        for key in keys:
+            in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
+        return rows if in_order.all() else rows[np.lexsort(keys)]
 
 
 def starts(owner: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ddhmm_core.storage import atomic
 
 
 def _lines(shard: Shard, model: FittedModel, state_names: list[str], header: bool) -> bytes:
-    first, *rows = csv_blocks(score_views(model, state_names, shard.sessions))
+    first, *rows = csv_blocks(score_views(model, state_names, shard.sessions), chances=True)
     return b"".join([first, *rows] if header else rows)
 
 

@@ -44,7 +44,7 @@ def write_scores(run: Run, sessions: Sessions, out: Path, progress: Progress = s
         risk[offsets[first] : offsets[end]] = table["exit_risk"]
         return table
 
-    write_blocks(out, csv_of_parts(scored, len(cuts) - 1))
+    write_blocks(out, csv_of_parts(scored, len(cuts) - 1, chances=True))
     return _drift(run, sessions, risk)
 
 

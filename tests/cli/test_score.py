@@ -3,8 +3,8 @@ import pytest
 
 import ddhmm_core
 from ddhmm_core.cli import main
+from ddhmm_core.csv_text import csv_blocks
 from ddhmm_core.runs import scoring
-from ddhmm_core.storage import csv_bytes
 
 
 def command(*arguments):
@@ -48,7 +48,8 @@ def test_blocks_of_any_size_give_the_same_scores_and_drift(fitted_run, tmp_path,
     monkeypatch.setattr(scoring, "BLOCK_ROWS", 25)
     assert sessions.lengths.max() > 25
     assert scoring.write_scores(fitted_run, sessions, tmp_path / "out.csv") == drift
-    assert (tmp_path / "out.csv").read_bytes() == csv_bytes(scores.views(fitted_run.state_names))
+    whole = csv_blocks(scores.views(fitted_run.state_names), chances=True)
+    assert (tmp_path / "out.csv").read_bytes() == b"".join(whole)
 
 
 def test_score_warns_of_drift(fitted_run, tmp_path, capsys):

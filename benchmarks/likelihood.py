@@ -1,6 +1,6 @@
 """Likelihood and gradient on one core, beside Stan and JAX, which must give the same numbers.
 
-python -m benchmarks.likelihood      Stan needs `pip install pystan` on Python 3.12
+python -m benchmarks.likelihood      Stan needs `pip install pystan setuptools` on Python 3.12
 """
 
 import argparse

@@ -41,7 +41,8 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def c_function(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a `routine` that has C's calling convention."""
-    return _cached(numba.cfunc(signature, cache=True, error_model="numpy", _nrt=False), function)
+    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+    return _cached(numba.cfunc(signature, cache=True, **options), function)
 
 
 kernel = _compiler(_nrt=True)

@@ -88,7 +88,7 @@ def test_coefficients_are_labelled_with_what_they_act_on():
 def test_only_doubtful_intervals_get_a_warning():
     results = results_for(sample_model(), uneven=["c"])
     assert "Do not rely on those for stay lengths" in results.interval_note(["theta", "c"])
-    assert results.interval_note(["start"]).endswith("approximate.")
+    assert results.interval_note(["start"]).endswith("too narrow.")
     assert "approximate" not in results_for(sample_model("nuts")).interval_note()
     assert "unreliable" in results.dependence[0].stay.sentence
     assert "unreliable" not in results.dependence[0].jump.sentence

@@ -39,7 +39,7 @@ def check_intervals(report: EstimationReport) -> Check:
         "intervals", "Do the approximate intervals hold?", "review" if groups else "pass",
         finding=f"The quick fit's intervals may be too narrow or lopsided for: {groups}."
         if groups
-        else "A quick fit's intervals are approximate. Nothing suggests that these are far off.",
+        else "A quick fit's intervals run somewhat narrow. Nothing suggests these are far off.",
         remedy="Upgrade to NUTS before you quote those intervals. Exit risks do not use them.",
         rule="Review if the posterior of a group of parameters is far from the normal shape that "
         "the Laplace approximation assumes.",

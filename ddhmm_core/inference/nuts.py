@@ -16,6 +16,7 @@ from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.progress import Progress, portion
 
 TARGET_ACCEPT = 0.95
+_HARMLESS = "(?s).*([Oo]bject mode|[Cc]annot cache|BLAS|faster on contiguous)"
 _PILOT_WARMUP = 300
 _THINNINGS = (1, 1.4, 2, 3, 4, 6, 8)
 
@@ -38,7 +39,7 @@ class _Chains:
     ) -> None:
         with warnings.catch_warnings():
             # On large data the Op is called through Python, and releases the GIL while it works.
-            warnings.filterwarnings("ignore", message=".*([Oo]bject mode|[Cc]annot cache|BLAS).*")
+            warnings.filterwarnings("ignore", message=_HARMLESS)
             import nutpie
 
             from ddhmm_core.inference.pymc_model import build_model

@@ -6,10 +6,7 @@ def test_a_comparison_is_started_outlives_a_refresh_and_is_explored(tab, served_
     tab.open("compare", run=served_run.folder.name).see("Would another model spot exits better?")
     tab.main.get_by_text("Choose the models").click()
     for name in ("Markov chain", "Logistic regression"):
-        tab.main.get_by_role("combobox", name="Models").fill(name)
-        tab.page.get_by_role("option", name=name).click()
-        tab.page.keyboard.press("Escape")
-        tab.settle()
+        tab.choose("Models", name)
     tab.click("Run the comparison").see("Cancel")
     tab.page.reload()
     tab.see("Add models or numbers of states", 180).see("of 100 exits at 30% false alarms")

@@ -7,8 +7,11 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import parse_qs, urlencode, urlsplit
+
+from playwright.sync_api import TimeoutError as BrowserTimeout
 
 _OUTSIDE = re.compile(r"^(?!(?:https?|wss?)://(?:127\.0\.0\.1|localhost)[:/])(?:https?|wss?)://")
 _CHROMIUM_FLAGS = [
@@ -109,6 +112,23 @@ class Tab:
     def click(self, name):
         """Press the first button in the page's body whose label contains `name`."""
         self.main.get_by_role("button", name=name).first.click()
+        return self.settle()
+
+    def choose(self, label, option):
+        """Pick from a list, which closes again if the page moves while it opens."""
+        box = self.main.get_by_role("combobox", name=label)
+        item = self.page.get_by_role("option", name=option)
+
+        def picked():
+            box.click()
+            box.fill("")
+            box.press_sequentially(option)
+            with suppress(BrowserTimeout):
+                item.click(timeout=5000)
+                return True
+
+        eventually(picked, 60)
+        self.page.keyboard.press("Escape")
         return self.settle()
 
     def see(self, text, seconds=60):

@@ -35,22 +35,35 @@ def test_the_default_fit_of_the_sample_recovers_its_states(fitted_run):
     np.testing.assert_allclose(model.point.mean_stay(), truth.mean_stay(), rtol=0.25)
 
 
-def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(monkeypatch):
-    truth, sessions = sample_parameters(), simulate_sample(5000, seed=2).sessions
+@pytest.fixture(scope="module")
+def large_fits():
+    """5,000 sessions fitted whole, and staged through a sample as large data are."""
+    sessions = simulate_sample(5000, seed=2).sessions
     settings, design = FitSettings(starts=2), sample_spec().design
     whole = estimate(Training.of(sessions), settings, design=design)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ddhmm_core.inference.training.SAMPLE_SESSIONS", 1500)
+        return whole, estimate(Training.of(sessions), settings, design=design)
+
+
+def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(large_fits):
+    truth, (whole, staged) = sample_parameters(), large_fits
     layout = Layout(whole.model.spec)
     errors = layout.pack(whole.model.point) - layout.pack(truth)
     z = errors / layout.pack(whole.model.draws).std(axis=0)
     assert np.abs(z).max() < 4 and (np.abs(z) < 1.96).mean() > 0.9
     assert whole.report.converged
 
-    monkeypatch.setattr("ddhmm_core.inference.training.SAMPLE_SESSIONS", 1500)
-    staged = estimate(Training.of(sessions), settings, design=design)
     assert staged.report.log_likelihood == pytest.approx(whole.report.log_likelihood, abs=0.05)
     # The curvature of a nearly flat ridge changes along it, so a few widths may differ widely.
     ratios = np.divide(*(layout.pack(fit.model.draws).std(axis=0) for fit in (staged, whole)))
     np.testing.assert_allclose(np.quantile(ratios, [0.25, 0.5, 0.75]), 1, atol=0.2)
+
+
+@pytest.mark.xfail(raises=AssertionError, reason="One staged interval is 1.6 times too wide.")
+def test_a_sample_leaves_every_interval_of_theta_as_wide_as_it_was(large_fits):
+    widths = [fit.model.draws.theta.std(axis=0) for fit in reversed(large_fits)]
+    np.testing.assert_allclose(*widths, rtol=0.35)
 
 
 def test_the_widest_directions_of_a_wrong_curvature_are_measured_again():

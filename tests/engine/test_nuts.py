@@ -75,7 +75,7 @@ def test_a_pilot_finds_the_coordinates_of_a_normal_posterior():
     np.testing.assert_allclose(found.scale @ found.scale.T, scale @ scale.T, atol=0.03)
 
 
-def test_chains_run_on_when_asked_and_sample_a_known_posterior_repeatably():
+def test_chains_run_on_when_asked_and_sample_a_known_posterior():
     layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
     prior = Prior(layout, DEFAULT_PRIORS)
     around = Laplace(np.zeros(layout.size), np.diag(prior.curvature**-0.5))

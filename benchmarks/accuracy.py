@@ -13,27 +13,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddhmm_core.analysis.comparison import FIRST_STEP, VIEWS, Result, scored
-from ddhmm_core.analysis.metrics import Interval, Measured, Ranking, rank, resample
-from ddhmm_core.analysis.verdict import (
+from ddhmm_core.compare.job import Comparison, Entry, compare_run, stored_results
+from ddhmm_core.compare.measures import FIRST_STEP, VIEWS, Result, scored
+from ddhmm_core.compare.models.catalogue import MODELS
+from ddhmm_core.compare.verdict import (
     PAPER_AUROC_POINTS,
     PAPER_EXITS_IN_100,
     basis,
     signed_points,
     verdict,
 )
-from ddhmm_core.baselines.catalogue import MODELS
-from ddhmm_core.clickstream.importer import read_clickstream
-from ddhmm_core.clickstream.prepared import Clickstream
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.importer import read_clickstream
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.model.fast.likelihood import Likelihood
+from ddhmm_core.model.fast.packing import select, symbol_counts
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.likelihood import Likelihood
-from ddhmm_core.model.packing import select, symbol_counts
-from ddhmm_core.runs.comparison import Comparison, Entry, compare_run, stored_results
-from ddhmm_core.runs.fitting import fit_into
-from ddhmm_core.runs.run import Run
+from ddhmm_core.risk.metrics import Interval, Measured, Ranking, rank, resample
+from ddhmm_core.workspace.fitting import fit_into
+from ddhmm_core.workspace.run import Run
 
 
 class Judged(NamedTuple):

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from playwright.sync_api import Browser, sync_playwright
 
-from ddhmm_core.runs.workspace import Workspace
 from ddhmm_core.ui.navigation import PAGES
+from ddhmm_core.workspace.workspace import Workspace
 from tests.support.dashboard import Dashboard, Tab, launch
 
 VIEWPORT = {"width": 1366, "height": 900}

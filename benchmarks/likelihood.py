@@ -21,7 +21,7 @@ def main() -> None:
         process.cpu_affinity(process.cpu_affinity()[:1])
 
     from benchmarks.peers.problem import make_problem, median_seconds
-    from ddhmm_core.model.likelihood import Likelihood
+    from ddhmm_core.model.fast.likelihood import Likelihood
 
     problem = make_problem(options.sessions)
     likelihood = Likelihood(problem.layout, problem.sessions, parallel=False)

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ddhmm_core.inference.estimation import estimate
-from ddhmm_core.inference.labels import matching
 from ddhmm_core.inference.priors import DEFAULT_PRIORS, Prior
+from ddhmm_core.inference.relabelling import matching
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import Training
 from ddhmm_core.model.layout import Layout

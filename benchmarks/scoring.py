@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import ddhmm_core
-from ddhmm_core.resources import sample_folder
-from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.scoring import write_scores
-from ddhmm_core.storage import write_csv
+from ddhmm_core.util.resources import sample_folder
+from ddhmm_core.util.storage import write_csv
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.scoring import write_scores
 
 LIVE_SESSIONS = 2000
 

@@ -16,13 +16,13 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from benchmarks.dashboard import VIEWPORT, seconds
-from ddhmm_core.analysis.whatif.campaign import Campaign
-from ddhmm_core.analysis.whatif.journey import Journey
-from ddhmm_core.analysis.whatif.review import review
-from ddhmm_core.analysis.whatif.simulator import Simulator
-from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.whatif import NODES, WhatIf
-from ddhmm_core.runs.workspace import Workspace
+from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.engine.simulator import Simulator
+from ddhmm_core.whatif.journey import Journey
+from ddhmm_core.whatif.planner import NODES, WhatIf
+from ddhmm_core.whatif.review import review
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.workspace import Workspace
 from tests.support.dashboard import Dashboard, Tab, launch
 
 CHANGES = {

@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Modules inside the package may change
 
 from typing import TYPE_CHECKING, Any
 
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 if TYPE_CHECKING:
     from ddhmm_core.api import fit, load, read, score, simulate

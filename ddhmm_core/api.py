@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ddhmm_core.analysis.scores import score_views
-from ddhmm_core.clickstream.options import ImportOptions
-from ddhmm_core.clickstream.prepared import Clickstream
-from ddhmm_core.errors import InputError
+from ddhmm_core.data.options import ImportOptions
+from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.runs.run import Run
+from ddhmm_core.scoring.scores import score_views
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.workspace.run import Run
 
 Source: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame
 
@@ -22,7 +22,7 @@ Source: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame
 def _read(source: Source | Clickstream, options: ImportOptions) -> Clickstream:
     if isinstance(source, Clickstream):
         return source
-    from ddhmm_core.clickstream.importer import read_clickstream
+    from ddhmm_core.data.importer import read_clickstream
 
     return read_clickstream([source] if isinstance(source, str | Path) else source, options)
 
@@ -30,7 +30,7 @@ def _read(source: Source | Clickstream, options: ImportOptions) -> Clickstream:
 def read(source: Source, **options: Any) -> Clickstream:
     """Read files or a DataFrame. `options` are the import options, such as `timezone`."""
     if isinstance(options.get("rules"), str | Path):
-        from ddhmm_core.clickstream.rules import read_rules
+        from ddhmm_core.data.categories.rules import read_rules
 
         options["rules"] = read_rules(Path(options["rules"]))
     return _read(source, ImportOptions().changed(**options))
@@ -41,7 +41,7 @@ def fit(data: Source | Clickstream, out: str | Path | None = None, **settings: A
 
     `settings` are those of `ddhmm fit`, such as `states=4` or `method="nuts"`.
     """
-    from ddhmm_core.runs.fitting import fit_into
+    from ddhmm_core.workspace.fitting import fit_into
 
     checked, clickstream = FitSettings.checked(**settings), _read(data, ImportOptions())
     if out is not None:

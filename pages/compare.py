@@ -1,5 +1,5 @@
-from ddhmm_core.ui import compare_page
+from ddhmm_core.ui.pages import compare
 from ddhmm_core.ui.shell import page, require_run
 
 with page("compare"):
-    compare_page.render(require_run())
+    compare.render(require_run())

@@ -1,5 +1,5 @@
-from ddhmm_core.ui import data_page
+from ddhmm_core.ui.pages import data
 from ddhmm_core.ui.shell import page
 
 with page("data"):
-    data_page.render()
+    data.render()

@@ -1,5 +1,5 @@
-from ddhmm_core.ui import fit_page
+from ddhmm_core.ui.pages import fit
 from ddhmm_core.ui.shell import page
 
 with page("fit"):
-    fit_page.render()
+    fit.render()

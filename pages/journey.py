@@ -1,5 +1,5 @@
-from ddhmm_core.ui import journey_page
+from ddhmm_core.ui.pages import journey
 from ddhmm_core.ui.shell import page, require_run
 
 with page("journey"):
-    journey_page.render(require_run())
+    journey.render(require_run())

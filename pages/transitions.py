@@ -1,5 +1,5 @@
-from ddhmm_core.ui import transitions_page
+from ddhmm_core.ui.pages import transitions
 from ddhmm_core.ui.shell import page, require_run
 
 with page("transitions"):
-    transitions_page.render(require_run())
+    transitions.render(require_run())

@@ -1,5 +1,5 @@
-from ddhmm_core.ui import whatif_page
+from ddhmm_core.ui.pages import whatif
 from ddhmm_core.ui.shell import page, require_run
 
 with page("whatif"):
-    whatif_page.render(require_run())
+    whatif.render(require_run())

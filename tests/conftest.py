@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
-from ddhmm_core.resources import app_folder
-from ddhmm_core.runs.workspace import WORKSPACE_VARIABLE, Workspace
+from ddhmm_core.util.resources import app_folder
+from ddhmm_core.workspace.workspace import WORKSPACE_VARIABLE, Workspace
 from tests.support.dashboard import Dashboard, Tab, find_chromium, launch
 
 
@@ -34,7 +34,7 @@ def _own_workspace(tmp_path_factory):
 
 def _made_once(tmp_path_factory, name, make):
     """The run that `make(folder)` fits, shared by all test processes."""
-    from ddhmm_core.runs.run import Run
+    from ddhmm_core.workspace.run import Run
 
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name

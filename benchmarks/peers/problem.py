@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.model.fast.packing import symbol_counts
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.packing import symbol_counts
 from ddhmm_core.model.sample import sample_parameters, sample_spec, simulate_sample
 
 

@@ -42,9 +42,9 @@ def dashboard(
     ] = False,
 ) -> None:
     """Open the dashboard."""
-    from ddhmm_core.runs.workspace import Workspace
     from ddhmm_core.ui.access import Access
     from ddhmm_core.ui.server import serve
+    from ddhmm_core.workspace.workspace import Workspace
 
     # Taken out of the environment so that jobs do not inherit it.
     password = os.environ.pop("DDHMM_PASSWORD", "")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ddhmm_core.cli.app import WorkspaceOption
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 
 def pack(
@@ -14,9 +14,9 @@ def pack(
     out: Annotated[Path, typer.Option(help="The zip file to write.", metavar="ZIP")],
 ) -> None:
     """Write a run, its sessions included, as one archive."""
-    from ddhmm_core.runs import archive
-    from ddhmm_core.runs.run import Run
-    from ddhmm_core.storage import atomic
+    from ddhmm_core.util.storage import atomic
+    from ddhmm_core.workspace import archive
+    from ddhmm_core.workspace.run import Run
 
     if out.resolve().is_relative_to(run.resolve()):
         raise InputError("The archive cannot go inside the run. Choose another --out.")
@@ -31,8 +31,8 @@ def unpack(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Add an archive's run to the dashboard's workspace, and print its folder."""
-    from ddhmm_core.runs import archive
-    from ddhmm_core.runs.workspace import Workspace
+    from ddhmm_core.workspace import archive
+    from ddhmm_core.workspace.workspace import Workspace
 
     place = Workspace.at(workspace)
     print(place.folder(archive.unpack(file, place, file.stem)))

@@ -11,12 +11,12 @@ from ddhmm_core.cli.importing import print_account
 from ddhmm_core.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from ddhmm_core.analysis.drift import Drift
-    from ddhmm_core.clickstream.options import ImportOptions
     from ddhmm_core.cluster.connection import Cluster
     from ddhmm_core.cluster.importing import Imported
+    from ddhmm_core.data.options import ImportOptions
     from ddhmm_core.inference.settings import FitSettings
-    from ddhmm_core.runs.run import Run
+    from ddhmm_core.scoring.drift import Drift
+    from ddhmm_core.workspace.run import Run
 
 ClusterAddress = Annotated[
     str | None,
@@ -63,7 +63,7 @@ def score_on_cluster(
 ) -> tuple[int, "Drift"]:
     """Write the scores; the number of views, and the drift."""
     from ddhmm_core.cluster.scoring import write_scores
-    from ddhmm_core.runs.scoring import score_sessions
+    from ddhmm_core.workspace.scoring import score_sessions
 
     with _imported(address, files, options) as (cluster, data), progress_bar() as progress:
         write_scores(cluster, data.shards, run, out, progress)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ddhmm_core.baselines.catalogue import MODELS
 from ddhmm_core.cli.progress import progress_bar
-from ddhmm_core.errors import InputError
+from ddhmm_core.compare.models.catalogue import MODELS
+from ddhmm_core.util.errors import InputError
 
 
 def _listed(text: str | None) -> list[str]:
@@ -29,10 +29,10 @@ def compare(
     ] = 0.3,
 ) -> None:
     """Compare a run's exit predictions with other models'. Results are kept with the run."""
-    from ddhmm_core.analysis.comparison import VIEWS, percent_position, results_table
-    from ddhmm_core.analysis.verdict import basis, verdict
-    from ddhmm_core.runs.comparison import compare_run
-    from ddhmm_core.storage import write_csv
+    from ddhmm_core.compare.job import compare_run
+    from ddhmm_core.compare.measures import VIEWS, percent_position, results_table
+    from ddhmm_core.compare.verdict import basis, verdict
+    from ddhmm_core.util.storage import write_csv
 
     percent_position(false_alarms)
     if not all(word.isdecimal() for word in _listed(states)):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 
 def export(
@@ -13,9 +13,9 @@ def export(
     out: Annotated[Path, typer.Option(help="The folder for the CSV files.", metavar="DIR")],
 ) -> None:
     """Write a run's estimates, with 95% intervals, as six CSV files."""
-    from ddhmm_core.runs.results import results_of
-    from ddhmm_core.runs.run import Run
-    from ddhmm_core.storage import write_csv
+    from ddhmm_core.results.opening import results_of
+    from ddhmm_core.util.storage import write_csv
+    from ddhmm_core.workspace.run import Run
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder for the tables.")

@@ -11,7 +11,7 @@ from ddhmm_core.cli.progress import progress_bar
 from ddhmm_core.model.variants import VARIANT_NAMES
 
 if TYPE_CHECKING:
-    from ddhmm_core.runs.run import Run
+    from ddhmm_core.workspace.run import Run
 
 
 def _option(text: str, metavar: str | None = None, panel: str = "Options") -> Any:
@@ -79,10 +79,10 @@ def fit(
 ) -> None:
     """Fit a model. A run written into the dashboard's workspace appears there."""
     given = dict(locals())
-    from ddhmm_core.clickstream.importer import read_clickstream
+    from ddhmm_core.data.importer import read_clickstream
     from ddhmm_core.inference.settings import FitSettings
-    from ddhmm_core.runs.fitting import appearing, fit_run
-    from ddhmm_core.runs.run import Run
+    from ddhmm_core.workspace.fitting import appearing, fit_run
+    from ddhmm_core.workspace.run import Run
 
     settings = FitSettings.checked(**{key: given.get(key) for key in FitSettings.model_fields})
     name = name or out.resolve().name
@@ -107,7 +107,7 @@ def simulate(
 ) -> None:
     """Simulate page views, from the sample's true parameters or from a run."""
     from ddhmm_core import api
-    from ddhmm_core.storage import write_csv
+    from ddhmm_core.util.storage import write_csv
 
     views = api.simulate(sessions, run, seed)
     write_csv(out, views)

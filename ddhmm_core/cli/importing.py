@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 if TYPE_CHECKING:
-    from ddhmm_core.clickstream.options import Columns, ImportOptions
-    from ddhmm_core.clickstream.prepared import Clickstream
+    from ddhmm_core.data.options import Columns, ImportOptions
+    from ddhmm_core.data.prepared import Clickstream
 
 Files = Annotated[
     list[Path],
@@ -74,8 +74,8 @@ class ImportFlags:
 
     def options(self, base: "ImportOptions | None" = None) -> "ImportOptions":
         """`base`, or the defaults, with whatever the flags say."""
-        from ddhmm_core.clickstream.options import ImportOptions
-        from ddhmm_core.clickstream.rules import read_rules
+        from ddhmm_core.data.categories.rules import read_rules
+        from ddhmm_core.data.options import ImportOptions
 
         base = base or ImportOptions()
         said = {
@@ -97,7 +97,7 @@ class ImportFlags:
 
 
 def _columns(pairs: list[str]) -> "Columns":
-    from ddhmm_core.clickstream.options import Columns
+    from ddhmm_core.data.options import Columns
 
     roles: dict[str, tuple[str, ...]] = {}
     for pair in pairs:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ddhmm_core.cli.importing import Files, ImportFlags, print_account, with_import_flags
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 
 @with_import_flags
@@ -16,8 +16,8 @@ def prepare(
     importing: ImportFlags,
 ) -> None:
     """Turn exports into one plain CSV: every page view, in order, with its category."""
-    from ddhmm_core.clickstream.importer import read_clickstream
-    from ddhmm_core.storage import write_csv
+    from ddhmm_core.data.importer import read_clickstream
+    from ddhmm_core.util.storage import write_csv
 
     if out.is_dir() or out.resolve() in {file.resolve() for file in files}:
         raise InputError(f"{out} is a folder or one of the input files. Give --out a new file.")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from ddhmm_core.progress import Progress
+from ddhmm_core.util.progress import Progress
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 
 def report(
@@ -14,8 +14,8 @@ def report(
 ) -> None:
     """Write one offline HTML file: findings, charts, the fit's health and saved scenarios."""
     from ddhmm_core.api import load
-    from ddhmm_core.runs.report import report_html
-    from ddhmm_core.storage import write_blocks
+    from ddhmm_core.report.content import report_html
+    from ddhmm_core.util.storage import write_blocks
 
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file name, such as report.html.")

@@ -8,11 +8,11 @@ import typer
 from ddhmm_core.cli.cluster import ClusterAddress, score_on_cluster
 from ddhmm_core.cli.importing import Files, ImportFlags, print_account, with_import_flags
 from ddhmm_core.cli.progress import progress_bar
-from ddhmm_core.errors import InputError
-from ddhmm_core.progress import portion
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import portion
 
 if TYPE_CHECKING:
-    from ddhmm_core.analysis.drift import Drift
+    from ddhmm_core.scoring.drift import Drift
 
 
 def print_drift(drift: "Drift") -> None:
@@ -33,8 +33,8 @@ def score(
 ) -> None:
     """Give every view of new files its exit risk and state, as known when it arrived."""
     from ddhmm_core.api import load
-    from ddhmm_core.clickstream.importer import read_clickstream
-    from ddhmm_core.runs.scoring import write_scores
+    from ddhmm_core.data.importer import read_clickstream
+    from ddhmm_core.workspace.scoring import write_scores
 
     if out.is_dir() or out.resolve() in {file.resolve() for file in files}:
         raise InputError(f"{out} is a folder or one of the input files. Give --out a new file.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ddhmm_core.cli.progress import progress_bar
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 RunFolder = Annotated[Path, typer.Argument(help="A run's folder.", metavar="RUN")]
 _WHOM, _EFFECT, _MONEY = "Whom to contact", "What a contact does", "What it is worth"
@@ -75,12 +75,12 @@ def whatif(
     given = dict(locals())
     import pandas as pd
 
-    from ddhmm_core.analysis.whatif import words
-    from ddhmm_core.analysis.whatif.campaign import Campaign
     from ddhmm_core.api import load
-    from ddhmm_core.runs.scenarios import save_scenario
-    from ddhmm_core.runs.whatif import WhatIf
-    from ddhmm_core.storage import write_csv
+    from ddhmm_core.util.storage import write_csv
+    from ddhmm_core.whatif import words
+    from ddhmm_core.whatif.campaign import Campaign
+    from ddhmm_core.whatif.planner import WhatIf
+    from ddhmm_core.whatif.scenarios import save_scenario
 
     triggers = [name for name in ("threshold", "false_alarms", "budget") if given[name] is not None]
     if len(triggers) > 1:
@@ -116,9 +116,9 @@ def case_study(
 ) -> None:
     """The paper's case study: the lift with each comparison model as the detector."""
     from ddhmm_core.api import load
-    from ddhmm_core.figures.case_study import case_study_chart
-    from ddhmm_core.runs.case_study import run_case_study
-    from ddhmm_core.storage import write_csv
+    from ddhmm_core.util.storage import write_csv
+    from ddhmm_core.whatif.case_study_job import run_case_study
+    from ddhmm_core.whatif.charts.case_study import case_study_chart
 
     run = load(folder)
     with progress_bar() as progress:

@@ -17,8 +17,8 @@ from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from ddhmm_core.errors import InputError
-from ddhmm_core.parallel import cores
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.parallel import cores
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -6,24 +6,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ddhmm_core.clickstream.selection import (
+from ddhmm_core.cluster.connection import Cluster, Remote
+from ddhmm_core.cluster.importing import Imported
+from ddhmm_core.cluster.likelihood import ClusterLikelihood
+from ddhmm_core.cluster.shards import Shard, last_ticket, sample
+from ddhmm_core.data.selection import (
     MIN_TRAINING_SESSIONS,
     Role,
     assign_roles,
     lottery,
     used_categories,
 )
-from ddhmm_core.cluster.connection import Cluster, Remote
-from ddhmm_core.cluster.importing import Imported
-from ddhmm_core.cluster.likelihood import ClusterLikelihood
-from ddhmm_core.cluster.shards import Shard, last_ticket, sample
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import SAMPLE_SESSIONS, Training
 from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.progress import Progress, portion
-from ddhmm_core.runs.dataset import Census, Dataset, HeldOut, held_out
-from ddhmm_core.runs.fitting import fit_run
-from ddhmm_core.runs.run import Run
+from ddhmm_core.util.progress import Progress, portion
+from ddhmm_core.workspace.dataset import Census, Dataset, HeldOut, held_out
+from ddhmm_core.workspace.fitting import fit_run
+from ddhmm_core.workspace.run import Run
 
 TEST_SESSIONS = 1_000_000
 """Held-out metrics need their views in one place, so they use a random sample of this many."""

@@ -13,20 +13,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.clickstream import faults
-from ddhmm_core.clickstream.account import Account
-from ddhmm_core.clickstream.collect import Events
-from ddhmm_core.clickstream.importer import sessions_from
-from ddhmm_core.clickstream.options import ImportOptions, ImportReport, LedgerLine
-from ddhmm_core.clickstream.prepared import Clickstream
-from ddhmm_core.clickstream.times import MINUTE
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.reading import TIME, Read, events_of, read_files
 from ddhmm_core.cluster.shards import Shard, joined, sample
 from ddhmm_core.cluster.shuffle import ROW, positions_by_shard, shuffle, stacked
 from ddhmm_core.cluster.vocabulary import Vocabulary, Words, words_of
-from ddhmm_core.errors import InputError
-from ddhmm_core.progress import Progress
+from ddhmm_core.data import quality as faults
+from ddhmm_core.data.account import Account
+from ddhmm_core.data.collect import Events
+from ddhmm_core.data.importer import sessions_from
+from ddhmm_core.data.options import ImportOptions, ImportReport, LedgerLine
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.times import MINUTE
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import Progress
 
 PILOT_ROWS = 1_000_000
 SAMPLE_SESSIONS = 250_000

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ddhmm_core.clickstream.selection import Role
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.shards import Shard
+from ddhmm_core.data.selection import Role
+from ddhmm_core.model.fast.likelihood import KEPT_BYTES, Likelihood
+from ddhmm_core.model.fast.packing import bytes_per_symbol
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.likelihood import KEPT_BYTES, Likelihood
-from ddhmm_core.model.packing import bytes_per_symbol
 from ddhmm_core.model.spec import Spec
 
 _MEMORY_SHARE = 0.3

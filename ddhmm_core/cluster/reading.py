@@ -6,20 +6,20 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ddhmm_core.clickstream.account import Account
-from ddhmm_core.clickstream.collect import Events, collect
-from ddhmm_core.clickstream.files.unpack import files_in
-from ddhmm_core.clickstream.options import (
+from ddhmm_core.cluster.connection import Cluster, Remote
+from ddhmm_core.data.account import Account
+from ddhmm_core.data.collect import Events, collect
+from ddhmm_core.data.formats.unpack import files_in
+from ddhmm_core.data.options import (
     DateOrderError,
     EmptyFileError,
     ImportOptions,
     NotAClickstreamError,
 )
-from ddhmm_core.clickstream.times import NO_TIME
-from ddhmm_core.clickstream.traits import TraitColumns
-from ddhmm_core.cluster.connection import Cluster, Remote
-from ddhmm_core.errors import InputError
-from ddhmm_core.progress import silent
+from ddhmm_core.data.times import NO_TIME
+from ddhmm_core.data.traits import TraitColumns
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import silent
 
 TIME = "(time)"
 """The column that holds `Events.times`."""

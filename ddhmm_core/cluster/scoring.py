@@ -4,14 +4,14 @@ from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
-from ddhmm_core.analysis.scores import score_views
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.shards import Shard
-from ddhmm_core.csv_text import csv_blocks
 from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.progress import Progress
-from ddhmm_core.runs.run import Run
-from ddhmm_core.storage import atomic
+from ddhmm_core.scoring.scores import score_views
+from ddhmm_core.util.csv_text import csv_blocks
+from ddhmm_core.util.progress import Progress
+from ddhmm_core.util.storage import atomic
+from ddhmm_core.workspace.run import Run
 
 
 def _lines(shard: Shard, model: FittedModel, state_names: list[str], header: bool) -> bytes:

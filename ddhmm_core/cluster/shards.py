@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ddhmm_core.clickstream.selection import Role, lottery
-from ddhmm_core.clickstream.sessions import Sessions
 from ddhmm_core.cluster.connection import Cluster, Remote
+from ddhmm_core.data.selection import Role, lottery
+from ddhmm_core.data.sessions import Sessions
 
 _BUCKET_BITS = 12
 _BYTES_A_VIEW, _BYTES_A_SESSION = 10, 60

@@ -8,10 +8,10 @@ import pyarrow as pa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ddhmm_core.clickstream.labels import Labels
-from ddhmm_core.clickstream.selection import lottery
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.reading import IDS, Read
+from ddhmm_core.data.labels import Labels
+from ddhmm_core.data.selection import lottery
 
 ROW = "(row)"
 """The column that holds each event's position in all the input."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ddhmm_core.clickstream.categories import OTHER
-from ddhmm_core.clickstream.labels import most_frequent, spell_alike
-from ddhmm_core.clickstream.limits import MAX_TRAIT_LEVELS
-from ddhmm_core.clickstream.options import ImportOptions
-from ddhmm_core.clickstream.sessions import MAX_CATEGORIES, ORDER, STANDARD_CATEGORIES, Sessions
+from ddhmm_core.data.categories.assign import OTHER
+from ddhmm_core.data.labels import most_frequent, spell_alike
+from ddhmm_core.data.limits import MAX_TRAIT_LEVELS
+from ddhmm_core.data.options import ImportOptions
+from ddhmm_core.data.sessions import MAX_CATEGORIES, ORDER, STANDARD_CATEGORIES, Sessions
 
 Words = dict[str | None, Counter[str]]
 """How often each level of each trait occurs, and under None each category."""

@@ -4,28 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ddhmm_core.clickstream.covariates import (
+from ddhmm_core.data.selection import hold_out
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.features.covariates import (
     CovariateSet,
     learn_design,
     with_patterns,
     with_patterns_relearnt,
 )
-from ddhmm_core.clickstream.design import Design
-from ddhmm_core.clickstream.selection import hold_out
-from ddhmm_core.clickstream.sessions import Sessions
-from ddhmm_core.inference.modes import search
+from ddhmm_core.features.design import Design
+from ddhmm_core.inference.multistart import search
 from ddhmm_core.inference.optima import state_shares
 from ddhmm_core.inference.priors import Prior, priors_for
 from ddhmm_core.inference.report import Candidate, HistoryChoice, StateChoice
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import Training, sample_of_symbols
-from ddhmm_core.model.filtering import filter_sessions
+from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.likelihood import Likelihood
+from ddhmm_core.model.online.filtering import filter_sessions
+from ddhmm_core.model.online.step import tabulate
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.model.step import tabulate
-from ddhmm_core.progress import Progress
+from ddhmm_core.util.progress import Progress
 
 STATE_RANGE = range(2, 7)
 NEGLIGIBLE = 0.002

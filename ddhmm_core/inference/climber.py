@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.curvature import RoughCurvature
 from ddhmm_core.inference.posterior import Peak, Posterior, climb
 from ddhmm_core.inference.priors import Prior
-from ddhmm_core.model.likelihood import Likelihood
+from ddhmm_core.model.fast.likelihood import Likelihood
 
 
 class Climber:

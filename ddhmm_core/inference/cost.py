@@ -1,9 +1,9 @@
 """How long a fit will take, from costs measured on two cores."""
 
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import SAMPLE_SYMBOLS
-from ddhmm_core.parallel import cores
+from ddhmm_core.util.parallel import cores
 
 _COLUMNS = {"none": 0.3, "paper": 0.8, "default": 1.0}
 

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import linalg
 from scipy.special import softmax
 
-from ddhmm_core.clickstream.sessions import Sessions, spans
+from ddhmm_core.data.sessions import Sessions, spans
 from ddhmm_core.inference.posterior import Density, whitening
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.training import sample_of_symbols
-from ddhmm_core.model.hindsight import smooth_sessions
-from ddhmm_core.model.likelihood import Likelihood
-from ddhmm_core.model.packing import symbol_counts
-from ddhmm_core.model.step import tabulate
-from ddhmm_core.parallel import on_all_cores
+from ddhmm_core.model.fast.likelihood import Likelihood
+from ddhmm_core.model.fast.packing import symbol_counts
+from ddhmm_core.model.online.smoothing import smooth_sessions
+from ddhmm_core.model.online.step import tabulate
+from ddhmm_core.util.parallel import on_all_cores
 
 _STEP = 1e-6
 _ROUGH_SYMBOLS = 12_000

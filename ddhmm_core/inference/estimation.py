@@ -5,24 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ddhmm_core.clickstream.design import Design
-from ddhmm_core.clickstream.selection import check_categories
+from ddhmm_core.data.selection import check_categories
+from ddhmm_core.features.design import Design
 from ddhmm_core.inference.choice import choose_design, choose_states, prior_of
 from ddhmm_core.inference.curvature import RoughCurvature
-from ddhmm_core.inference.labels import display_order
 from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
-from ddhmm_core.inference.modes import search
+from ddhmm_core.inference.multistart import search
 from ddhmm_core.inference.optima import describe_optima
 from ddhmm_core.inference.posterior import Posterior, climb
 from ddhmm_core.inference.priors import Prior
+from ddhmm_core.inference.relabelling import display_order
 from ddhmm_core.inference.report import EstimationReport
 from ddhmm_core.inference.sampling import sample_posterior
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.trace import Trace
 from ddhmm_core.inference.training import Training
+from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.model.likelihood import Likelihood
-from ddhmm_core.progress import Progress, portion, silent
+from ddhmm_core.util.progress import Progress, portion, silent
 
 KEPT_DRAWS = 4000
 

@@ -7,8 +7,8 @@ from scipy import linalg
 
 from ddhmm_core.inference.curvature import curvature_rows, made_positive
 from ddhmm_core.inference.posterior import Posterior, whitening
-from ddhmm_core.parallel import on_all_cores
-from ddhmm_core.progress import Progress, ticker
+from ddhmm_core.util.parallel import on_all_cores
+from ddhmm_core.util.progress import Progress, ticker
 
 DRAWS = 1000
 _DYNAMICS = ("start", "theta", "c", "mu", "delta", "spread")

@@ -13,7 +13,7 @@ from ddhmm_core.inference.posterior import Density, Posterior
 from ddhmm_core.inference.precondition import reshaped
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.progress import Progress, portion
+from ddhmm_core.util.progress import Progress, portion
 
 TARGET_ACCEPT = 0.95
 _HARMLESS = "(?s).*([Oo]bject mode|[Cc]annot cache|BLAS|faster on contiguous)"

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.report import Optimum
 from ddhmm_core.inference.training import sample_of_symbols
-from ddhmm_core.model.hindsight import smooth_sessions
+from ddhmm_core.model.online.smoothing import smooth_sessions
+from ddhmm_core.model.online.step import tabulate
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.model.step import tabulate
 
 SAME_STATES = 0.97
 """Two peaks that agree on this share of views are one."""

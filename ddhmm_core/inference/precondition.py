@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ddhmm_core.inference.laplace import Laplace
 from ddhmm_core.inference.posterior import Density
-from ddhmm_core.parallel import on_all_cores
+from ddhmm_core.util.parallel import on_all_cores
 
 _PRIOR_DRAWS = 30
 """The old coordinates count as much as this many draws."""

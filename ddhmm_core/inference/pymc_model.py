@@ -17,8 +17,8 @@ from pytensor.link.numba.dispatch import numba_funcify
 from ddhmm_core.inference.laplace import Laplace
 from ddhmm_core.inference.posterior import Density
 from ddhmm_core.inference.priors import Prior
-from ddhmm_core.model.likelihood import Likelihood
-from ddhmm_core.model.native import NativeLikelihood
+from ddhmm_core.model.fast.likelihood import Likelihood
+from ddhmm_core.model.fast.native import NativeLikelihood
 
 
 class _LogDensity(Op):

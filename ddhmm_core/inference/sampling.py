@@ -6,20 +6,20 @@ from contextlib import closing
 import numpy as np
 import xarray as xr
 
-from ddhmm_core.clickstream.selection import sample_of
-from ddhmm_core.clickstream.sessions import Sessions
-from ddhmm_core.inference.labels import align, display_order
+from ddhmm_core.data.selection import sample_of
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.laplace import Laplace
 from ddhmm_core.inference.nuts import RawChains, run_chains
 from ddhmm_core.inference.priors import Prior
+from ddhmm_core.inference.relabelling import align, display_order
 from ddhmm_core.inference.report import Convergence
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.trace import Trace
 from ddhmm_core.inference.training import Training
+from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.likelihood import Likelihood
-from ddhmm_core.parallel import on_all_cores
-from ddhmm_core.progress import Progress, portion
+from ddhmm_core.util.parallel import on_all_cores
+from ddhmm_core.util.progress import Progress, portion
 
 _LOO_VALUES = 40_000_000
 

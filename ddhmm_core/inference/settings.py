@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from ddhmm_core.errors import InputError
 from ddhmm_core.model.variants import Variant
+from ddhmm_core.util.errors import InputError
 
 _PAPER = {"covariates": "paper", "min_pages": 3, "max_pages": 50, "warmup": 1000, "draws": 3000}
 

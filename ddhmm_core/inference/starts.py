@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.climber import Climber
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.parameters import Parameters
-from ddhmm_core.parallel import on_all_cores
+from ddhmm_core.util.parallel import on_all_cores
 
 _SAME_HEIGHT = 0.5
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.storage import atomic
+from ddhmm_core.util.storage import atomic
 
 _DIMENSIONS = {
     **dict.fromkeys(("start", "theta", "c"), ("state",)),

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ddhmm_core.clickstream.selection import sample_of, used_categories
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.selection import sample_of, used_categories
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.posterior import Density
+from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.likelihood import Likelihood
 
 SAMPLE_SESSIONS = 40_000
 SAMPLE_SYMBOLS = 250_000

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
-from ddhmm_core.clickstream.sessions import Sessions
-from ddhmm_core.model.filtering import Filtered, filter_sessions
-from ddhmm_core.model.hindsight import BestPath, Smoothed, decode_sessions, smooth_sessions
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.model.online.filtering import Filtered, filter_sessions
+from ddhmm_core.model.online.smoothing import BestPath, Smoothed, decode_sessions, smooth_sessions
+from ddhmm_core.model.online.step import Tables, tabulate
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.model.step import Tables, tabulate
-from ddhmm_core.storage import atomic, write_text
+from ddhmm_core.util.storage import atomic, write_text
 
 Method = Literal["quick", "nuts"]
 SCORING_DRAWS = 100

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ddhmm_core.clickstream.design import Design
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.features.design import Design
 
 QUANTILES = 128
 

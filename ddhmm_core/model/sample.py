@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from ddhmm_core.clickstream.design import Column, Design, Feature
-from ddhmm_core.clickstream.sessions import ORDER, Sessions
+from ddhmm_core.data.sessions import ORDER, Sessions
+from ddhmm_core.features.design import Column, Design, Feature
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.population import QUANTILES, Population
 from ddhmm_core.model.simulation import Simulated, simulate_sessions

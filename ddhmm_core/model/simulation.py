@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ddhmm_core.clickstream.history import Plan, begin, fill_row, record
-from ddhmm_core.clickstream.sessions import Sessions
-from ddhmm_core.compiled import routine
-from ddhmm_core.model.cursor import Cursor, new_cursor
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.features.history import Plan, begin, fill_row, record
+from ddhmm_core.model.online.cursor import Cursor, new_cursor
+from ddhmm_core.model.online.step import Tables, emit, tabulate, tilt
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.population import Population
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.model.step import Tables, emit, tabulate, tilt
+from ddhmm_core.util.compiled import routine
 
 _BATCH_VIEWS = 200_000
 _PAGE, _STATE, _SECONDS, _EXTRA = range(4)

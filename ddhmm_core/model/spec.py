@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from ddhmm_core.clickstream.design import Design
-from ddhmm_core.clickstream.sessions import EXIT, ORDER
+from ddhmm_core.data.sessions import EXIT, ORDER
+from ddhmm_core.features.design import Design
 from ddhmm_core.model.variants import Variant
 
 MAX_AGE = 100

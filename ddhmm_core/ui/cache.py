@@ -7,8 +7,8 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import streamlit as st
 
-from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.workspace import Workspace
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.workspace import Workspace
 
 P = ParamSpec("P")
 T = TypeVar("T")

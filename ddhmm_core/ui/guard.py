@@ -7,10 +7,10 @@ from contextlib import contextmanager
 
 import streamlit as st
 
-from ddhmm_core.errors import InputError
-from ddhmm_core.runs.faults import explain
-from ddhmm_core.runs.workspace import NoSuchRun, Workspace
-from ddhmm_core.ui.text import md
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.workspace.faults import explain
+from ddhmm_core.workspace.workspace import NoSuchRun, Workspace
 
 
 def _run_is_gone() -> bool:

@@ -3,14 +3,14 @@
 import threading
 from contextlib import suppress
 
-from ddhmm_core.analysis.whatif.campaign import Campaign
-from ddhmm_core.errors import InputError
-from ddhmm_core.parallel import keep_to_one_core
-from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.whatif import has_purchases
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.fit_parts import situations_of
-from ddhmm_core.ui.whatif_store import whatif_of
+from ddhmm_core.ui.components.fit_parts import situations_of
+from ddhmm_core.ui.pages.whatif.store import whatif_of
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.parallel import keep_to_one_core
+from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.planner import has_purchases
+from ddhmm_core.workspace.run import Run
 
 _one_at_a_time = threading.Lock()
 

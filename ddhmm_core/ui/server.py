@@ -11,10 +11,10 @@ from contextlib import asynccontextmanager, suppress
 import streamlit as st
 from starlette.middleware import Middleware
 
-from ddhmm_core.errors import InputError
-from ddhmm_core.resources import app_folder
-from ddhmm_core.runs.workspace import WORKSPACE_VARIABLE, Workspace
 from ddhmm_core.ui.access import Access, Gate
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.resources import app_folder
+from ddhmm_core.workspace.workspace import WORKSPACE_VARIABLE, Workspace
 
 SERVING = threading.Event()
 """Set in a process that lives long enough for work in the background to pay off."""

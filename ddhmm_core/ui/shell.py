@@ -11,19 +11,19 @@ from pathlib import Path
 
 import streamlit as st
 
-from ddhmm_core.errors import InputError
-from ddhmm_core.runs.listing import list_runs
-from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.workspace import Workspace
 from ddhmm_core.ui.cache import open_run
+from ddhmm_core.ui.components.job_panel import job_panel
+from ddhmm_core.ui.components.parts import empty_state
+from ddhmm_core.ui.components.run_labels import SIMULATED
+from ddhmm_core.ui.components.text import distinct, md
 from ddhmm_core.ui.guard import guarded
-from ddhmm_core.ui.job_panel import job_panel
 from ddhmm_core.ui.look_ahead import look_ahead
 from ddhmm_core.ui.navigation import PAGES, go, link
-from ddhmm_core.ui.parts import empty_state
-from ddhmm_core.ui.run_labels import SIMULATED
 from ddhmm_core.ui.server import SERVING
-from ddhmm_core.ui.text import distinct, md
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.workspace.listing import list_runs
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.workspace import Workspace
 
 _HERE = Path(__file__).parent
 # A built-in icon would be fetched from a font service when used for the browser's tab.

@@ -6,7 +6,7 @@ import pytest
 
 import ddhmm_core
 from ddhmm_core.cli import main
-from ddhmm_core.resources import sample_folder
+from ddhmm_core.util.resources import sample_folder
 
 QUICK = ["--starts", "2", "--covariates", "paper"]
 

@@ -3,8 +3,8 @@ import pytest
 
 import ddhmm_core
 from ddhmm_core.cli import main
-from ddhmm_core.csv_text import csv_blocks
-from ddhmm_core.runs import scoring
+from ddhmm_core.util.csv_text import csv_blocks
+from ddhmm_core.workspace import scoring
 
 
 def command(*arguments):

@@ -13,21 +13,21 @@ import pytest
 
 import ddhmm_core
 from ddhmm_core.cli import main
-from ddhmm_core.clickstream.covariates import learn_design
-from ddhmm_core.clickstream.importer import read_clickstream
-from ddhmm_core.clickstream.options import ImportOptions, Rule
-from ddhmm_core.clickstream.selection import Role, assign_roles, sample_of
 from ddhmm_core.cluster import connection, fitting, importing, likelihood, shuffle
 from ddhmm_core.cluster.shards import joined
 from ddhmm_core.cluster.vocabulary import Vocabulary
-from ddhmm_core.errors import InputError
+from ddhmm_core.data.importer import read_clickstream
+from ddhmm_core.data.options import ImportOptions, Rule
+from ddhmm_core.data.selection import Role, assign_roles, sample_of
+from ddhmm_core.features.covariates import learn_design
 from ddhmm_core.inference import training
 from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.model.likelihood import Likelihood
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.progress import silent
-from ddhmm_core.runs.run import Run
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import silent
+from ddhmm_core.workspace.run import Run
 from tests.support.cluster import DaskProcesses, partitions
 
 dask = pytest.importorskip("dask")

@@ -4,7 +4,7 @@ from itertools import groupby, product
 
 import numpy as np
 
-from ddhmm_core.clickstream.covariates import learn_design
+from ddhmm_core.features.covariates import learn_design
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.spec import Spec

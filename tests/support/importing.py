@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ddhmm_core.clickstream.importer import read_clickstream
-from ddhmm_core.clickstream.options import ImportOptions
+from ddhmm_core.data.importer import read_clickstream
+from ddhmm_core.data.options import ImportOptions
 
 
 def write(folder, content, name="views.csv"):

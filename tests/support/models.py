@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ddhmm_core.analysis.states import StateProfile
-from ddhmm_core.analysis.tables import Results
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.sample import SAMPLE_STATES, sample_parameters, sample_spec
+from ddhmm_core.results.profiles import StateProfile
+from ddhmm_core.results.tables import Results
 
 
 def sample_model(method="quick", draws=200, noise=0.1, **changes):

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ddhmm_core.analysis.checks import assess
+from ddhmm_core.diagnostics.checks import assess
 from ddhmm_core.inference.estimation import Estimate
 from ddhmm_core.inference.report import Convergence
 from ddhmm_core.inference.trace import Trace
-from ddhmm_core.storage import write_text
+from ddhmm_core.util.storage import write_text
 
 CONVERGED = Convergence(
     max_rhat=1.004, min_ess_bulk=900, min_ess_tail=700, divergences=0, chains=4, draws=250,

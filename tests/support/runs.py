@@ -1,11 +1,11 @@
 """Simulated data in the form that `Run.create` takes, and settings that fit it at once."""
 
-from ddhmm_core.clickstream.options import ImportOptions, ImportReport
-from ddhmm_core.clickstream.prepared import Clickstream
+from ddhmm_core.data.options import ImportOptions, ImportReport
+from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.sample import simulate_sample
-from ddhmm_core.runs.fitting import fit_run
-from ddhmm_core.runs.run import Run
+from ddhmm_core.workspace.fitting import fit_run
+from ddhmm_core.workspace.run import Run
 
 TINY = FitSettings(states=2, starts=2, covariates="none")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ddhmm_core.clickstream.sessions import Sessions
+from ddhmm_core.data.sessions import Sessions
 
 MONDAY = pd.Timestamp("2024-01-01 09:00").value // 1000
 

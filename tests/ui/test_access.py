@@ -6,8 +6,8 @@ import base64
 import pytest
 from starlette.responses import PlainTextResponse
 
-from ddhmm_core.errors import InputError
 from ddhmm_core.ui.access import Access, Gate
+from ddhmm_core.util.errors import InputError
 
 PASSWORD = "correct horse ünd battery"
 

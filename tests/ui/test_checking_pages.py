@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import ddhmm_core
-from ddhmm_core.figures.diagnostics import chain_table, rank_chart
+from ddhmm_core.diagnostics.charts import chain_table, rank_chart
 from ddhmm_core.inference.report import Candidate, StateChoice
-from ddhmm_core.runs import scoring
-from ddhmm_core.runs.uploads import open_upload, save_upload
-from ddhmm_core.storage import csv_bytes
+from ddhmm_core.util.storage import csv_bytes
+from ddhmm_core.workspace import scoring
+from ddhmm_core.workspace.uploads import open_upload, save_upload
 from tests.support.posteriors import CONVERGED, as_nuts
 
 

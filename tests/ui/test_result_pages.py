@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ddhmm_core.clickstream.options import ImportOptions, ImportReport
-from ddhmm_core.clickstream.prepared import Clickstream
+from ddhmm_core.data.options import ImportOptions, ImportReport
+from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.sample import simulate_sample
-from ddhmm_core.runs.charts import main_charts
-from ddhmm_core.runs.fitting import fit_into
-from ddhmm_core.runs.results import results_of
-from ddhmm_core.storage import csv_bytes
+from ddhmm_core.report.charts import main_charts
+from ddhmm_core.results.opening import results_of
+from ddhmm_core.util.storage import csv_bytes
+from ddhmm_core.workspace.fitting import fit_into
 from tests.support.sessions import make_sessions
 
 PAGES = ("states", "durations", "transitions", "sessions")

@@ -9,17 +9,17 @@ import sys
 import numpy as np
 import pytest
 
-from ddhmm_core.analysis.outcomes import outcome_shares
 from ddhmm_core.cli import main
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.runs import starting
-from ddhmm_core.runs.findings import main_findings
-from ddhmm_core.runs.fitting import fit_into
-from ddhmm_core.runs.jobs import JobQueue
-from ddhmm_core.runs.run import Run
-from ddhmm_core.runs.uploads import save_upload
+from ddhmm_core.results.findings import main_findings
+from ddhmm_core.results.outcomes import outcome_shares
+from ddhmm_core.ui.components.text import distinct
 from ddhmm_core.ui.navigation import PAGES
-from ddhmm_core.ui.text import distinct
+from ddhmm_core.workspace import starting
+from ddhmm_core.workspace.fitting import fit_into
+from ddhmm_core.workspace.jobs.queue import JobQueue
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.uploads import save_upload
 from tests.support.runs import TINY, simulated
 
 NEED_A_RUN = [page for page in PAGES if page not in ("home", "data", "fit")]
@@ -60,7 +60,7 @@ def test_a_failed_fit_is_flagged_on_every_page(render, old):
 
 def test_a_bug_is_worded_for_users(render, old, monkeypatch):
     monkeypatch.delenv("DDHMM_DEBUG")
-    monkeypatch.setattr("ddhmm_core.ui.home_page.outcome_chart", lambda _: 1 / 0)
+    monkeypatch.setattr("ddhmm_core.ui.pages.home.outcome_chart", lambda _: 1 / 0)
     assert "Try again" in render("home", run="old").error[-1].value
 
 

@@ -3,5 +3,5 @@ import pytest
 
 @pytest.fixture(autouse=True)
 def _fewer_visitors(monkeypatch):
-    monkeypatch.setattr("ddhmm_core.runs.whatif.NODES", 40_000)
-    monkeypatch.setattr("ddhmm_core.analysis.whatif.guide._ROUNDS", (600, 600))
+    monkeypatch.setattr("ddhmm_core.whatif.planner.NODES", 40_000)
+    monkeypatch.setattr("ddhmm_core.whatif.engine.proposal._ROUNDS", (600, 600))

@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 from scipy.special import expit, logit
 
-from ddhmm_core.analysis.whatif.guide import make_grower
-from ddhmm_core.analysis.whatif.simulator import Simulator
-from ddhmm_core.clickstream.covariates import learn_design
+from ddhmm_core.features.covariates import learn_design
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.spec import Spec
+from ddhmm_core.whatif.engine.proposal import make_grower
+from ddhmm_core.whatif.engine.simulator import Simulator
 from tests.support.sessions import make_sessions
 
 PAGES = ("Home", "Product")

@@ -5,13 +5,13 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from ddhmm_core.analysis.whatif.campaign import Campaign
 from ddhmm_core.cli import main
-from ddhmm_core.errors import InputError
-from ddhmm_core.runs.case_study import run_case_study, stored_case_study
-from ddhmm_core.runs.comparison import Comparison
-from ddhmm_core.runs.fitting import fit_into
-from ddhmm_core.runs.scenarios import read_scenarios, scenario_overview, scenario_stories
+from ddhmm_core.compare.job import Comparison
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.case_study_job import run_case_study, stored_case_study
+from ddhmm_core.whatif.scenarios import read_scenarios, scenario_overview, scenario_stories
+from ddhmm_core.workspace.fitting import fit_into
 from tests.support.runs import TINY, simulated
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ddhmm_core.analysis.whatif import words
-from ddhmm_core.analysis.whatif.campaign import Campaign
-from ddhmm_core.analysis.whatif.experiment import group_size, size_experiment
-from ddhmm_core.analysis.whatif.review import review
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.whatif import words
+from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.experiment import group_size, size_experiment
+from ddhmm_core.whatif.review import review
 from tests.whatif.oracles import enumerated, simulator_of, small_shop
 
 

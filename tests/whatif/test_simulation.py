@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from ddhmm_core.analysis.whatif.campaign import Campaign
-from ddhmm_core.analysis.whatif.case_study import Trial, blind_signal, signal_of
-from ddhmm_core.analysis.whatif.guide import make_grower
-from ddhmm_core.analysis.whatif.journey import Journey, Navigator
-from ddhmm_core.analysis.whatif.review import review
-from ddhmm_core.analysis.whatif.simulator import Alarms, Simulator
 from ddhmm_core.model.sample import simulate_sample
 from ddhmm_core.model.simulation import simulate_sessions
 from ddhmm_core.model.variants import VARIANT_NAMES
+from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.case_study import Trial, blind_signal, signal_of
+from ddhmm_core.whatif.engine.proposal import make_grower
+from ddhmm_core.whatif.engine.simulator import Alarms, Simulator
+from ddhmm_core.whatif.journey import Journey, Navigator
+from ddhmm_core.whatif.review import review
 from tests.whatif.oracles import ORDER, absorbed, enumerated, simulator_of, small_shop
 
 EVERYBODY = Campaign(trigger="threshold", threshold=0, effectiveness=0.4, target=2)

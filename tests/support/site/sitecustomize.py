@@ -6,7 +6,7 @@ It stops and records any attempt to reach another machine, and adds the jobs tha
 import os
 import sys
 
-from ddhmm_core.runs.kinds import KINDS, JobKind
+from ddhmm_core.workspace.jobs.kinds import KINDS, JobKind
 
 _LOCAL = (None, "", "127.0.0.1", "localhost", "::1", "0.0.0.0")
 

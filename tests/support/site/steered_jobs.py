@@ -3,7 +3,7 @@
 import errno
 import time
 
-from ddhmm_core.errors import InputError
+from ddhmm_core.util.errors import InputError
 
 FAULTS = {
     "input": InputError("Too few sessions. Bring more."),
@@ -25,7 +25,7 @@ def _hold(workspace, stage):
 
 def fit(folder, progress, **arguments):
     """The real fit."""
-    from ddhmm_core.runs.fitting import fit_run
+    from ddhmm_core.workspace.fitting import fit_run
 
     def held(stage, done):
         progress(stage, done)

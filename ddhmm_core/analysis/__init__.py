@@ -1,1 +1,0 @@
-"""Tidy tables, metrics and what-if, computed from a fitted model."""

@@ -1,1 +1,0 @@
-"""Files to page views, sessions and covariates."""

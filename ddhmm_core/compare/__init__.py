@@ -1,0 +1,1 @@
+"""The run against rival models, on its test sessions."""

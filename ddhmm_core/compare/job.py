@@ -1,0 +1,226 @@
+"""The comparison job, and its results in the run's `comparison` folder.
+
+Each model and number of states has a folder, which is finished once it holds `result.json`.
+"""
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ddhmm_core.compare.measures import Result, auroc_by_depth, score_model
+from ddhmm_core.compare.models.catalogue import MODELS, model_label
+from ddhmm_core.compare.models.protocol import Detector, Task, Tuning, baseline
+from ddhmm_core.data.selection import sample_of
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.spec import MAX_STATES
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import Progress, portion, silent
+from ddhmm_core.util.storage import atomic, write_text
+from ddhmm_core.workspace.faults import explain
+from ddhmm_core.workspace.run import DamagedRun, Run
+
+MAX_VIEWS = 250_000
+"""Training or test sessions with more views than this are sampled, for all models alike."""
+_FEWER_STARTS = 12
+
+
+class Entry(NamedTuple):
+    """A model to compare. `states` is None for one without states."""
+
+    model: str
+    states: int | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.model}-{self.states}" if self.states else self.model
+
+
+def own_entry(run: Run) -> Entry:
+    return Entry(run.summary.variant, run.summary.states)
+
+
+def plan(
+    run: Run, models: Sequence[str] | None = None, states: Sequence[int] | None = None
+) -> list[Entry]:
+    """What to compare, in the order of work: the run's own model, then its closest rivals."""
+    for key in models or ():
+        if key not in MODELS:
+            raise InputError(f"There is no model {key!r}. Choose from {', '.join(MODELS)}.")
+    if any(not 2 <= k <= MAX_STATES for k in states or ()):
+        raise InputError(f"Numbers of states must lie from 2 to {MAX_STATES}.")
+    own, entries = own_entry(run), []
+    for key, kind in MODELS.items():
+        if models and key not in models:
+            continue
+        if kind.states is None:
+            entries.append(Entry(key))
+        else:
+            usual = {*kind.states, max(run.summary.states, kind.fewest_states)}
+            entries += [Entry(key, k) for k in sorted(set(states or usual))]
+    entries.sort(key=lambda entry: entry.states not in (None, own.states))
+    return [own, *(entry for entry in entries if entry != own)]
+
+
+def _read(path: Path) -> Result | None:
+    """A damaged result counts as none, so comparing again mends it."""
+    try:
+        return Result.model_validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def stored_results(run: Run) -> list[Result]:
+    """The results so far: the run's own model first, then in the catalogue's order.
+
+    All others are measured against the run's own, so without that there are none.
+    """
+    found = filter(None, map(_read, (run.folder / "comparison").glob("*/result.json")))
+    results = sorted(found, key=lambda r: (not r.own, list(MODELS).index(r.model), r.states or 0))
+    return results if results and results[0].own and "all" in results[0].scores else []
+
+
+def check_comparable(run: Run) -> None:
+    if run.summary.test is None:
+        raise InputError(
+            "Models are compared on held-out sessions, and this run has none, or too few to hold "
+            "both exits and views that went on. Fit again with a test share above 0, such as 0.25."
+        )
+
+
+def _capped(sessions: Sessions) -> Sessions:
+    return sample_of(sessions, int(len(sessions) * MAX_VIEWS / sessions.n_views))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The sessions that all models of a run's comparison share, and the models themselves."""
+
+    run: Run
+
+    @cached_property
+    def training(self) -> Sessions:
+        return _capped(self.run.training)
+
+    @cached_property
+    def test(self) -> Sessions:
+        return _capped(self.run.test)
+
+    def _folder(self, entry: Entry) -> Path:
+        return self.run.folder / "comparison" / entry.name
+
+    def result(self, entry: Entry) -> Result | None:
+        """The stored result, if the model did not fail."""
+        result = _read(self._folder(entry) / "result.json")
+        return result if result and not result.problem else None
+
+    def _task(self, entry: Entry, progress: Progress) -> Task:
+        settings, own = self.run.info.settings, own_entry(self.run)
+        changes: dict[str, object] = {}
+        if MODELS[entry.model].module == "engine":
+            changes["variant"] = entry.model
+            # What durations add is read off these two, so they get the run's own search.
+            if entry != own and not (
+                entry.model in ("ddhmm", "mlsl") and entry.states == own.states
+            ):
+                changes["starts"] = min(settings.starts, _FEWER_STARTS)
+        return Task(
+            self.training, self.run.model.spec.design, settings.model_copy(update=changes),
+            entry.states or 0, progress,
+        )  # fmt: skip
+
+    def _fitted(self, entry: Entry, progress: Progress) -> tuple[Detector, Tuning]:
+        if entry == own_entry(self.run) and self.training is self.run.training:
+            return self.run.model, {}
+        earlier, module = self.result(entry), baseline(entry.model)
+        if earlier and MODELS[entry.model].module == "engine":
+            with suppress(DamagedRun), self.run.reading(entry.name):
+                return FittedModel.load(self._folder(entry)), {}
+        with threadpool_limits(1):
+            task = self._task(entry, portion(progress, 0.0, 0.7))
+            tuning = earlier.tuning if earlier else module.tune(task)
+            rest = portion(progress, 0.7 if tuning else 0.0, 1.0)
+            rest("Fitting", 0.0)
+            return module.fit(self._task(entry, rest), tuning), tuning
+
+    def detector(self, entry: Entry, progress: Progress = silent) -> Detector:
+        """A fitted model, from what the comparison stored if it can. Nothing is written."""
+        return self._fitted(entry, progress)[0]
+
+    @cached_property
+    def _own_risk(self) -> np.ndarray:
+        return self.detector(own_entry(self.run)).filter(self.test).exit_risk
+
+    def add(self, entry: Entry, progress: Progress = silent) -> Result:
+        """Tune, fit, score and store a model. If it fails, its result says why."""
+        started, own, seed = time.monotonic(), entry == own_entry(self.run), self.run.summary.seed
+        result = Result(
+            model=entry.model,
+            states=entry.states,
+            own=own,
+            train_sessions=len(self.training),
+            test_sessions=len(self.test),
+            sampled=self.training is not self.run.training or self.test is not self.run.test,
+        )
+        folder = self._folder(entry)
+        for level in (folder.parent, folder):  # Never the run's own folder, if that was deleted.
+            level.mkdir(exist_ok=True)
+        try:
+            detector, tuning = self._fitted(entry, progress)
+            with threadpool_limits(1):
+                risk = detector.filter(self.test).exit_risk
+                seconds = round(time.monotonic() - started, 1)
+                train_risk = detector.filter(self.training).exit_risk
+                own_risk = risk if own else self._own_risk
+                found = {
+                    "scores": score_model(
+                        train_risk, self.training, risk, own_risk, self.test, seed
+                    ),
+                    "by_depth": auroc_by_depth(risk, self.test, seed),
+                }
+        except Exception as error:
+            if own:
+                raise
+            if not isinstance(error, InputError):
+                logging.getLogger("ddhmm").exception("%s failed", entry.name)
+            result = result.model_copy(update={"problem": explain(error)})
+        else:
+            result = result.model_copy(update={**found, "tuning": tuning, "seconds": seconds})
+            with atomic(folder / "test_risk.npy") as scratch, scratch.open("wb") as file:
+                np.save(file, risk)
+            if isinstance(detector, FittedModel) and detector is not self.run.model:
+                detector.save(folder)
+        write_text(folder / "result.json", result.model_dump_json())
+        return result
+
+
+def compare_run(
+    folder: Path,
+    progress: Progress = silent,
+    models: Sequence[str] | None = None,
+    states: Sequence[int] | None = None,
+) -> list[Result]:
+    """Add the models that are missing or failed, and return the results of all that were asked."""
+    comparison = Comparison(run := Run(folder))
+    entries = plan(run, models, states)
+    check_comparable(run)
+    missing = [entry for entry in entries if not comparison.result(entry)]
+    costs = [MODELS[e.model].cost * (e.states or 1) if e != entries[0] else 1 for e in missing]
+    marks = np.cumsum([0, *costs]) / max(sum(costs), 1)
+    for i, entry in enumerate(missing):
+        stage = f"{model_label(*entry)} ({i + 1} of {len(missing)})"
+
+        def report(_: str, done: float, stage: str = stage) -> None:
+            progress(stage, done)
+
+        report(stage, marks[i])
+        comparison.add(entry, portion(report, marks[i], marks[i + 1]))
+    return [result for result in stored_results(run) if (result.model, result.states) in entries]

@@ -1,0 +1,178 @@
+"""An LSTM over pages and the DD-HMM's covariates, in JAX.
+
+Sessions are laid end to end in a few lanes, and the memory is cleared where one starts. The
+network moves along the lanes a window at a time, so it compiles once for sessions of any length.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, islice
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ddhmm_core.compare.models.protocol import Task, Tuning, as_filtered
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.features.design import Design
+from ddhmm_core.model.online.filtering import Filtered
+
+_LANES = 32
+_WINDOW = 24
+_RATE = 0.005
+_AVERAGING = 0.03
+"""Predictions use a running average of the weights, which moves this far at each step."""
+_MAX_EPOCHS = 80
+_PATIENCE = 5
+_CANDIDATES = ((16, 0.03), (16, 0.5), (48, 0.03), (48, 0.5))
+"""Units and weight decay."""
+
+
+class Weights(NamedTuple):
+    """The gates lie side by side: input, forget, candidate, output."""
+
+    inputs: jax.Array
+    recurrent: jax.Array
+    bias: jax.Array
+    readout: jax.Array
+    intercept: jax.Array
+
+
+class _Trainer(NamedTuple):
+    weights: Weights
+    average: Weights
+    mean: Weights
+    variance: Weights
+    steps: jax.Array
+
+
+def inputs(design: Design, sessions: Sessions) -> np.ndarray:
+    """A row a view: its page as indicators, then its covariates."""
+    pages = design.encode(sessions).pages[:, None] == np.arange(len(design.categories))
+    return np.column_stack([pages, design.view_rows(sessions)[:, 1:]]).astype(np.float32)
+
+
+def _windows(sessions: Sessions, order: np.ndarray) -> np.ndarray:
+    """[window, step, lane]: the views of the sessions in `order`, and -1 where a lane has ended."""
+    lengths = sessions.lengths[order]
+    before = np.cumsum(lengths) - lengths
+    lane = np.repeat(before * _LANES // max(sessions.n_views, 1), lengths)
+    place = np.arange(len(lane)) - np.searchsorted(lane, lane)
+    grid = np.full(((place.max(initial=0) // _WINDOW + 1) * _WINDOW, _LANES), -1)
+    grid[place, lane] = np.arange(len(lane)) + np.repeat(sessions.offsets[order] - before, lengths)
+    return grid.reshape(-1, _WINDOW, _LANES)
+
+
+def _empty_memory(weights: Weights) -> jax.Array:
+    return jnp.asarray(np.zeros((2, _LANES, len(weights.readout)), np.float32))
+
+
+@jax.jit
+def _read(
+    weights: Weights, memory: jax.Array, rows: jax.Array, fresh: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """Exit log-odds for one window, and the memory after it."""
+
+    def step(memory: jax.Array, view: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        drive, first = view
+        hidden, cell = jnp.where(first[:, None], 0.0, memory)
+        admit, keep, news, show = jnp.split(drive + hidden @ weights.recurrent, 4, axis=-1)
+        cell = jax.nn.sigmoid(keep) * cell + jax.nn.sigmoid(admit) * jnp.tanh(news)
+        hidden = jax.nn.sigmoid(show) * jnp.tanh(cell)
+        return jnp.stack([hidden, cell]), hidden
+
+    memory, hidden = jax.lax.scan(step, memory, (rows @ weights.inputs + weights.bias, fresh))
+    return hidden @ weights.readout + weights.intercept, memory
+
+
+@jax.jit
+def _learn(
+    trainer: _Trainer, memory: jax.Array, rows: jax.Array, fresh: jax.Array, labels: jax.Array,
+    decay: float,
+) -> tuple[_Trainer, jax.Array]:  # fmt: skip
+    """One step of AdamW on a window. A label of -1 is ignored."""
+
+    def loss(weights: Weights) -> tuple[jax.Array, jax.Array]:
+        odds, after = _read(weights, memory, rows, fresh)
+        return jnp.mean((labels >= 0) * (jax.nn.softplus(odds) - labels * odds)), after
+
+    def towards(old: Weights, new: Weights, share: jax.Array | float) -> Weights:
+        return jax.tree.map(lambda a, b: a + share * (b - a), old, new)
+
+    gradient, memory = jax.grad(loss, has_aux=True)(trainer.weights)
+    steps = trainer.steps + 1
+    mean = towards(trainer.mean, gradient, 0.1 / (1 - 0.9**steps))
+    squares = jax.tree.map(jnp.square, gradient)
+    variance = towards(trainer.variance, squares, 0.01 / (1 - 0.99**steps))
+    weights = jax.tree.map(
+        lambda w, m, v: w - _RATE * (m / (jnp.sqrt(v) + 1e-8) + decay * (w.ndim > 1) * w),
+        trainer.weights, mean, variance,
+    )  # fmt: skip
+    average = towards(trainer.average, weights, jnp.maximum(_AVERAGING, 1 / steps))
+    return _Trainer(weights, average, mean, variance, steps), memory
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    design: Design
+    weights: Weights
+    min_pages: int
+
+    def filter(self, sessions: Sessions) -> Filtered:
+        rows, fresh = inputs(self.design, sessions), sessions.steps == 1
+        odds, memory = np.zeros(sessions.n_views), _empty_memory(self.weights)
+        for views in _windows(sessions, np.arange(len(sessions))) if len(sessions) else ():
+            found, memory = _read(self.weights, memory, rows[views], fresh[views])
+            odds[views[views >= 0]] = np.asarray(found)[views >= 0]
+        return as_filtered(1 / (1 + np.exp(-odds)), sessions, self.min_pages)
+
+
+def _first_weights(width: int, units: int, exit_rate: float, rng: np.random.Generator) -> Weights:
+    arrays = (
+        rng.normal(0, 0.5 / np.sqrt(width), (width, 4 * units)),
+        rng.normal(0, 0.5 / np.sqrt(units), (units, 4 * units)),
+        np.repeat([0, 1, 0, 0], units),
+        rng.normal(0, 0.5 / np.sqrt(units), units),
+        np.log(exit_rate / (1 - exit_rate)),
+    )
+    return Weights(*(jnp.asarray(np.asarray(array, np.float32)) for array in arrays))
+
+
+def _epochs(task: Task, units: int, decay: float) -> Iterator[Network]:
+    """The network after each pass over the training sessions, without end."""
+    sessions, rng = task.training, np.random.default_rng(task.settings.seed)
+    rows, fresh = inputs(task.design, sessions), sessions.steps == 1
+    usable, exited = task.examples(sessions)
+    labels = np.append(np.where(usable, sessions.exit_labels(), -1), -1).astype(np.float32)
+    weights = _first_weights(rows.shape[1], units, (exited.sum() + 1) / (len(exited) + 2), rng)
+    zeros = jax.tree.map(lambda array: jnp.asarray(np.zeros_like(array)), weights)
+    trainer = _Trainer(weights, weights, zeros, zeros, jnp.asarray(np.float32(0)))
+    memory = _empty_memory(weights)
+    for _ in count():
+        for views in _windows(sessions, rng.permutation(len(sessions))):
+            trainer, memory = _learn(
+                trainer, memory, rows[views], fresh[views], labels[views], decay
+            )
+        yield Network(task.design, trainer.average, task.settings.min_pages)
+
+
+def tune(task: Task) -> Tuning:
+    """The size and the weight decay, and the number of epochs by early stopping."""
+    learning, validation = task.split()
+    tried = []
+    for done, (units, decay) in enumerate(_CANDIDATES):
+        task.progress("Tuning", done / len(_CANDIDATES))
+        losses = []
+        for network in islice(_epochs(learning, units, decay), _MAX_EPOCHS):
+            losses.append(task.loss(network.filter(validation).exit_risk, validation))
+            if len(losses) - np.argmin(losses) > _PATIENCE:
+                break
+        tried.append((min(losses), units, decay, int(np.argmin(losses)) + 1))
+    _, units, decay, epochs = min(tried)
+    return {"units": units, "weight_decay": decay, "epochs": epochs}
+
+
+def fit(task: Task, tuning: Tuning) -> Network:
+    networks = _epochs(task, int(tuning["units"]), tuning["weight_decay"])
+    return next(islice(networks, int(tuning["epochs"]) - 1, None))

@@ -1,0 +1,155 @@
+"""A comparison in plain words, from paired differences in test AUROC."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from ddhmm_core.compare.measures import Result, Views, scored
+from ddhmm_core.compare.models.catalogue import MODELS
+from ddhmm_core.risk.metrics import Interval
+
+Outcome = Literal["behind", "level", "ahead"]
+PAPER_AUROC_POINTS = 7.65
+PAPER_EXITS_IN_100 = 18
+_SLIGHT = 0.01
+_WELL_CALIBRATED = 0.02
+_LUCK = 1.3
+"""A perfect model's calibration error rarely exceeds this over the root of the number of views."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Plain text."""
+
+    outcome: Outcome
+    """Of the run's own model against the best of the others."""
+    headline: str
+    details: list[str]
+
+
+def outcome(lead: Interval) -> Outcome:
+    return "ahead" if lead.lower > 0 else "behind" if lead.upper < 0 else "level"
+
+
+def reversed_lead(lead: Interval) -> Interval:
+    return Interval(estimate=-lead.estimate, lower=-lead.upper, upper=-lead.lower)
+
+
+def signed_points(difference: Interval, digits: int = 2) -> str:
+    """A difference in hundredths, with its interval: `+0.41 (−0.10 to +0.92)`."""
+    values = (difference.estimate, difference.lower, difference.upper)
+    texts = (f"{100 * value:+z.{digits}f}".replace("-", "−") for value in values)
+    return "{} ({} to {})".format(*texts)
+
+
+def in_words(result: Result, states: bool = False) -> str:
+    """A model's name within a sentence."""
+    name = MODELS[result.model].name
+    name = name if name[1].isupper() or name[1].isdigit() else name[0].lower() + name[1:]
+    name = f"{result.states}-state {name}" if states and result.states else name
+    return name if result.model in ("boosting", "logistic") else f"the {name}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _against(rival: Result, views: Views) -> str:
+    lead = rival.scores[views].lead.auroc
+    said = {"ahead": "is ahead of", "behind": "is behind", "level": "cannot be told apart from"}
+    return f"{said[outcome(lead)]} {in_words(rival, True)}: {signed_points(lead)} AUROC points"
+
+
+def _durations(own: Result, rivals: list[Result], views: Views, false_alarms: float) -> list[str]:
+    twin = {"ddhmm": "mlsl", "mlsl": "ddhmm"}.get(own.model)
+    other = next((r for r in rivals if (r.model, r.states) == (twin, own.states)), None)
+    if other is None:
+        return []
+    lead = other.scores[views].lead.at(false_alarms)
+    auroc, hits = (
+        lead[name] if own.model == "ddhmm" else reversed_lead(lead[name])
+        for name in ("auroc", "hit_rate")
+    )
+    effect = {"ahead": "help", "behind": "do harm", "level": "make no clear difference"}
+    appears = "a gain of that size does not appear here"
+    if 100 * auroc.upper >= PAPER_AUROC_POINTS:
+        unsure = "there are too few test sessions to confirm or rule that out"
+        appears = "this is in line with it" if auroc.lower > 0 else unsure
+    return [
+        f"Durations {effect[outcome(auroc)]} in predicting exits. Against the plain HMM they add "
+        f"{signed_points(auroc)} AUROC points, and {signed_points(hits, 1)} exits caught in 100 at "
+        f"{false_alarms:.0%} false alarms. The paper reports {PAPER_AUROC_POINTS} points and "
+        f"{PAPER_EXITS_IN_100} exits at 30%; {appears}."
+    ]
+
+
+def _calibration(own: Result, views: Views) -> str:
+    error = own.scores[views].test.calibration_error
+    advice = "so they can be read as chances"
+    if error.estimate > _WELL_CALIBRATED:
+        advice = "so trust their order more than their size"
+        if error.estimate < _LUCK / own.scores[views].views ** 0.5:
+            advice = "which chance alone could cause on so few test views"
+    return (
+        f"The risks of {in_words(own)} are {100 * error.estimate:.1f} percentage points from the "
+        f"real exit rates on average, {advice}."
+    )
+
+
+def verdict(
+    results: Sequence[Result], views: Views = "all", false_alarms: float = 0.3
+) -> Verdict | None:
+    """None until the run's own model and one other have scores on these views."""
+    results = scored(results, views)
+    own = next((result for result in results if result.own), None)
+    rivals = [result for result in results if not result.own]
+    if own is None or not rivals:
+        return None
+    # Its own kind with other numbers of states is no rival, unless there is nothing else.
+    others = [rival for rival in rivals if rival.model != own.model] or rivals
+    leads = {rival.label: rival.scores[views].lead.auroc for rival in rivals}
+    by_strength = sorted(others, key=lambda rival: leads[rival.label].estimate)
+    outcomes = [outcome(leads[rival.label]) for rival in by_strength]
+    overall = min(outcomes, key=get_args(Outcome).index)
+    best, name = by_strength[outcomes.index(overall)], in_words(own)
+    if overall == "behind":
+        slightly = "slightly " if leads[best.label].estimate > -_SLIGHT else ""
+        verb = "predict" if best.model == "boosting" else "predicts"
+        headline = f"{in_words(best, True)} {verb} exits {slightly}better than {name}."
+    elif overall == "level":
+        headline = f"No model compared predicts exits clearly better than {name}."
+    else:
+        headline = f"{name} predicts exits better than every other model compared."
+
+    named = [r for r in others if r.model == "boosting" and r is not best] + [best]
+    own_hits, hits = (
+        100 * r.scores[views].test.at(false_alarms)["hit_rate"].estimate for r in (own, named[0])
+    )
+    details = [
+        capital(
+            f"{name} catches {own_hits:.0f} of 100 exits at {false_alarms:.0%} false alarms, "
+            f"against {hits:.0f} for {in_words(named[0], True)}."
+        ),
+        f"In overall accuracy it {_against(named[0], views)}.",
+        *(f"It {_against(rival, views)}." for rival in named[1:]),
+    ]
+    also = [r for r in by_strength if r not in named and outcome(leads[r.label]) == "behind"]
+    if also:
+        details.append(f"It is also behind {', '.join(in_words(rival, True) for rival in also)}.")
+    better = [r for r in rivals if r not in others and outcome(leads[r.label]) == "behind"]
+    if better:
+        counts = " or ".join(str(rival.states) for rival in better)
+        details.append(f"With {counts} states instead of {own.states}, {name} did clearly better.")
+    details += [*_durations(own, rivals, views, false_alarms), _calibration(own, views)]
+    return Verdict(overall, capital(headline), details)
+
+
+def basis(result: Result) -> str:
+    """What the comparison rests on."""
+    text = (
+        f"Every model learnt from the same {result.train_sessions:,} sessions and was tested on "
+        f"the same {result.test_sessions:,} later ones. Ranges are 95% intervals."
+    )
+    if result.sampled:
+        text += " These sessions are a random sample of the run's, for its own model too."
+    return text

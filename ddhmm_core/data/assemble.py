@@ -1,0 +1,140 @@
+"""From the events of all the files to sessions of categorised views."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ddhmm_core.data import account as outcomes
+from ddhmm_core.data import sessionize
+from ddhmm_core.data.account import quoted
+from ddhmm_core.data.categories.assign import Categorised, categorise
+from ddhmm_core.data.collect import Events
+from ddhmm_core.data.events import Kind
+from ddhmm_core.data.labels import Labels
+from ddhmm_core.data.options import LEAVE_OUT, ImportOptions
+from ddhmm_core.data.sessionize import Timeline, starts
+from ddhmm_core.data.sessions import EXIT, ORDER, Sessions, spans
+from ddhmm_core.data.times import MINUTE, NO_TIME
+from ddhmm_core.util.errors import InputError
+
+_LAST = np.iinfo(np.int64).max // 2
+
+
+@dataclass(frozen=True)
+class Assembled:
+    sessions: Sessions
+    """Without traits and extras, as yet."""
+    rows: np.ndarray
+    """The event behind each view."""
+    is_event: np.ndarray
+    """Which views are purchase events."""
+    address: np.ndarray
+    visitor: np.ndarray
+    pages: pa.Array
+    """The distinct pages."""
+    page_views: np.ndarray
+    """The views of each that the rules were applied to."""
+    categorised: Categorised
+    data_end: int | None
+
+
+def assemble(events: Events, options: ImportOptions) -> Assembled:
+    account, times = events.account, events.times
+    timeout = round(options.timeout_minutes * MINUTE)
+    keep = np.ones(events.n_rows, bool)
+    _require_views(events, keep)
+    timeline = Timeline(times, [events.numbers(name) for name in events.named("sequence:")])
+    if "event" in events.columns:
+        repeated = sessionize.repeated_events(events.numbers("event", 0), keep, timeline)
+        account.drop(keep, outcomes.REPEATED, repeated)
+
+    kind, page, session = events.numbers("kind", 0), events.labels("page"), events.labels("session")
+    if account.left_out[outcomes.OTHER_EVENT] > max(10, 2 * len(keep)):  # Only purchases known?
+        _require_views(events, kind != Kind.PURCHASE)
+    page_views = page.counts(keep & (kind == Kind.VIEW))
+    found = categorise(page.values, page_views, options, account)
+    order, exit_row, leave_out = (found.names.index(name) for name in (ORDER, EXIT, LEAVE_OUT))
+    category = np.where(kind == Kind.VIEW, page.lookup(found.category, order), np.int16(order))
+    ends = category == exit_row
+    account.drop(keep, outcomes.NOT_A_PAGE, category == leave_out)
+    if times is not None and not events.times_are_starts:
+        times[ends & (times == NO_TIME) & (session.codes >= 0)] = _LAST
+        account.drop(keep, outcomes.NO_TIME, times == NO_TIME)
+
+    visitor = sessionize.link_users(events.labels("visitor"), events.labels("user"), keep, timeline)
+    session = sessionize.split_visitors(session, visitor, keep, ends, timeline, timeout)
+    ended = session.counts(keep & ends) > 0
+    account.drop(keep, outcomes.EXIT_ROW, ends)
+    _require_views(events, keep)
+
+    rows = timeline.sorted(np.flatnonzero(keep), session.codes)
+    is_event = kind == Kind.PURCHASE
+    if is_event.any():
+        owner, when = session.codes[rows], None if times is None else times[rows]
+        if when is not None:
+            beside = rows[
+                sessionize.confirmation_pages(owner, page.codes[rows], when, is_event[rows])
+            ]
+            beside = beside[page.lookup(found.unmatched, False)[beside]]
+            category[beside] = order
+        is_page = (category == order) & ~is_event
+        same = sessionize.same_orders(owner, when, is_event[rows], is_page[rows])
+        account.leave_out(outcomes.SAME_ORDER, same.sum())
+        rows = rows[~same]
+    address = events.numbers("address", 0)
+    if options.collapse_reloads:
+        moved = starts(session.codes[rows]) | starts(address[rows]) | starts(category[rows])
+        account.leave_out(outcomes.RELOAD, (~moved).sum())
+        rows = rows[moved]
+
+    rows, offsets = _by_start(rows, session, times)
+    owners = session.codes[rows[offsets[:-1]]]
+    times = None if times is None or events.times_are_starts else times[rows]
+    unfinished, data_end = np.zeros(len(owners), bool), None
+    if times is not None:
+        pinned = options.data_end
+        data_end = round(pinned.timestamp() * 1e6) if pinned else int(times.max())
+        unfinished = (data_end - times[offsets[1:] - 1] <= timeout) & ~ended[owners]
+    used = np.bincount(category[rows], minlength=len(found.names)) > 0
+    sessions = Sessions(
+        ids=pd.Index(session.values.take(owners).to_pandas(), dtype="str"),
+        offsets=offsets,
+        pages=(np.cumsum(used) - 1).astype(np.int16)[category[rows]],
+        categories=tuple(name for name, is_used in zip(found.names, used, strict=True) if is_used),
+        times=times,
+        unfinished=unfinished,
+        traits=pd.DataFrame(index=pd.RangeIndex(len(owners))),
+        extras=pd.DataFrame(index=pd.RangeIndex(len(rows))),
+        timezone=options.timezone,
+    )
+    return Assembled(
+        sessions, rows, is_event[rows], address[rows], visitor.codes[rows],
+        page.values, page_views, found, data_end,
+    )  # fmt: skip
+
+
+def _by_start(
+    rows: np.ndarray, session: Labels, times: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows grouped by session, with the sessions by start time and id, or as in the file."""
+    first = np.flatnonzero(starts(session.codes[rows]))
+    start = np.minimum.reduceat(rows, first) if times is None else times[rows[first]]
+    keys = pa.table({"start": start, "id": session.values.take(session.codes[rows[first]])})
+    order = pc.sort_indices(keys, [("start", "ascending"), ("id", "ascending")]).to_numpy()
+    positions, offsets = spans(first[order], np.diff(first, append=len(rows))[order])
+    return rows[positions], offsets
+
+
+def _require_views(events: Events, keep: np.ndarray) -> None:
+    if keep.any():
+        return
+    left_out = events.account.left_out.most_common()
+    reasons = "; ".join(f"{outcome.lower()}: {rows:,}" for outcome, rows in left_out)
+    advice = "Check the columns that are used, and that the export holds page views."
+    if left_out and left_out[0][0] == outcomes.OTHER_EVENT:
+        names = quoted(name for name, _ in events.event_names.most_common())
+        advice = f"The events are {names}. Say which is a page view (--view-event)."
+    raise InputError(f"No page view is left ({reasons}). {advice}")

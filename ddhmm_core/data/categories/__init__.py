@@ -1,0 +1,1 @@
+"""Page addresses to categories."""

@@ -1,0 +1,148 @@
+"""Category rules: matching them in bounded time, and reading and writing rule files."""
+
+import csv
+import io
+import json
+import re
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import re2
+from pydantic import ValidationError
+
+from ddhmm_core.data import limits
+from ddhmm_core.data.account import quoted
+from ddhmm_core.data.arrays import matches
+from ddhmm_core.data.options import Rule
+from ddhmm_core.util.errors import InputError
+
+REGEX = "re:"
+
+_LARGEST_PROGRAM = 3_000
+_PAGES_AT_FIRST, _PAGES_AT_MOST = 200, 20_000
+_SPARE_SECONDS, _SECONDS_A_MATCH = 5.0, 20e-6
+
+
+def literal(text: str) -> str:
+    """Text as a regular expression that matches just that."""
+    return re.sub(r"([\\.+*?()|\[\]{}^$])", r"\\\1", text)
+
+
+def expression(rule: Rule) -> str:
+    """The rule's pattern for RE2, which never backtracks. Raises InputError if it is unusable."""
+    pattern = rule.pattern.strip()
+    if pattern.startswith((REGEX, "^")):
+        regex = pattern.removeprefix(REGEX)
+    else:
+        pattern = re.sub(r"^https?://[^/]*/?", "/", pattern)
+        if pattern.startswith(("/", "*")):
+            pattern = pattern.replace(" ", "+")
+        folder = pattern.endswith("/*")
+        stem = pattern[:-2] if folder else pattern.rstrip("/")
+        regex = "^" + ".*".join(map(literal, stem.split("*"))) + ("(/.*)?$" if folder else "/?$")
+    options = re2.Options()
+    options.log_errors, options.case_sensitive = False, False
+    try:
+        usable = re2.compile(regex, options).programsize <= _LARGEST_PROGRAM
+    except (re2.error, UnicodeError):
+        usable = False
+    if not usable:
+        raise InputError(
+            f"The rule '{rule.pattern[:80]}' is not a valid regular expression, or is too complex. "
+            "Simplify it (no look-ahead, back-references or long repeats), or write a path with *."
+        )
+    return regex
+
+
+def checked_rule(pattern: str, category: str, note: str = "") -> Rule:
+    """A rule from what a user typed. Raises InputError if it is unusable."""
+    try:
+        rule = Rule(pattern=pattern.strip(), category=category.strip(), note=note[:200])
+    except ValidationError:
+        raise InputError(
+            f"A rule needs a pattern of up to {limits.MAX_RULE_LENGTH:,} characters and a short "
+            "category, such as /sale/* and Marketing."
+        ) from None
+    expression(rule)
+    return rule
+
+
+def first_matches(pages: pa.Array, rules: Sequence[Rule]) -> np.ndarray:
+    """For each page, the position of the first rule that matches it, or -1."""
+    found = np.full(len(pages), -1, np.int32)
+    deadline = time.thread_time() + _SPARE_SECONDS
+    for position, rule in enumerate(rules):
+        regex, open_pages = expression(rule), np.flatnonzero(found < 0)
+        start, size = 0, _PAGES_AT_FIRST
+        while start < len(open_pages):
+            some = open_pages[start : start + size]
+            found[some[matches(pages.take(some), regex)]] = position
+            start, size = start + size, min(2 * size, _PAGES_AT_MOST)
+            deadline += len(some) * _SECONDS_A_MATCH
+            if time.thread_time() > deadline:
+                raise InputError(
+                    f"The rule '{rule.pattern[:80]}' takes too long to match. Simplify it, or "
+                    "write a path with *."
+                )
+    return found
+
+
+def rules_table(rules: Sequence[Rule]) -> pd.DataFrame:
+    """Rules as the table that `parse_rules` reads from CSV."""
+    rows = [rule.model_dump() for rule in rules]
+    return pd.DataFrame(rows, columns=list(Rule.model_fields), dtype="str")
+
+
+def read_rules(path: Path) -> tuple[Rule, ...]:
+    try:
+        with path.open("rb") as file:
+            return parse_rules(file.read(2 * limits.MB + 1), path.name)
+    except OSError as error:
+        raise InputError(f"The rules in {path} cannot be read: {error.strerror}.") from None
+
+
+def parse_rules(content: bytes, name: str) -> tuple[Rule, ...]:
+    """Rules from CSV with the columns pattern and category, or from a JSON list of the same."""
+    try:
+        rules = tuple(Rule(**entry) for entry in _entries(content))
+    except (ValidationError, ValueError, TypeError, csv.Error, RecursionError):
+        rules = ()
+    if not rules or len(rules) > limits.MAX_RULES or len(content) > 2 * limits.MB:
+        raise InputError(
+            f"{quoted([name])} is not a rules file. It needs the columns pattern and category, "
+            f"and 1 to {limits.MAX_RULES} rows such as: /products/*,Product"
+        )
+    for rule in rules:
+        expression(rule)
+    return rules
+
+
+def _entries(content: bytes) -> list[dict[str, Any]]:
+    try:
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except UnicodeDecodeError:
+        text = content.decode("cp1252")
+    if text.lstrip().startswith(("[", "{")):
+        entries = json.loads(text)
+        return entries.get("rules", []) if isinstance(entries, dict) else entries
+    separator = max(",;\t", key=text.strip().partition("\n")[0].count)
+    rows = [
+        [re.sub(r"^'(?=[=+\-@])", "", cell.strip()) for cell in row]
+        for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+        if "".join(row).strip()
+    ]
+    names = list(Rule.model_fields)
+    if rows and "pattern" in map(str.lower, rows[0]):
+        names = [name.lower() for name in rows.pop(0)]
+    elif rows and not rows[0][0].startswith(("/", "*", "^", REGEX)):
+        return []
+    return [
+        {n: c for n, c in zip(names, row, strict=False) if n in Rule.model_fields} for row in rows
+    ]

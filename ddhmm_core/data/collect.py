@@ -1,0 +1,175 @@
+"""Reading every table of the input into one set of event columns."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from ddhmm_core.data.account import Account, quoted
+from ddhmm_core.data.arrays import key
+from ddhmm_core.data.events import EventReader, Part
+from ddhmm_core.data.formats.sources import Input, Source, reading, sources
+from ddhmm_core.data.formats.table import Table
+from ddhmm_core.data.labels import Labels
+from ddhmm_core.data.options import (
+    Columns,
+    EmptyFileError,
+    ImportOptions,
+    NotAClickstreamError,
+)
+from ddhmm_core.data.times import NO_TIME, choose_order, in_utc
+from ddhmm_core.data.traits import TraitColumns
+from ddhmm_core.data.vendors.mapping import FIRST_FILLED, Plan, check_plan, plan_for
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import Progress
+
+
+@dataclass
+class Events:
+    """The views and purchases of all the files, in the files' order."""
+
+    traits: TraitColumns
+    account: Account = field(default_factory=Account)
+    files: list[str] = field(default_factory=list)
+    plans: list[Plan] = field(default_factory=list)
+    event_names: Counter[str] = field(default_factory=Counter)
+    unreadable_time: str = ""
+    columns: dict[str, pa.ChunkedArray] = field(default_factory=dict)
+    """As in `Part.rows`. Each is handed out once, so that its memory is freed."""
+    n_rows: int = 0
+    times: np.ndarray | None = None
+    times_are_starts: bool = False
+    """The times are only those at which the sessions start."""
+    day_first: bool | None = None
+
+    def labels(self, name: str) -> Labels:
+        if name not in self.columns:
+            return Labels(np.broadcast_to(np.int32(-1), self.n_rows), pa.array([], pa.string()))
+        return Labels.of(self.columns.pop(name))
+
+    def numbers(self, name: str, missing: float = np.nan) -> np.ndarray:
+        return self.columns.pop(name).fill_null(missing).to_numpy()
+
+    def named(self, prefix: str) -> list[str]:
+        return [name for name in self.columns if name.startswith(prefix)]
+
+    def roles(self) -> Columns:
+        """The columns used: the first file's, and any that only other files have."""
+        roles = {}
+        for role in Columns.model_fields:
+            used = [plan.roles[role] for plan in self.plans if plan.roles[role]]
+            spelled = {key(name): name for names in used for name in names}
+            roles[role] = tuple(spelled.values()) if role in FIRST_FILLED else next(iter(used), ())
+        return Columns(**roles)
+
+
+def collect(given: Input, options: ImportOptions, progress: Progress) -> Events:
+    events = Events(TraitColumns(options))
+    parts: list[Part] = []
+    missing = {name for _, names in options.columns for name in names or ()} | set(options.extras)
+    skipped: list[InputError] = []
+    known: list[str] = []
+    progress("Unpacking the files", 0.0)
+    with sources(given, options.encoding) as found:
+        for at, source in enumerate(found):
+            with reading(source.name):
+                for table, plan in _clickstreams(source, options, skipped):
+                    missing = {name for name in missing if not table.find(name)}
+                    known = known or table.columns
+                    reader = EventReader(table, plan, options, events.traits)
+                    for count, part in enumerate(reader.parts(sum(len(p.rows) for p in parts) + 1)):
+                        parts.append(part)
+                        progress("Reading the files", (at + count / (count + 20)) / len(found))
+                    _note(events, table, plan, reader)
+    if not events.plans:
+        skipped.sort(key=lambda error: not isinstance(error, NotAClickstreamError))
+        raise skipped[0] if skipped else InputError("There is no data file. Add the export itself.")
+    if missing and not options.reused:
+        raise InputError(
+            f"There is no column {quoted(sorted(missing))}. The columns are {quoted(known, 12)}."
+        )
+    if all(plan.is_vendor and not plan.roles["page"] for plan in events.plans):
+        raise InputError(
+            f"This {events.plans[0].layout.title} export has no column of page URLs. Export them "
+            "too, say which column has them (--column page=NAME), or choose the layout "
+            "of an event log, in which the events stand for the pages (--layout events)."
+        )
+    for error in skipped[:5]:
+        events.account.warn(f"Skipped: {error}")
+    _combine(events, parts, options)
+    return events
+
+
+def _clickstreams(
+    source: Source, options: ImportOptions, skipped: list[InputError]
+) -> Iterator[tuple[Table, Plan]]:
+    """The usable tables. Empty files, other sheets and other files of an archive are skipped."""
+    problems: list[InputError] = []
+    usable = False
+    try:
+        for table in source.open():
+            if table.is_empty:
+                what = "has column names but no rows" if table.columns else "is empty"
+                what = "has no row that can be read" if table.is_broken else what
+                problems.append(EmptyFileError(f"{table.name} {what}. Export the data again."))
+                continue
+            plan = plan_for(table, options)
+            try:
+                check_plan(table, plan)
+            except NotAClickstreamError as error:
+                problems.append(error)
+                continue
+            usable = True
+            yield table, plan
+    except NotAClickstreamError as error:
+        problems.append(error)
+    if usable:
+        return
+    wrong = next((p for p in problems if isinstance(p, NotAClickstreamError)), None)
+    if wrong and not source.optional:
+        raise wrong
+    skipped.append(
+        wrong
+        or next(iter(problems), EmptyFileError(f"{source.name} is empty. Export the data again."))
+    )
+
+
+def _note(events: Events, table: Table, plan: Plan, reader: EventReader) -> None:
+    events.files.append(table.name)
+    events.plans.append(plan)
+    events.account.add(table.account)
+    events.account.add(reader.account)
+    events.event_names += reader.event_names
+    if plan.layout.mixes_events and not reader.event_names:
+        events.account.warn(
+            f"This {plan.layout.title} export names no events, so every row counts as a page view. "
+            "Unless it holds only page views, export the event name too."
+        )
+    events.unreadable_time = events.unreadable_time or reader.unreadable_time
+    events.times_are_starts |= bool(plan.roles["journey"]) and not reader.listed_times
+
+
+def _combine(events: Events, parts: list[Part], options: ImportOptions) -> None:
+    readings = [part.times for part in parts if part.times]
+    events.day_first = choose_order(readings, options.day_first, events.account)
+    if any(reading.readable.any() for reading in readings):
+        events.times = np.concatenate(
+            [
+                in_utc(part.times, events.day_first, "UTC" if part.in_utc else options.timezone)
+                if part.times
+                else np.full(len(part.rows), NO_TIME)
+                for part in parts
+            ]
+        )
+    elif events.unreadable_time and any(len(part.rows) for part in parts):
+        raise InputError(
+            f"The times cannot be read: one is {events.unreadable_time}. Write them like "
+            "2024-01-31 14:05:00, choose another column (--column time=NAME), or go without "
+            "times (--column time=)."
+        )
+    if parts:
+        table = pa.concat_tables([part.rows for part in parts], promote_options="default")
+        events.columns = dict(zip(table.column_names, table.columns, strict=True))
+        events.n_rows = len(table)

@@ -1,0 +1,286 @@
+"""A table's rows to the page views and purchases among them, kept small as they stream past."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ddhmm_core.data import agents, journeys
+from ddhmm_core.data.account import (
+    CRAWLER,
+    EXCLUDED,
+    NO_ID,
+    NO_PAGE,
+    OTHER_EVENT,
+    Account,
+    quoted,
+)
+from ddhmm_core.data.arrays import (
+    as_numbers,
+    as_text,
+    codes,
+    example,
+    joined,
+    key,
+    mask,
+    matches,
+    per_value,
+    present,
+    without,
+)
+from ddhmm_core.data.categories.urls import page_names
+from ddhmm_core.data.formats.table import Batch, Table
+from ddhmm_core.data.options import ImportOptions
+from ddhmm_core.data.times import MINUTE, NO_TIME, Readings, read_times
+from ddhmm_core.data.traits import DEVICE, VISITOR_TYPE, TraitColumns
+from ddhmm_core.data.vendors import layouts
+from ddhmm_core.data.vendors.guessing import choices
+from ddhmm_core.data.vendors.layouts import When
+from ddhmm_core.data.vendors.mapping import Plan
+from ddhmm_core.util.errors import InputError
+
+_EVENT_NAMES_COUNTED = 1_000
+
+
+class Kind(IntEnum):
+    VIEW = 0
+    PURCHASE = 1
+    """A purchase event, which may have a page view of its own."""
+    PURCHASE_VIEW = 2
+    """One row that is both."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """The views and purchases of one batch of rows."""
+
+    rows: pa.Table
+    """`kind`, `page` and `address`, and where the table has them: `session`, `visitor`, `user`,
+    `event` (its id's hash), `sequence:N`, `trait:NAME` and `extra:NAME`."""
+    times: Readings | None
+    in_utc: bool
+    """Whether times with no offset are UTC rather than the shop's."""
+
+
+def _hashes(text: pa.Array) -> np.ndarray:
+    """0 where the text is missing."""
+    encoded = text.dictionary_encode()
+    distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
+    return np.append(pd.util.hash_array(distinct, categorize=False), np.uint64(0))[codes(encoded)]
+
+
+class EventReader:
+    def __init__(self, table: Table, plan: Plan, options: ImportOptions, traits: TraitColumns):
+        self.table, self.plan, self.roles, self.layout = table, plan, plan.roles, plan.layout
+        self.traits, self.trait_columns = traits, traits.of(table, plan)
+        self.extras = {name: found for name in options.extras if (found := table.find(name))}
+        self.account = Account()
+        self.event_names: Counter[str] = Counter()
+        self.unreadable_time = ""
+        journey, time = self.roles["journey"], self.roles["time"]
+        self.listed_times = bool(journey and time and journeys.lists_times(table, time[0]))
+        usual = self.layout.views or layouts.VIEW_EVENTS
+        usual += () if plan.is_vendor else layouts.LOOSE_VIEW_EVENTS
+        self._views = _event_keys(options.view_events, usual, options.reused)
+        usual = layouts.PURCHASE_EVENTS + self.layout.purchases
+        self._purchases = _event_keys(options.purchase_events, usual, options.reused)
+        self._every_event = not (self.roles["page"] or plan.is_vendor or options.view_events)
+
+    def parts(self, first_row: int) -> Iterator[Part]:
+        """`first_row` numbers the sessions of a file that has lists of pages and no ids."""
+        roles, layout = self.roles, self.layout
+        tests = (*layout.purchase_when, *layout.purchase_unless, *layout.excluded, *layout.crawler)
+        names = [*(test.column for test in tests), layout.true_start]
+        for name in names:
+            self.table.expect(name.split("|")[0])
+        wanted = [column for name in names for (column,) in choices(self.table, name)]
+        wanted += [column for columns in roles.values() for column in columns]
+        wanted += [*self.trait_columns.values(), *self.extras.values()]
+        # With neither times nor a sequence, equal rows are how two views of a page look.
+        telling = ("session",) if roles["journey"] else ("time", "sequence", "event_id")
+        for batch in self.table.batches(wanted, any(roles[role] for role in telling)):
+            if roles["journey"]:
+                rows = len(batch[roles["journey"][0]])
+                batch[journeys.ROW_NUMBER] = pa.array(np.arange(first_row, first_row + rows))
+                first_row += rows
+                batch = self._listed_pages(batch)
+            yield self._part(batch)
+
+    def _listed_pages(self, batch: Batch) -> Batch:
+        pages, times = (
+            self.roles["journey"][0],
+            self.roles["time"][0] if self.listed_times else None,
+        )
+        batch |= {name: as_text(batch[name]) for name in (pages, times) if name}
+        return journeys.one_row_a_page(self.table, batch, pages, times)
+
+    def _part(self, batch: Batch) -> Part:
+        roles, account = self.roles, self.account
+        keep = np.ones(len(next(iter(batch.values()))), bool)
+        shift = self._site_offset(batch)
+        account.drop(keep, EXCLUDED, self._any(batch, self.layout.excluded))
+        event = self._first(batch, roles["event"])
+        is_view, is_purchase = self._classify(batch, event)
+        account.drop(keep, OTHER_EVENT, ~is_view & ~is_purchase)
+        if not keep.all():
+            batch = {name: values.filter(keep) for name, values in batch.items()}
+            event, is_view, is_purchase = event.filter(keep), is_view[keep], is_purchase[keep]
+            shift, keep = shift[keep], keep[keep]
+
+        crawler = self._any(batch, self.layout.crawler)
+        if roles["user_agent"]:
+            crawler |= agents.is_crawler(self._first(batch, roles["user_agent"]), is_view)
+        account.drop(keep, CRAWLER, crawler)
+        ids = self._ids(batch)
+        account.drop(keep, NO_ID, ~np.any([present(values) for values in ids.values()], axis=0))
+        address = self._addresses(batch, event)
+        page = per_value(address, lambda pages: page_names(pages, self.plan.is_vendor))
+        account.drop(keep, NO_PAGE, ~present(page) & ~is_purchase)
+
+        text = {**ids, "page": page, **self._traits(batch)}
+        columns = {name: values.dictionary_encode() for name, values in text.items()}
+        columns = self.traits.without_varied(columns)
+        columns["kind"] = (is_purchase * (1 + is_view)).astype(np.int8)
+        columns["address"] = _hashes(address).astype(np.uint32)
+        if roles["event_id"]:
+            columns["event"] = _hashes(self._joined(batch, roles["event_id"]))
+        for at, name in enumerate(() if roles["journey"] else roles["sequence"]):
+            columns[f"sequence:{at}"] = _sequence(as_text(batch[name]))
+        for name, column in self.extras.items():
+            columns[f"extra:{name}"] = self._numbers(column, as_text(batch[column]))
+        times = self._times(batch, shift)
+        return Part(pa.table(columns).filter(keep), times and times.take(keep), self.plan.is_vendor)
+
+    def _first(self, batch: Batch, columns: tuple[str, ...]) -> pa.Array:
+        if not columns:
+            return pa.nulls(len(next(iter(batch.values()))), pa.string())
+        return reduce(pc.coalesce, (self._text(batch[column]) for column in columns))
+
+    def _joined(self, batch: Batch, columns: tuple[str, ...]) -> pa.Array:
+        return joined([self._text(batch[column]) for column in columns], ":")
+
+    def _text(self, values: pa.Array) -> pa.Array:
+        text = as_text(values)
+        if not self.plan.is_vendor:
+            return text
+        return without(text, pc.is_in(text, pa.array(layouts.NULLS + self.layout.no_id)))
+
+    def _any(self, batch: Batch, tests: tuple[When, ...]) -> np.ndarray:
+        found = np.zeros(len(next(iter(batch.values()))), bool)
+        for test in tests:
+            for (column,) in choices(self.table, test.column)[:1]:
+                found |= matches(as_text(batch[column]), test.pattern)
+        return found
+
+    def _classify(self, batch: Batch, event: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+        encoded = event.dictionary_encode()
+        names, position = encoded.dictionary.to_pylist(), codes(encoded)
+        if len(self.event_names) < _EVENT_NAMES_COUNTED:
+            counts = np.bincount(position + 1, minlength=len(names) + 1)[1:]
+            self.event_names.update(dict(zip(names, counts.tolist(), strict=True)))
+        keys = [key(name) for name in names]
+        background = set(map(key, layouts.BACKGROUND_EVENTS)) | self._purchases
+        views = [k not in background if self._every_event else k in self._views for k in keys]
+        is_view = np.array([*views, True])[position]  # A row with no event name is a view.
+        is_purchase = np.array([*(k in self._purchases for k in keys), False])[position]
+        is_purchase |= self._any(batch, self.layout.purchase_when)
+        return is_view, is_purchase & ~self._any(batch, self.layout.purchase_unless)
+
+    def _ids(self, batch: Batch) -> dict[str, pa.Array]:
+        roles = self.roles
+        ids = {
+            role: self._joined(batch, roles[role]) for role in ("session", "visitor") if roles[role]
+        }
+        if roles["journey"]:
+            return {"session": ids.get("session", as_text(batch[journeys.ROW_NUMBER]))}
+        if roles["user"]:
+            ids["user"] = user = self._first(batch, roles["user"])
+            anonymous = pc.starts_with(user, "$device:")  # Mixpanel, before signing in.
+            if pc.any(anonymous).as_py():
+                device = without(pc.utf8_slice_codeunits(user, 8), pc.invert(anonymous))
+                ids["visitor"] = pc.coalesce(ids.get("visitor", device), device)
+        return ids
+
+    def _addresses(self, batch: Batch, event: pa.Array) -> pa.Array:
+        if columns := self.roles["journey"] or self.roles["page"]:
+            pages = self._first(batch, columns)
+            if self.plan.is_vendor:  # A site search may come without a URL.
+                pages = pc.if_else(mask(pc.equal(event, "search")), "/search", pages)
+            return pages
+        if self.plan.is_vendor:
+            return pa.nulls(len(event), pa.string())
+        meaning = {
+            key(name): category
+            for category, names in layouts.EVENT_CATEGORIES.items()
+            for name in names.split("|")
+        }
+        return per_value(
+            event, lambda e: pa.array([meaning.get(key(n), n) for n in e.to_pylist()], pa.string())
+        )
+
+    def _traits(self, batch: Batch) -> dict[str, pa.Array]:
+        roles = self.roles
+        found = {name: self._text(batch[column]) for name, column in self.trait_columns.items()}
+        if DEVICE not in found and (sources := roles["device"] + roles["user_agent"]):
+            kinds = [agents.device_kinds(self._text(batch[column])) for column in sources]
+            tablet = np.any([mask(pc.equal(kind, "tablet")) for kind in kinds], axis=0)
+            found[DEVICE] = pc.if_else(tablet, "tablet", pc.coalesce(*kinds))
+        if VISITOR_TYPE not in found and roles["visit_number"]:
+            visits = as_numbers(self._first(batch, roles["visit_number"]))
+            kinds = pc.if_else(visits > 1, "returning", "new")
+            found[VISITOR_TYPE] = without(kinds, np.isnan(visits))
+        return {f"trait:{name}": values for name, values in found.items()}
+
+    def _numbers(self, column: str, text: pa.Array) -> np.ndarray:
+        numbers = as_numbers(text)
+        wrong = np.isnan(numbers) & present(text) & ~matches(text, r"^(n/?a|nan|null|none|-)$")
+        if wrong.any():
+            raise InputError(
+                f"{quoted([column])} in {self.table.name} holds {example(text, wrong)}, "
+                "which is not a number. Correct it, or use the column as a trait instead."
+            )
+        return numbers
+
+    def _times(self, batch: Batch, shift: np.ndarray) -> Readings | None:
+        found = None
+        for column in self.roles["time"]:
+            values = batch[column]
+            if self.roles["clock"]:
+                day = pc.replace_substring_regex(as_text(values), r"[ T]00:00:00(\.0+)?$", "")
+                values = joined([day, self._first(batch, self.roles["clock"])], " ")
+            if found is None or not found.readable.all():
+                found = (
+                    read_times(values) if found is None else found.filled_from(read_times(values))
+                )
+            if not self.unreadable_time and not found.readable.all():
+                self.unreadable_time = example(as_text(values), ~found.readable)
+        return found.shifted(-shift) if found and shift.any() else found
+
+    def _site_offset(self, batch: Batch) -> np.ndarray:
+        """How far each visit's times are shifted from UTC, to the nearest quarter of an hour."""
+        start, roles = self.table.find(self.layout.true_start), self.roles
+        if not (start and roles["time"] and roles["session"]):
+            return np.broadcast_to(0, len(next(iter(batch.values()))))
+        shifted, true = (read_times(batch[c]).day_first for c in (roles["time"][0], start))
+        ahead = pd.Series(
+            np.where((shifted != NO_TIME) & (true != NO_TIME), shifted - true, np.nan)
+        )
+        least = ahead.groupby(_hashes(self._joined(batch, roles["session"]))).transform("min")
+        return (least.fillna(0) / (15 * MINUTE)).round().to_numpy(np.int64) * 15 * MINUTE
+
+
+def _event_keys(chosen: tuple[str, ...] | None, usual: tuple[str, ...], reused: bool) -> set[str]:
+    return set(map(key, usual if chosen is None else chosen + usual if reused else chosen))
+
+
+def _sequence(text: pa.Array) -> np.ndarray:
+    numbers = as_numbers(text)
+    if np.isnan(numbers).all() and present(text).any():
+        return read_times(text).day_first.astype(np.float64)
+    return numbers

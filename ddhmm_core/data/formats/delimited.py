@@ -1,0 +1,184 @@
+"""CSV and its relatives. Arrow reads clean blocks; Python's reader takes the untidy ones."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ddhmm_core.data import limits
+from ddhmm_core.data.account import BROKEN, CUT_OFF, EMPTY, HEADER, Account
+from ddhmm_core.data.formats.header import ROWS_SEARCHED, Header, find_header
+from ddhmm_core.util.errors import InputError
+
+_SEPARATORS = ",;\t|"
+_LINES_IN_A_VALUE = 30
+"""A quote that stays open for longer was never meant to open a value."""
+
+csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_BYTES))
+
+
+def text_table(rows: Sequence[Sequence[str]], names: Sequence[str]) -> pa.Table:
+    """Rows that are all as long as `names`."""
+    columns = zip(*rows, strict=True) if rows else [()] * len(names)
+    return pa.Table.from_arrays([pa.array(c, pa.string()) for c in columns], list(names))
+
+
+def read_delimited(name: str, blocks: Iterator[bytes], account: Account) -> Iterator[pa.Table]:
+    first = next(blocks)
+    head = first.split(b"\n", ROWS_SEARCHED + 1)[: ROWS_SEARCHED + 1]
+    separator, header = _dialect([line.decode() for line in head])
+    if len(header.names) > limits.MAX_COLUMNS:
+        raise InputError(
+            f"{name} has more than {limits.MAX_COLUMNS:,} columns. Export only those you need."
+        )
+    if header.names:
+        body = first[sum(len(line) + 1 for line in head[: header.first_row]) :]
+        reader = _Reader(header.names, separator, account)
+        for block in _closed(chain([body], blocks)):
+            yield reader.parse(block)
+
+
+def read_escaped(names: list[str], blocks: Iterator[bytes], account: Account) -> Iterator[pa.Table]:
+    """An Adobe data feed: no header and no quotes, and a backslash before tabs and line ends."""
+    reader, rest = _Reader(names, "\t", account), b""
+    for block in blocks:
+        block = re.sub(rb"\\([\\\t\n])", lambda m: b"\\" if m[1] == b"\\" else b" ", rest + block)
+        block, end, rest = block.replace(b'"', b"'").rpartition(b"\n")
+        yield reader.parse(block + end)
+    yield reader.parse(rest)
+
+
+def _dialect(lines: list[str]) -> tuple[str, Header]:
+    """The separator that gives known names, else that splits the most lines alike."""
+    if hint := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0]):
+        lines = ["", *lines[1:]]
+    tried = []
+    for separator in hint[1] if hint and hint[1] in _SEPARATORS else _SEPARATORS:
+        rows = [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
+        ]
+        header = find_header(rows)
+        width = len(header.names)
+        alike = sum(len(row) == width for row in rows) if width > 1 else 0
+        tried.append(((header.known, alike, width), separator, header))
+    return max(tried, key=lambda attempt: attempt[0])[1:]
+
+
+def _closed(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """The same text, not divided inside a quoted value."""
+    rest = b""
+    for block in blocks:
+        block, rest = rest + block, b""
+        if block.count(b'"') % 2:
+            cut = len(block)
+            for _ in range(_LINES_IN_A_VALUE):
+                cut = block.rfind(b"\n", 0, max(cut - 1, 0)) + 1
+                if block.count(b'"', cut) % 2:
+                    block, rest = block[:cut], block[cut:]
+                    break
+        yield block
+    if rest:
+        yield rest
+
+
+class _Reader:
+    def __init__(self, names: list[str], separator: str, account: Account) -> None:
+        self.names, self.separator, self.account = names, separator, account
+
+    def parse(self, block: bytes) -> pa.Table:
+        body, end, last = block.rpartition(b"\n")
+        if last.strip() and block.count(b'"') % 2 == 0 and last.count(b'"') % 2:
+            body, end, last = block, b"\n", b""  # It closes a value of several lines.
+        table = self._fast(body + end)
+        if table is None:
+            table = self._careful((body + end).decode())
+        if last.strip():
+            table = self._with_last_line(table, last.decode())
+        headers = pc.equal(table.column(0), self.names[0])
+        if any(self.names) and pc.any(headers).as_py():
+            for column, name in islice(zip(table.columns, self.names, strict=True), 10):
+                headers = pc.and_(headers, pc.equal(column, name))
+            self.account.leave_out(HEADER, pc.sum(headers).as_py())
+            table = table.filter(pc.invert(headers))
+        return table
+
+    def _fast(self, block: bytes) -> pa.Table | None:
+        if f'{self.separator} "'.encode() in block[:10_000]:
+            return None
+        numbered = [str(at) for at in range(len(self.names))]
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(block),
+                pyarrow.csv.ReadOptions(
+                    use_threads=False, block_size=len(block) + 1, column_names=numbered
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.separator),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(numbered, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return table.rename_columns(self.names) if len(table) == block.count(b"\n") else None
+
+    def _records(self, lines: list[str]) -> Iterator[list[str] | None]:
+        """Each record's fields, or None for a line whose quotes do not close."""
+        at = 0
+        while at < len(lines):
+            if '"' not in lines[at]:
+                yield lines[at][:-1].split(self.separator)
+                at += 1
+                continue
+            ahead = lines[at : at + _LINES_IN_A_VALUE]
+            reader = csv.reader(ahead, delimiter=self.separator, skipinitialspace=True, strict=True)
+            try:
+                yield next(reader)
+                at += reader.line_num
+            except csv.Error:
+                loose = csv.reader(ahead[:1], delimiter=self.separator, skipinitialspace=True)
+                yield None if lines[at].count('"') % 2 else next(loose)
+                at += 1
+
+    def _careful(self, text: str) -> pa.Table:
+        width, rows = len(self.names), []
+        left_out: Counter[str] = Counter()
+        for row in self._records(io.StringIO(text, newline="\n").readlines()):
+            if row is not None and not "".join(row).strip():
+                left_out[EMPTY] += 1
+            elif row is None or 2 * len(row) <= width or "".join(row[width:]).strip():
+                left_out[BROKEN] += 1
+            else:  # Some programs leave off empty fields at the end, others add them.
+                rows.append(row[:width] + [""] * (width - len(row)))
+        self.account.left_out += left_out
+        return text_table(rows, self.names)
+
+    def _with_last_line(self, table: pa.Table, line: str) -> pa.Table:
+        """Add a last line that has no line end, unless it was cut off."""
+        row, width = next(self._records([line + "\n"])), len(self.names)
+        while len(table) and width > 1 and table.column(width - 1).unique().to_pylist() == [""]:
+            width -= 1  # Columns that are never filled may be left off.
+        if row is None or len(row) < width or _is_cut(row[width - 1], table.column(width - 1)):
+            self.account.leave_out(CUT_OFF, 1)
+            return table
+        return pa.concat_tables([table, self._careful(line + "\n")])
+
+
+def _is_cut(value: str, earlier: pa.ChunkedArray) -> bool:
+    """Whether a value is new to its column and looks like the start of the others."""
+    seen = earlier.slice(max(len(earlier) - 10_000, 0)).unique().to_pylist()
+    if len(earlier) < 3 or value in seen:
+        return False
+    lengths = np.array([len(other) for other in seen])
+    if re.match(r"\d{4}", seen[0]) and lengths.min() >= 10:
+        return len(value) < min(lengths.min(), 19) and np.ptp(np.minimum(lengths, 19)) == 0
+    if not value:
+        return len(earlier) >= 20
+    return len(seen) <= 50 and any(
+        other.startswith(value) and other[len(value) - 1 : len(value) + 1].isalpha()
+        for other in seen
+    )

@@ -1,0 +1,155 @@
+"""Paths or a DataFrame to tables, each read by the reader of its format."""
+
+import csv
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import TypeAlias
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ddhmm_core.data import limits
+from ddhmm_core.data.account import Account
+from ddhmm_core.data.formats import delimited, records, text
+from ddhmm_core.data.formats.table import Table
+from ddhmm_core.data.formats.unpack import Member, Unpacker, is_workbook
+from ddhmm_core.data.formats.workbook import read_sheets
+from ddhmm_core.data.options import NotAClickstreamError
+from ddhmm_core.util.errors import InputError
+
+Input: TypeAlias = Sequence[Path | str] | Path | str | pd.DataFrame
+
+_ROWS_IN_A_BATCH = 65_536
+_ADOBE_HEADER = "column_headers"
+_ADOBE_LOOKUPS = {
+    "browser", "browser_type", "color_depth", "connection_type", "country", "event", "languages",
+    "javascript_version", "operating_systems", "plugins", "referrer_type", "resolution",
+    "search_engines", "carrier", "mobile_attributes", "operating_system_type",
+}  # fmt: skip
+_DAMAGE = (
+    pa.ArrowException, duckdb.Error, csv.Error, OSError, UnicodeError, OverflowError, EOFError,
+    zipfile.BadZipFile, zlib.error,
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table that is yet to be opened."""
+
+    name: str
+    open: Callable[[], Iterator[Table]]
+    """Yields its one table, or one a sheet."""
+    optional: bool = False
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Turn a reader's failure into a message about the file."""
+    try:
+        yield
+    except RecursionError:
+        raise InputError(
+            f"{name} nests its fields more than {limits.MAX_JSON_DEPTH} deep. Export it flatter."
+        ) from None
+    except _DAMAGE as error:
+        raise InputError(
+            f"{name} is damaged or cut off, so it cannot be read. Export or download it again."
+        ) from error
+
+
+@contextmanager
+def sources(given: Input, encoding: str | None) -> Iterator[list[Source]]:
+    """Everything in the input, unpacked for as long as the context lasts."""
+    if isinstance(given, pd.DataFrame):
+        name = "The table"
+        yield [Source(name, lambda: iter([Table(name, _frame_batches(given), Account())]))]
+        return
+    paths = [Path(path) for path in ([given] if isinstance(given, str | Path) else given)]
+    if not paths:
+        raise InputError("No file was given. Choose at least one clickstream export.")
+    with tempfile.TemporaryDirectory(prefix="ddhmm-", ignore_cleanup_errors=True) as scratch:
+        unpacker = Unpacker(Path(scratch))
+        groups = [unpacker.members(path) for path in dict.fromkeys(paths)]
+        shared = _feed_header(list(chain(*groups)))
+        found = []
+        for members in groups:
+            header = _feed_header(members) or shared  # Each delivery has its own.
+            for member in members:
+                stem = Path(member.name).name.split(".")[0].lower()
+                if not (header and (_ADOBE_HEADER in stem or stem in _ADOBE_LOOKUPS)):
+                    found.append(_source(member, encoding, header))
+        yield found
+
+
+def _feed_header(members: list[Member]) -> list[str]:
+    """The column names that come with an Adobe data feed, if any do."""
+    for member in members:
+        if _ADOBE_HEADER in Path(member.name).name.lower():
+            line = next(text.blocks(member, None, Account()), b"").decode().split("\n")[0]
+            return line.split("\t")[: limits.MAX_COLUMNS]
+    return []
+
+
+def _source(member: Member, encoding: str | None, feed_header: list[str]) -> Source:
+    def tables() -> Iterator[Table]:
+        account = Account()
+        if is_workbook(member.path):
+            for sheet, batches in read_sheets(member, account):
+                yield Table(
+                    f"{member.name} (sheet {sheet})", batches, Account(warnings=account.warnings)
+                )
+        else:
+            yield Table(member.name, _batches(member, encoding, feed_header, account), account)
+
+    return Source(member.name, tables, member.optional)
+
+
+def _batches(
+    member: Member, encoding: str | None, feed_header: list[str], account: Account
+) -> Iterator[pa.Table]:
+    with member.path.open("rb") as file:
+        start = file.read(4)
+    if start == b"PAR1":
+        with pq.ParquetFile(member.path, pre_buffer=False, buffer_size=limits.MB) as parquet:
+            for batch in parquet.iter_batches(_ROWS_IN_A_BATCH, use_threads=False):
+                batch.validate(full=True)
+                yield pa.Table.from_batches([batch])
+        return
+    blocks = text.blocks(member, encoding, account)
+    first = next(blocks, b"")
+    blocks = chain([first], blocks)
+    if first.strip() in (b"", b"No data available"):
+        return
+    if first.lstrip()[:15].lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
+        raise NotAClickstreamError(
+            f"{member.name} is a web page or document, not a table. Export the data as CSV, "
+            "Excel, JSON or Parquet."
+        )
+    if records.is_json(first):
+        yield from records.read_records(member.name, blocks, account)
+    elif feed_header:
+        yield from delimited.read_escaped(feed_header, blocks, account)
+    else:
+        yield from delimited.read_delimited(member.name, blocks, account)
+
+
+def _frame_batches(frame: pd.DataFrame) -> Iterator[pa.Table]:
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    columns = []
+    for _, column in frame.items():
+        try:
+            columns.append(pa.array(column, from_pandas=True))
+        except (pa.ArrowException, OverflowError, TypeError):  # Mixed types.
+            columns.append(pa.array(column.astype("str"), from_pandas=True))
+    table = pa.Table.from_arrays(columns, [str(name) for name in frame.columns])
+    for start in range(0, max(len(table), 1), _ROWS_IN_A_BATCH):
+        yield table.slice(start, _ROWS_IN_A_BATCH)

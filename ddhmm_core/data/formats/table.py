@@ -1,0 +1,233 @@
+"""One file or sheet as flat named columns, whatever its format, read a batch at a time."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ddhmm_core.data import limits
+from ddhmm_core.data.account import BROKEN, CUT_OFF, EMPTY, NO_PAGE, REPEATED, Account
+from ddhmm_core.data.arrays import as_text, key, mask, present
+from ddhmm_core.data.formats.nested import RECORD, Extraction, Move, Route, route_name, routes
+from ddhmm_core.util.errors import InputError
+
+Batch = dict[str, pa.Array]
+
+POSITION = "(position)"
+"""Each item's place in its list, where rows hold lists of events."""
+
+_SAMPLE_ROWS = 1_000
+_PREFIX = re.compile(r"(?i)^(\*\.)?(event[_ ]?)?(params|parameters|properties)[_.: ]")
+_ACTION = re.compile(
+    r"(?i)actionDetails_(?P<n>\d+)_(?P<a>\w+)|(?P<b>\w+) \(actionDetails (?P<m>\d+)\)"
+)
+
+
+class Table:
+    """Nested fields have dotted names, and lists of events become one row an event."""
+
+    def __init__(self, name: str, batches: Iterator[pa.Table], account: Account) -> None:
+        self.name, self.account = name, account
+        self._rest = (self._without_empty(_named(batch)) for batch in batches)
+        self._first = pa.table({})
+        for self._first in self._rest:  # noqa: B020
+            if len(self._first):
+                break
+        self._routes: dict[str, Route] = {}
+        self._decimals: set[str] = set()
+        self._sample = _fold_actions(_spread(self._first))
+        self._samples: Batch = {}
+        self._discover()
+        self._index: dict[str, str] = {}
+        for column in self._routes:
+            self._index.setdefault(key(column), column)
+        for column in sorted(self._routes, key=lambda column: column.count(".")):
+            for short in (_PREFIX.sub("", column), column.partition(".")[2]):
+                self._index.setdefault(key(short), column)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._routes)
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self._first)
+
+    @property
+    def is_broken(self) -> bool:
+        return bool(self.account.left_out[BROKEN] or self.account.left_out[CUT_OFF])
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, in any letter case and with any punctuation."""
+        return name if name in self._routes else self._index.get(key(name)) if name else None
+
+    def expect(self, name: str) -> None:
+        """Add a JSON field too rare to be among the sampled rows, if others lie beside it."""
+        parent, _, leaf = name.rpartition(".")
+        beside = (
+            r for r in self._routes.values() if Move.PARSE in r and route_name(r[:-1]) == parent
+        )
+        if parent and not self.find(name) and (route := next(beside, None)):
+            self._routes[name], self._samples = (*route[:-1], leaf), {}
+
+    def sample(self, column: str) -> pa.Array:
+        """Some of a column's values as text, without the missing ones."""
+        if not self._samples:
+            self._samples = self._select(self._sample, self.columns, Account())
+        return as_text(self._samples[column]).drop_null()
+
+    def head(self, rows: int, columns: Iterable[str]) -> Batch:
+        batch = self._select(_fold_actions(self._first.slice(0, rows)), list(columns), Account())
+        return {name: as_text(values)[:rows] for name, values in batch.items()}
+
+    def batches(self, columns: Iterable[str], drop_repeats: bool) -> Iterator[Batch]:
+        """The named columns of every row. Can be run once.
+
+        A second thread reads one batch ahead, and counts in `account` until the last is out.
+        """
+        batches = self._batches(list(dict.fromkeys(columns)), drop_repeats)
+        with ThreadPoolExecutor(1) as thread:
+            ahead = thread.submit(next, batches, None)
+            while (batch := ahead.result()) is not None:
+                ahead = thread.submit(next, batches, None)
+                yield batch
+
+    def _batches(self, wanted: list[str], drop_repeats: bool) -> Iterator[Batch]:
+        last = None
+        for raw in chain([self._first], self._rest):
+            if len(raw) and drop_repeats:
+                repeats = _repeats(raw)
+                repeats[0] = last is not None and raw.slice(0, 1).equals(last)
+                last = raw.take([len(raw) - 1])
+                self.account.leave_out(REPEATED, repeats.sum())
+                raw = raw.filter(~repeats) if repeats.any() else raw
+            if len(raw):
+                yield self._select(_fold_actions(raw), wanted, self.account)
+
+    def _without_empty(self, raw: pa.Table) -> pa.Table:
+        empty = np.arange(len(raw))
+        for column in raw.columns:
+            if not len(empty):
+                return raw
+            values = column.take(empty).combine_chunks()
+            empty = empty[~present(as_text(values) if values.type == pa.string() else values)]
+        self.account.leave_out(EMPTY, len(empty))
+        return raw.take(np.delete(np.arange(len(raw)), empty)) if len(empty) else raw
+
+    def _discover(self) -> None:
+        found: dict[Route, None] = {}
+        for name, column in zip(self._sample.column_names, self._sample.columns, strict=True):
+            textual = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+            if not pa.types.is_nested(column.type):
+                found |= {} if name == RECORD else {(name,): None}
+                if not textual or not pc.any(pc.match_substring(column, "{")).as_py():
+                    continue
+            for value in column.drop_null().to_pylist():
+                for route, is_decimal in routes(value, (name,)):
+                    found[route] = None
+                    if is_decimal:
+                        self._decimals.add(str(route[-1]))
+        if len(found) > limits.MAX_COLUMNS:
+            raise InputError(
+                f"{self.name} has more than {limits.MAX_COLUMNS:,} fields. Export those you need."
+            )
+        # Only one list can become the rows, and a field that holds others is no column itself.
+        lists = [route[: route.index(Move.EACH)] for route in found if Move.EACH in route]
+        holders = {r[:n] for r in found for n in range(1, len(r)) if r[n] is not Move.PARSE}
+        for route in found:
+            if route not in holders and (
+                Move.EACH not in route or route[: len(lists[0])] == lists[0]
+            ):
+                self._routes.setdefault(route_name(route), route)
+        if lists:
+            self._routes[POSITION] = next(r for r in self._routes.values() if Move.EACH in r)
+
+    def _select(self, raw: pa.Table, columns: list[str], account: Account) -> Batch:
+        wanted = defaultdict(list)
+        for column in [*columns, *({POSITION} & set(self._routes))]:
+            wanted[self._routes[column][0]].append(self._routes[column][1:])
+        extraction = Extraction(self._decimals)
+        taken = {top: extraction.take(raw[top].combine_chunks(), r) for top, r in wanted.items()}
+        batch = {c: taken[self._routes[c][0]][self._routes[c][1:]] for c in columns}
+        if (parents := extraction.parents) is not None:
+            account.leave_out(NO_PAGE, len(raw) - len(np.unique(parents)))
+            for column in columns:
+                if column == POSITION:
+                    position = np.arange(len(parents)) - np.searchsorted(parents, parents)
+                    batch[column] = pa.array(position)
+                elif Move.EACH not in self._routes[column]:
+                    batch[column] = batch[column].take(parents)
+        return batch
+
+
+def _named(raw: pa.Table) -> pa.Table:
+    """With tidy, distinct column names."""
+    seen: Counter[str] = Counter()
+    names = []
+    for at, given in enumerate(raw.column_names, 1):
+        name = re.sub(r"^'(?=[=+\-@])", "", " ".join(given.split())) or f"column {at}"
+        while seen[name]:
+            name = f"{name} ({at})"
+        seen[name] += 1
+        names.append(name)
+    return raw.rename_columns(names)
+
+
+def _spread(raw: pa.Table) -> pa.Table:
+    """Rows from all over a batch, and the longest records, which have the rarer fields."""
+    if len(raw) <= _SAMPLE_ROWS:
+        return raw
+    drawn = np.random.default_rng(0).integers(0, len(raw), _SAMPLE_ROWS // 2)
+    rows = [np.arange(_SAMPLE_ROWS // 2), drawn]
+    if raw.column_names == [RECORD]:
+        rows.append(np.argsort(pc.binary_length(raw[RECORD]).to_numpy(), kind="stable")[-100:])
+    return raw.take(np.unique(np.concatenate(rows)))
+
+
+def _repeats(raw: pa.Table) -> np.ndarray:
+    """Which rows equal the row before in every column."""
+    rows = np.arange(1, len(raw))
+    for column in sorted(raw.columns, key=lambda column: pa.types.is_nested(column.type)):
+        if not len(rows):
+            break
+        these, before = column.take(rows), column.take(rows - 1)
+        try:
+            both_missing = pc.and_(
+                these.is_null(nan_is_null=True), before.is_null(nan_is_null=True)
+            )
+            rows = rows[mask(pc.or_kleene(pc.equal(these, before), both_missing))]
+        except pa.ArrowNotImplementedError:
+            rows = rows[np.array([a == b for a, b in zip(these, before, strict=True)], bool)]
+    repeats = np.zeros(len(raw), bool)
+    repeats[rows] = True
+    return repeats
+
+
+def _fold_actions(raw: pa.Table) -> pa.Table:
+    """Matomo's numbered action columns as the list of actions that they stand for."""
+    numbered: dict[str, dict[int, str]] = defaultdict(dict)
+    for name in raw.column_names:
+        if found := _ACTION.fullmatch(name):
+            numbered[(found["a"] or found["b"]).lower()][int(found["n"] or found["m"])] = name
+    if "type" not in numbered:
+        return raw
+    slots, rows = sorted(numbered["type"]), len(raw)
+    by_visit = np.arange(rows * len(slots)).reshape(len(slots), rows).T.ravel()
+
+    def stacked(field: str) -> pa.Array:
+        names = [numbered[field].get(slot) for slot in slots]
+        parts = [raw[name].combine_chunks() if name else pa.nulls(rows) for name in names]
+        return pa.concat_arrays([as_text(part) for part in parts]).take(by_visit)
+
+    fields = ["type", "url", "timestamp"]
+    actions = pa.StructArray.from_arrays([stacked(field) for field in fields], fields)
+    filled = present(actions.field("type"))
+    offsets = np.concatenate([[0], filled.reshape(rows, len(slots)).sum(axis=1).cumsum()])
+    lists = pa.ListArray.from_arrays(offsets.astype(np.int32), actions.filter(filled))
+    visits = raw.select([name for name in raw.column_names if not _ACTION.fullmatch(name)])
+    return visits.append_column("actionDetails", lists)

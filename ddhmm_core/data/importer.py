@@ -1,0 +1,119 @@
+"""The one way in: any export to sessions, with an account of every row."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ddhmm_core.data import account as outcomes
+from ddhmm_core.data import quality as faults
+from ddhmm_core.data.account import quoted
+from ddhmm_core.data.assemble import Assembled, assemble
+from ddhmm_core.data.categories.assign import unmatched_groups
+from ddhmm_core.data.collect import Events, collect
+from ddhmm_core.data.formats.sources import Input
+from ddhmm_core.data.options import ImportOptions, ImportReport, LedgerLine, Tally
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.data.vendors.layouts import GUESSED
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import Progress, portion, silent
+
+_EVENTS_REPORTED = 50
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def read_clickstream(
+    paths: Input, options: ImportOptions | None = None, progress: Progress = silent
+) -> Clickstream:
+    """Read files, archives and folders, or a DataFrame, into sessions of categorised views.
+
+    Raises InputError, with the cause and the remedy, if they cannot be used.
+    """
+    options = options or ImportOptions()
+    events = collect(paths, options, portion(progress, 0.0, 0.75))
+    return sessions_from(events, options, portion(progress, 0.75, 1.0))
+
+
+def sessions_from(
+    events: Events, options: ImportOptions, progress: Progress = silent
+) -> Clickstream:
+    """The second half of `read_clickstream`, which uses up `events`."""
+    progress("Forming sessions", 0.0)
+    made = assemble(events, options)
+    progress("Checking the sessions", 0.6)
+    columns = {name.partition(":")[2]: events.labels(name) for name in events.named("trait:")}
+    traits, verdicts = events.traits.choose(columns, made.rows, made.sessions, events.account)
+    sessions = replace(made.sessions, traits=traits, extras=_extras(events, made, options, traits))
+    report = _report(events, made, options).model_copy(update={"other_columns": verdicts})
+    progress("Checking the sessions", 1.0)
+    return Clickstream(sessions, report, _resolved(options, events, made, sessions))
+
+
+def _extras(
+    events: Events, made: Assembled, options: ImportOptions, traits: pd.DataFrame
+) -> pd.DataFrame:
+    extras = {}
+    for name in dict.fromkeys(options.extras):
+        if name in ("session_id", "step", "timestamp", "page", *traits.columns):
+            raise InputError(f"{quoted([name])} is already in use. Choose another numeric column.")
+        if f"extra:{name}" in events.columns:
+            extras[name] = events.numbers(f"extra:{name}")[made.rows]
+        else:
+            extras[name] = np.full(len(made.rows), np.nan)
+            events.account.warn(f"There is no column {quoted([name])}, so it is unknown here.")
+    return pd.DataFrame(extras, index=pd.RangeIndex(len(made.rows)))
+
+
+def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportReport:
+    sessions, found, account = made.sessions, made.categorised, events.account
+    purchases = int(made.is_event.sum())
+    kept = {outcomes.VIEWS: sessions.n_views - purchases, outcomes.PURCHASES: purchases}
+    ledger = [LedgerLine(outcome=name, rows=rows, kept=True) for name, rows in kept.items() if rows]
+    ledger += [LedgerLine(outcome=name, rows=rows) for name, rows in account.left_out.most_common()]
+    total = sum(line.rows for line in ledger)
+    unmatched = np.flatnonzero(found.unmatched & (made.page_views > 0))
+    unmatched_views = int(made.page_views[unmatched].sum())
+    warnings = [
+        *account.warnings,
+        *faults.lost_rows(account, total, events.unreadable_time),
+        *faults.doubtful_ids(pa.array(sessions.ids), sessions.lengths),
+        *faults.shared_ids(sessions, made.visitor),
+        *faults.odd_views(sessions, made.address),
+        *(() if options.reused else faults.odd_categories(sessions, unmatched_views)),
+    ]
+    rule_views = np.bincount(found.rule + 1, made.page_views, len(found.rules) + 1)[1:]
+    names = events.event_names.most_common(_EVENTS_REPORTED)
+    return ImportReport(
+        files=tuple(events.files),
+        layout=" and ".join(dict.fromkeys(plan.layout.title for plan in events.plans)),
+        guessed=any(plan.layout_key == GUESSED for plan in events.plans),
+        columns=events.roles(),
+        rows=total,
+        ledger=tuple(ledger),
+        warnings=tuple(warnings),
+        events=tuple(Tally(name=name.split("?")[0][:200], rows=rows) for name, rows in names),
+        rule_views=tuple(rule_views.astype(int).tolist()),
+        unmatched_views=unmatched_views,
+        unmatched=unmatched_groups(made.pages.take(unmatched), made.page_views[unmatched]),
+        data_end=None if made.data_end is None else _EPOCH + timedelta(microseconds=made.data_end),
+    )
+
+
+def _resolved(
+    options: ImportOptions, events: Events, made: Assembled, sessions: Sessions
+) -> ImportOptions:
+    """The options with every guess written in."""
+    layouts = {plan.layout_key for plan in events.plans}
+    levels = (level for _, trait in sessions.traits.items() for level in trait.cat.categories)
+    return options.changed(
+        layout=layouts.pop() if len(layouts) == 1 else None,
+        columns=events.roles(),
+        day_first=events.day_first,
+        rules=made.categorised.rules,
+        builtin_rules=options.builtin_rules and not made.categorised.has_urls,
+        traits=tuple(sessions.traits.columns),
+        spellings=tuple(dict.fromkeys((*options.spellings, *sessions.categories, *levels))),
+    )

@@ -1,0 +1,190 @@
+"""How to read a clickstream, and the account of how one was read."""
+
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from ddhmm_core.data.limits import MAX_RULE_LENGTH, MAX_RULES
+from ddhmm_core.util.errors import InputError
+
+LEAVE_OUT = "Leave out"
+"""The category that a rule gives to requests that are not pages."""
+
+Names = tuple[str, ...]
+
+
+class DateOrderError(InputError):
+    """The dates do not say whether the day or the month comes first."""
+
+
+class TooManyCategoriesError(InputError):
+    """There are more categories than the model takes."""
+
+
+class NotAClickstreamError(InputError):
+    """A file is not a table, or lacks the columns that every clickstream has."""
+
+
+class EmptyFileError(InputError):
+    """A file has no rows."""
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Rule(_Record):
+    """Gives a category to the pages that match. The first matching rule wins."""
+
+    pattern: str = Field(min_length=1, max_length=MAX_RULE_LENGTH)
+    """A whole path or page name, with `*` for any text; or `re:` and a regular expression."""
+    category: str = Field(min_length=1, max_length=200)
+    note: str = Field(default="", max_length=200)
+
+
+class Columns(_Record):
+    """The columns that play each role: None to guess, empty for none."""
+
+    session: Names | None = Field(default=None, description="Session id")
+    visitor: Names | None = Field(default=None, description="Visitor or device id")
+    user: Names | None = Field(default=None, description="Signed-in user id")
+    time: Names | None = Field(default=None, description="Date and time")
+    clock: Names | None = Field(default=None, description="Time of day, if apart from the date")
+    sequence: Names | None = Field(default=None, description="Order of the views")
+    page: Names | None = Field(default=None, description="Page (a URL or a category)")
+    journey: Names | None = Field(default=None, description="List of a session's pages")
+    event: Names | None = Field(default=None, description="Event name")
+    event_id: Names | None = Field(default=None, description="Event id")
+    user_agent: Names | None = Field(default=None, description="User agent")
+    device: Names | None = Field(default=None, description="Kind of device")
+    visit_number: Names | None = Field(default=None, description="Visitor's visit number")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _one_or_several(cls, names: Any) -> Any:
+        return (names,) if isinstance(names, str) else names
+
+
+class ImportOptions(_Record):
+    """Every choice of the importer. What is left at None is guessed from the files."""
+
+    layout: str | None = None
+    columns: Columns = Columns()
+    encoding: str | None = None
+    timezone: str = "UTC"
+    """The shop's zone. Times with no offset are in it, unless the layout says they are UTC."""
+    day_first: bool | None = None
+    timeout_minutes: float = Field(default=30.0, gt=0, le=525_600)
+    collapse_reloads: bool = False
+    view_events: Names | None = None
+    purchase_events: Names | None = None
+    rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES)
+    builtin_rules: bool = True
+    """Whether the built-in rules follow `rules`."""
+    merge_rare: bool = False
+    """Past the limit on categories, merge the rarest into Other instead of refusing."""
+    traits: Names | None = None
+    extras: Names = ()
+    """The user's own numeric columns, one value a view."""
+    spellings: Names = ()
+    """How to spell categories and trait values that come in several letter cases."""
+    data_end: AwareDatetime | None = None
+    """When the data ends, if not at its last view."""
+    reused: bool = False
+    """The options come from other data: what these files lack is reported, not refused."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            for known in available_timezones():
+                if known.casefold() == name.strip().casefold():
+                    return known
+        raise ValueError(f"'{name}' is not a time zone. Use a name such as Europe/Berlin or UTC")
+
+    def changed(self, **changes: Any) -> "ImportOptions":
+        """A copy with some choices changed. Raises InputError if one is not allowed."""
+        try:
+            return ImportOptions(**{**dict(self), **changes})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            name = str(problem["loc"][0]).replace("_", " ")
+            reason = problem["msg"].removeprefix("Value error, ")
+            raise InputError(f"Change the {name} option: {reason}.") from None
+
+    def for_new_file(self) -> "ImportOptions":
+        """The same meaning of sessions, categories and traits, for a file of any layout."""
+        columns = Columns(**{role: names for role, names in self.columns if names})
+        return self.changed(
+            layout=None, columns=columns, encoding=None, day_first=None, data_end=None, reused=True
+        )
+
+
+class LedgerLine(_Record):
+    """What became of some of the input rows."""
+
+    outcome: str
+    rows: int
+    kept: bool = False
+
+
+class Tally(_Record):
+    """How many rows carry a name."""
+
+    name: str
+    rows: int
+
+
+class UrlGroup(_Record):
+    """Pages that no rule matches, and the pattern that would."""
+
+    pattern: str
+    views: int
+    pages: int
+    example: str
+
+
+class OtherColumn(_Record):
+    """A column that could be a trait, and why it is not one (empty if it is)."""
+
+    name: str
+    reason: str = ""
+
+
+class ImportReport(_Record):
+    """What was read, and what became of every row."""
+
+    files: Names = ()
+    layout: str = ""
+    """The layout's name in words."""
+    guessed: bool = False
+    """Whether no known layout fitted, so that the columns are a guess."""
+    columns: Columns = Columns()
+    rows: int = 0
+    """Rows read. A row that lists several pages counts once for each."""
+    ledger: tuple[LedgerLine, ...] = ()
+    """Adds up to `rows`."""
+    warnings: Names = ()
+    events: tuple[Tally, ...] = ()
+    """The most frequent event names."""
+    rule_views: tuple[int, ...] = ()
+    """The views that each of the resolved rules decided."""
+    unmatched_views: int = 0
+    unmatched: tuple[UrlGroup, ...] = ()
+    other_columns: tuple[OtherColumn, ...] = ()
+    data_end: datetime | None = None
+
+
+class Preview(_Record):
+    """A first look at some files."""
+
+    file: str = ""
+    rows: dict[str, list[str | None]] = {}
+    """The file's first rows, with the columns that have a role first."""
+    columns: list[str] = []
+    """Those of the first few files."""
+    guess: Columns = Columns()

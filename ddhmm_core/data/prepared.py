@@ -1,0 +1,46 @@
+"""The importer's result, which loads without any of the importer."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from ddhmm_core.data.options import ImportOptions, ImportReport
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.util.storage import write_text
+
+SESSIONS_FILE = "sessions.parquet"
+IMPORT_FILE = "import.json"
+
+
+class _Stored(BaseModel):
+    options: ImportOptions
+    report: ImportReport
+
+
+@dataclass(frozen=True, eq=False)
+class Clickstream:
+    """Sessions, the account of how they were read, and options that pin every guess."""
+
+    sessions: Sessions
+    report: ImportReport
+    options: ImportOptions
+
+    def save(self, folder: Path) -> None:
+        """Write `sessions.parquet` and `import.json`."""
+        folder.mkdir(parents=True, exist_ok=True)
+        self.sessions.save(folder / SESSIONS_FILE)
+        stored = _Stored(options=self.options, report=self.report)
+        write_text(folder / IMPORT_FILE, stored.model_dump_json(indent=1))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Clickstream":
+        """Read what `save` wrote. Damaged files raise OSError, ValueError or KeyError."""
+        options, report = load_account(folder)
+        return cls(Sessions.load(folder / SESSIONS_FILE), report, options)
+
+
+def load_account(folder: Path) -> tuple[ImportOptions, ImportReport]:
+    """A saved clickstream's options and report, without its sessions."""
+    stored = _Stored.model_validate_json((folder / IMPORT_FILE).read_bytes())
+    return stored.options, stored.report

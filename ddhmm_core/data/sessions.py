@@ -1,0 +1,201 @@
+"""Sessions as flat arrays with offsets: what the importer makes and everything else reads."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ddhmm_core.util.storage import atomic
+
+ORDER = "Order"
+EXIT = "Exit"
+STANDARD_CATEGORIES = (
+    "Home", "Account", "Overview", "Search", "Product", "Marketing", "Community", "Info",
+    "Cart", "Checkout", "Other", ORDER,
+)  # fmt: skip
+MAX_CATEGORIES = 30
+
+
+def spans(starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions covered by runs of `lengths` from `starts`, and the runs' new offsets."""
+    offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths), offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """Every view of every session, those after a purchase included.
+
+    Session `i` owns views `offsets[i]:offsets[i + 1]`, at least one. The importer orders
+    sessions by start time, or as in the file where there are no times.
+    """
+
+    ids: pd.Index
+    """Distinct text, one a session."""
+    offsets: np.ndarray
+    """int64, one more than there are sessions."""
+    pages: np.ndarray
+    """int16, a view's position in `categories`."""
+    categories: tuple[str, ...]
+    """Never holds `Exit`. `Order` is a purchase."""
+    times: np.ndarray | None
+    """int64 microseconds since 1970 in UTC, one a view; None if the data has only an order."""
+    unfinished: np.ndarray
+    """bool, one a session: it may go on after the data's end, so it gets no Exit."""
+    traits: pd.DataFrame
+    """A row a session; every column is categorical with text levels, missing allowed."""
+    extras: pd.DataFrame
+    """The user's own numeric columns, a row a view. Usually has no columns."""
+    timezone: str = "UTC"
+    """The shop's zone, which decides weekends and times of day."""
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def n_views(self) -> int:
+        return len(self.pages)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """Views in each session."""
+        return np.diff(self.offsets)
+
+    @property
+    def steps(self) -> np.ndarray:
+        """Each view's position in its session, from 1."""
+        return np.arange(1, self.n_views + 1) - np.repeat(self.offsets[:-1], self.lengths)
+
+    @cached_property
+    def order_step(self) -> np.ndarray:
+        """The step of each session's first purchase, or 0."""
+        found = np.zeros(len(self), np.int64)
+        if ORDER in self.categories:
+            views = np.flatnonzero(self.pages == self.categories.index(ORDER))
+            owners = np.searchsorted(self.offsets, views, side="right") - 1
+            buyers, first = np.unique(owners, return_index=True)
+            found[buyers] = views[first] - self.offsets[buyers] + 1
+        return found
+
+    @property
+    def purchased(self) -> np.ndarray:
+        return self.order_step > 0
+
+    @property
+    def exited(self) -> np.ndarray:
+        """Whether each session is known to have ended without a purchase."""
+        return ~self.purchased & ~self.unfinished
+
+    @property
+    def modelled_lengths(self) -> np.ndarray:
+        """Views that the model sees in each session: up to and including the first purchase."""
+        return np.where(self.purchased, self.order_step, self.lengths)
+
+    def exit_labels(self) -> np.ndarray:
+        """Per view: 1 if the visitor left after it, 0 if not, -1 if it has no label.
+
+        There is no label from the first purchase on, or for an unfinished session's last view.
+        """
+        labels = np.zeros(self.n_views, np.int8)
+        labels[self.offsets[1:] - 1] = np.where(self.unfinished, -1, 1)
+        order_step = np.repeat(self.order_step, self.lengths)
+        labels[(order_step > 0) & (self.steps >= order_step)] = -1
+        return labels
+
+    def take(self, which: np.ndarray | slice) -> "Sessions":
+        """The sessions picked by positions, a mask or a slice."""
+        chosen = np.arange(len(self))[which]
+        views, offsets = spans(self.offsets[chosen], self.lengths[chosen])
+        return replace(
+            self,
+            ids=self.ids[chosen],
+            offsets=offsets,
+            pages=self.pages[views],
+            times=None if self.times is None else self.times[views],
+            unfinished=self.unfinished[chosen],
+            traits=self.traits.iloc[chosen].reset_index(drop=True),
+            extras=self.extras.iloc[views].reset_index(drop=True),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a view: `session_id, step, timestamp, page`, traits and the user's columns."""
+        owners = np.repeat(np.arange(len(self)), self.lengths)
+        times = np.full(self.n_views, "NaT", "M8[us]") if self.times is None else self.times
+        views = pd.DataFrame(
+            {
+                "session_id": self.ids[owners],
+                "step": self.steps,
+                "timestamp": pd.DatetimeIndex(times.view("M8[us]"), tz="UTC").tz_convert(
+                    self.timezone
+                ),
+                "page": pd.Categorical.from_codes(self.pages, pd.Index(self.categories)),
+            }
+        )
+        traits = self.traits.iloc[owners].reset_index(drop=True)
+        return pd.concat([views, traits, self.extras], axis=1)
+
+    def save(self, path: Path) -> None:
+        """Write one Parquet file with a row a session."""
+
+        def nested(values: np.ndarray) -> pa.Array:
+            return pa.LargeListArray.from_arrays(self.offsets, values)
+
+        columns = {
+            "id": pa.array(self.ids, pa.large_string()),
+            "pages": nested(self.pages),
+            "unfinished": pa.array(self.unfinished),
+        }
+        if self.times is not None:
+            columns["times"] = nested(self.times)
+        for name, trait in self.traits.items():
+            columns[f"trait:{name}"] = pa.array(trait.cat.codes.to_numpy())
+        for name, extra in self.extras.items():
+            columns[f"extra:{name}"] = nested(extra.to_numpy(np.float64))
+        about = {
+            "categories": self.categories,
+            "timezone": self.timezone,
+            "traits": {name: list(trait.cat.categories) for name, trait in self.traits.items()},
+            "extras": list(self.extras.columns),
+        }
+        with atomic(path) as scratch:
+            table = pa.table(columns, metadata={"ddhmm": json.dumps(about)})
+            pq.write_table(table, scratch, compression="zstd", write_page_checksum=True)
+
+    @classmethod
+    def load(cls, path: Path) -> "Sessions":
+        """Read what `save` wrote. Raises ValueError if the arrays do not fit together."""
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            table = file.read()
+        about = json.loads(table.schema.metadata[b"ddhmm"])
+        lengths = table["pages"].combine_chunks().value_lengths().to_numpy()
+
+        def flat(name: str, dtype: type) -> np.ndarray:
+            values: np.ndarray = np.array(table[name].combine_chunks().flatten(), dtype)
+            if len(values) != lengths.sum():
+                raise ValueError(f"column {name} has the wrong length")
+            return values
+
+        pages = flat("pages", np.int16)
+        if (lengths < 1).any() or ((pages < 0) | (pages >= len(about["categories"]))).any():
+            raise ValueError("a session is empty or has an unknown page")
+        traits = {
+            name: pd.Categorical.from_codes(table[f"trait:{name}"].to_numpy(), levels)
+            for name, levels in about["traits"].items()
+        }
+        extras = {name: flat(f"extra:{name}", np.float64) for name in about["extras"]}
+        return cls(
+            ids=pd.Index(table["id"].to_pandas(), dtype="str").rename(None),
+            offsets=np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]),
+            pages=pages,
+            categories=tuple(about["categories"]),
+            times=flat("times", np.int64) if "times" in table.column_names else None,
+            unfinished=np.array(table["unfinished"], bool),
+            traits=pd.DataFrame(traits, index=pd.RangeIndex(len(table))),
+            extras=pd.DataFrame(extras, index=pd.RangeIndex(len(pages))),
+            timezone=about["timezone"],
+        )

@@ -1,0 +1,1 @@
+"""Which analytics tool wrote a table, and which column plays which role."""

@@ -1,0 +1,44 @@
+"""The checks of a fit, graded pass, review or fail. They run once, as the fit's last step."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.diagnostics.checks import chains, predictive, priors, search, states
+from ddhmm_core.diagnostics.health import Health
+from ddhmm_core.diagnostics.traffic import describe
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.results.profiles import StateProfile
+
+if TYPE_CHECKING:
+    from ddhmm_core.inference.estimation import Estimate
+
+
+def assess(
+    fit: "Estimate", profiles: Sequence[StateProfile], settings: FitSettings, training: Sessions
+) -> Health:
+    """Check a fit against a sample of the sessions that it learnt from."""
+    model, report = fit.model, fit.report
+    real = describe(training, settings.min_pages, settings.max_pages)
+    simulated = predictive.simulate_traffic(model, training, settings)
+    narrowing = priors.narrowing(model, settings)
+    slowest, loo = [], None
+    if report.convergence:
+        convergence = chains.check_chains(report.convergence)
+        slowest = chains.slowest(fit.trace, report.convergence)
+    else:
+        convergence = [search.check_peak(report), search.check_intervals(report)]
+    checks = [
+        *convergence,
+        search.check_optima(report.optima),
+        states.check_sizes([profile.share for profile in profiles]),
+        states.check_distinct(model, training),
+        priors.check_priors(narrowing),
+        *predictive.check_predictions(real, simulated),
+    ]
+    if fit.trace.log_likelihood is not None:
+        loo = chains.cross_validate(fit.trace.log_likelihood)
+        checks.append(chains.check_influence(loo))
+    return Health(
+        checks=checks, real=real, simulated=simulated, narrowing=narrowing, slowest=slowest, loo=loo
+    )

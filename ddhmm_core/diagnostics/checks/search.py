@@ -1,0 +1,84 @@
+"""Checks of the search for the best fit, and of the quick fit's approximate intervals."""
+
+from collections.abc import Sequence
+
+from ddhmm_core.diagnostics.health import Check
+from ddhmm_core.inference.report import EstimationReport, Optimum
+
+CLOSE_GAP = 0.001
+"""Log posterior for each view within which another optimum explains the data about as well."""
+SAME_STORY = 0.9
+"""The share of views on whose state two optima must agree to tell the same story."""
+
+_GROUPS = {
+    "start": "the start shares",
+    "theta": "the length of stays",
+    "c": "how stays change with time",
+    "mu": "where visitors go next",
+    "delta": "how the next state changes with time",
+    "spread": "the differences between visitors",
+    "emissions": "the pages that each state visits",
+}
+
+
+def check_peak(report: EstimationReport) -> Check:
+    return Check.graded(
+        "peak", "Did the search finish?", "pass" if report.converged else "fail",
+        finding="The search ended where no small change improves the fit."
+        if report.converged
+        else "The search stopped while the fit could still improve, so the estimates and their "
+        "intervals may be wrong.",
+        remedy="Fit again with fewer states or more starts.",
+        rule="Fail unless the gradient of the log posterior has vanished at the reported mode.",
+    )  # fmt: skip
+
+
+def check_intervals(report: EstimationReport) -> Check:
+    groups = "; ".join(_GROUPS.get(group, group) for group in report.uneven)
+    return Check.graded(
+        "intervals", "Do the approximate intervals hold?", "review" if groups else "pass",
+        finding=f"The quick fit's intervals may be too narrow or lopsided for: {groups}."
+        if groups
+        else "A quick fit's intervals run somewhat narrow. Nothing suggests these are far off.",
+        remedy="Upgrade to NUTS before you quote those intervals. Exit risks do not use them.",
+        rule="Review if the posterior of a group of parameters is far from the normal shape that "
+        "the Laplace approximation assumes.",
+    )  # fmt: skip
+
+
+def is_rival(optimum: Optimum) -> bool:
+    """Whether it fits about as well as the best, with other states."""
+    return optimum.gap_per_view < CLOSE_GAP and optimum.agreement < SAME_STORY
+
+
+def check_optima(optima: Sequence[Optimum]) -> Check:
+    finished = sum(optimum.starts for optimum in optima)
+    agreeing = sum(optimum.starts for optimum in optima if optimum.agreement >= SAME_STORY)
+    rivals = [optimum for optimum in optima if is_rival(optimum)]
+    remedy = "Fit again with more starts, and see whether the same states return."
+    if rivals:
+        finding = (
+            "Another solution fits almost as well, yet puts "
+            f"{1 - min(rival.agreement for rival in rivals):.0%} of page views in other states."
+        )
+        remedy = (
+            "Read the states as one of several ways to group these visits. Fewer states or more "
+            "sessions usually settle it."
+        )
+    elif finished == 1:
+        finding = "Only one search was run to its end, so a better solution may exist."
+    elif agreeing == 1:
+        finding = (
+            f"Only one of the {finished} searches run to their end found these states. The others "
+            "fit worse, but a better solution may exist."
+        )
+    else:
+        finding = f"{agreeing} of the {finished} searches run to their end found these states."
+        finding += " The rest fit worse." * (agreeing < finished)
+    return Check.graded(
+        "optima", "Does one solution stand out?", "review" if rivals or agreeing == 1 else "pass",
+        finding=finding, remedy=remedy,
+        rule=f"Review if another optimum is within {CLOSE_GAP} log posterior a view of the best "
+        f"and agrees on the state of under {SAME_STORY:.0%} of views, or if no second climb "
+        "reached the best one's states.",
+    )  # fmt: skip

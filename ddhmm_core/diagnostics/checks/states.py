@@ -1,0 +1,54 @@
+"""Checks that every state is used, and that no two are the same."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddhmm_core.data.selection import sample_of
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.diagnostics.health import Check
+from ddhmm_core.model.fitted import FittedModel
+
+SMALLEST_SHARE = 0.01
+ALIKE = 0.9
+_ROWS = 300
+_FEWER = "Fit again with fewer states, or let ddhmm compare 2 to 6 states."
+_NO_FEWER = "These visits may not fall into states at all. Try more sessions or finer categories."
+
+
+def _remedy(states: int) -> str:
+    return _FEWER if states > 2 else _NO_FEWER
+
+
+def check_sizes(shares: Sequence[float]) -> Check:
+    """`shares` are the states' shares of page views."""
+    empty = [state for state, share in enumerate(shares) if share < SMALLEST_SHARE]
+    finding = f"The smallest state holds {min(shares):.1%} of page views"
+    return Check.graded(
+        "sizes", "Is every state used?", "review" if empty else "pass",
+        finding=finding + (", too few to say much about it." if empty else "."),
+        remedy=_remedy(len(shares)), states=empty,
+        rule=f"Review if a state holds under {SMALLEST_SHARE:.0%} of the training views.",
+    )  # fmt: skip
+
+
+def overlaps(model: FittedModel, sessions: Sessions) -> np.ndarray:
+    """[K, K]: the probability that two states' next symbols share, averaged over real views."""
+    sessions = sample_of(sessions, _ROWS)
+    rows = model.spec.design.view_rows(sessions)
+    rows = rows[rows[:, 0] != 0]
+    chances = np.array([model.point.emissions(row) for row in rows[:: -(-len(rows) // _ROWS)]])
+    return np.minimum(chances[:, :, None], chances[:, None, :]).sum(axis=-1).mean(axis=0)
+
+
+def check_distinct(model: FittedModel, sessions: Sessions) -> Check:
+    shared = np.triu(overlaps(model, sessions), 1)
+    alike = np.argwhere(shared > ALIKE).ravel().tolist()
+    finding = f"The two most similar states overlap by {shared.max():.0%} in what visitors do next"
+    return Check.graded(
+        "distinct", "Do the states differ?", "review" if alike else "pass",
+        finding=finding + (", so the data can hardly tell them apart." if alike else "."),
+        remedy=_remedy(model.spec.states), states=alike,
+        rule=f"Review if two states' emission probabilities overlap by more than {ALIKE:.0%} (one "
+        "minus the total variation distance), averaged over the covariates of real views.",
+    )  # fmt: skip

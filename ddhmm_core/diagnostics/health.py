@@ -1,0 +1,93 @@
+"""Whether a fit can be believed: the record of its checks, which `analysis.checks` makes."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from pydantic import BaseModel
+
+from ddhmm_core.diagnostics.coordinates import Coordinate
+from ddhmm_core.diagnostics.traffic import Traffic
+
+Grade = Literal["pass", "review", "fail"]
+GRADES: tuple[Grade, ...] = ("pass", "review", "fail")
+
+
+def worst(grades: Iterable[Grade]) -> Grade:
+    return max(grades, key=GRADES.index, default="pass")
+
+
+class Check(BaseModel):
+    """All texts are plain. They name no state, since states can be renamed."""
+
+    key: str = ""
+    title: str
+    grade: Grade
+    finding: str
+    next_step: str
+    """Empty for a pass."""
+    rule: str = ""
+    """How the grade is decided, in an analyst's words."""
+    states: list[int] = []
+    """The states that the finding is about."""
+
+    @classmethod
+    def graded(
+        cls, key: str, title: str, grade: Grade, *, finding: str, remedy: str, rule: str,
+        states: Iterable[int] = (),
+    ) -> "Check":  # fmt: skip
+        """A check that keeps its remedy and its states only if it does not pass."""
+        passed = grade == "pass"
+        return cls(
+            key=key, title=title, grade=grade, finding=finding, rule=rule,
+            next_step="" if passed else remedy, states=[] if passed else sorted(set(states)),
+        )  # fmt: skip
+
+    def named(self, state_names: Sequence[str]) -> str:
+        """The finding, with the states that it is about."""
+        names = ", ".join(f"“{state_names[state]}”" for state in self.states)
+        return f"{self.finding} This concerns {names}." if names else self.finding
+
+
+class Narrowing(BaseModel):
+    estimate: Coordinate
+    width: float
+    """The posterior's spread as a share of the prior's."""
+
+
+class Loo(BaseModel):
+    """Leave-one-out cross-validation over training sessions."""
+
+    sessions: int
+    elpd: float
+    standard_error: float
+    effective_parameters: float
+    unreliable: int
+    """Sessions whose Pareto k is too high."""
+
+
+class Health(BaseModel):
+    """`health.json`: the checks, convergence first, and the evidence that pages show."""
+
+    checks: list[Check]
+    real: Traffic = Traffic()
+    """The training sessions. Scoring measures drift against this."""
+    simulated: Traffic = Traffic()
+    narrowing: list[Narrowing] = []
+    slowest: list[Coordinate] = []
+    """NUTS: the estimates with the highest R-hat and the lowest effective sample size."""
+    loo: Loo | None = None
+
+    @property
+    def grade(self) -> Grade:
+        return worst(check.grade for check in self.checks)
+
+    @property
+    def verdict(self) -> str:
+        """The grade in a sentence."""
+        count = sum(check.grade == self.grade for check in self.checks)
+        some = f"{count} of {len(self.checks)} checks"
+        return {
+            "pass": f"The fit passed all {count} checks.",
+            "review": f"The fit is usable, but {some} need{'s' * (count == 1)} a look.",
+            "fail": f"The fit failed {some}, so do not rely on its numbers.",
+        }[self.grade]

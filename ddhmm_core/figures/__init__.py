@@ -1,1 +1,0 @@
-"""Table in, Plotly figure out; and the report."""

@@ -1,0 +1,169 @@
+"""The tuned likelihood and gradient. `reference.py` is its slow, readable twin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddhmm_core.model.fast.emissions import project, project_back, soften, soften_back
+from ddhmm_core.model.fast.lanes import LANES, keep_loops_rolled, load, store, total
+from ddhmm_core.model.fast.packing import TILE_STEPS, Packed, aligned_zeros
+from ddhmm_core.model.fast.recursion import Sweep, backward, forward
+from ddhmm_core.model.spec import Shape, Spec
+from ddhmm_core.model.transitions import fill_moves, pull_back
+from ddhmm_core.util.compiled import routine
+
+
+class Work(NamedTuple):
+    """One thread's tables and buffers, reused from call to call."""
+
+    blocks: np.ndarray
+    """For state, shared, exit and jump effects: (first output, end, first column, end)."""
+    cells: np.ndarray
+    """For each effect in the full vector, its flat place in `weights`."""
+    weights: np.ndarray
+    by_weights: np.ndarray
+    out: np.ndarray
+    chances: np.ndarray
+    nodes: np.ndarray
+    node_weights: np.ndarray
+    moves: np.ndarray
+    counts: np.ndarray
+
+
+def _weight_blocks(shape: Shape) -> tuple[np.ndarray, list[int]]:
+    k, m = shape.states, shape.symbols
+    a = shape.state_columns
+    b = a + shape.shared_columns
+    outputs = [k * m, m if shape.shared_columns else 0, 1, k * k if shape.jump_columns else 0]
+    columns = [(0, a), (a, b), (b, b + shape.exit_columns), (0, shape.jump_columns)]
+    ends = np.cumsum([count if count == 1 else -(-count // 4) * 4 for count in outputs])
+    return np.column_stack([np.append(0, ends[:-1]), ends, np.array(columns)]), outputs
+
+
+def allocate(spec: Spec, longest: int) -> tuple[Work, Sweep, np.ndarray | None]:
+    """The buffers for sessions of up to `longest` symbols."""
+    shape = spec.shape
+    k, groups, ages = shape.states, shape.groups, min(shape.ages, longest)
+    blocks, outputs = _weight_blocks(shape)
+    size = (blocks[-1, 1], len(spec.design.columns) + 4)
+    places = np.arange(np.prod(size)).reshape(size)
+    cells = [
+        places[first : first + count, left:right].ravel()
+        for (first, _, left, right), count in zip(blocks, outputs, strict=True)
+    ]
+    steps = TILE_STEPS + longest + 4
+    moves = np.zeros((groups, k, k, ages))
+    moves[:] = np.eye(k)[:, :, None]
+    nodes, node_weights = spec.nodes
+    work = Work(
+        blocks=blocks,
+        cells=np.concatenate(cells),
+        weights=np.zeros(size),
+        by_weights=np.zeros(size),
+        out=aligned_zeros((steps, size[0], LANES)),
+        chances=aligned_zeros((steps, 2, k, LANES)),
+        nodes=nodes,
+        node_weights=node_weights,
+        moves=moves,
+        counts=np.zeros_like(moves),
+    )
+
+    def vectors(count: int) -> np.ndarray:
+        return aligned_zeros((count, LANES))
+
+    sweep = Sweep(
+        groups=groups,
+        states=k,
+        ages=ages,
+        start=np.zeros(groups * k),
+        moves=moves.reshape(-1),
+        predicted=vectors(groups * k * int(np.minimum(np.arange(1, longest + 1), ages).sum())),
+        mass=vectors(groups * k),
+        weights=vectors(longest * k),
+        later=vectors(2 * groups * k * ages),
+        sensitivity=vectors(moves.size),
+        step_sensitivity=vectors(moves.size),
+        start_counts=vectors(k),
+    )
+    return work, sweep, vectors(moves.size) if shape.jump_columns else None
+
+
+@routine
+def _set_up(full: np.ndarray, shape: Shape, work: Work, sweep: Sweep) -> None:
+    k = shape.states
+    mu, delta, spread, effects = 3 * k, 3 * k + k * k, 3 * k + 2 * k * k, 3 * k + 3 * k * k
+    weight = 0.0
+    for s in range(k):
+        weight += np.exp(full[s])
+        store(sweep.start_counts, s, 0.0)
+    for i in range(len(sweep.start)):
+        sweep.start[i] = work.node_weights[i // k] * np.exp(full[i % k]) / weight
+    if not shape.static:
+        fill_moves(
+            full[k:], full[2 * k :], full[mu:], full[delta:], full[spread:], work.nodes, work.moves
+        )
+    for i in range(len(sweep.moves)):
+        store(sweep.sensitivity, i, 0.0)
+    for i in range(len(work.cells)):
+        work.weights.flat[work.cells[i]] = full[effects + i]
+        work.by_weights.flat[work.cells[i]] = 0.0
+
+
+@routine
+def _collect(
+    full: np.ndarray, shape: Shape, work: Work, sweep: Sweep, gradient: np.ndarray
+) -> None:
+    k = shape.states
+    spread, effects = 3 * k + 2 * k * k, 3 * k + 3 * k * k
+    sessions = 0.0
+    for s in range(k):
+        sessions += total(load(sweep.start_counts, s))
+    for s in range(k):
+        expected = sessions * sweep.start[s] / work.node_weights[0]
+        gradient[s] += total(load(sweep.start_counts, s)) - expected
+    if not shape.static:
+        for i in range(len(sweep.moves)):
+            work.counts.flat[i] = total(load(sweep.sensitivity, i)) * sweep.moves[i]
+        pull_back(
+            full[k:], full[2 * k :], full[spread:], work.nodes, work.moves, work.counts,
+            gradient[k:],
+        )  # fmt: skip
+    for i in range(len(work.cells)):
+        gradient[effects + i] += work.by_weights.flat[work.cells[i]]
+
+
+@routine
+def evaluate(
+    full: np.ndarray,
+    shape: Shape,
+    data: Packed,
+    work: Work,
+    sweep: Sweep,
+    tilted: np.ndarray | None,
+    likelihoods: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Write each session's log-likelihood, and add their gradient by `full` to `gradient`."""
+    keep_loops_rolled()
+    _set_up(full, shape, work, sweep)
+    k, out, chances, blocks = shape.states, work.out, work.chances, work.blocks
+    for tile in range(len(data.tiles) - 1):
+        origin = data.blocks[data.tiles[tile]]
+        steps = data.blocks[data.tiles[tile + 1]] - origin
+        x = data.x[origin:]
+        for i in range(len(blocks)):
+            project(x, steps, work.weights, blocks[i], out)
+        for block in range(data.tiles[tile], data.tiles[tile + 1]):
+            step = data.blocks[block]
+            first, length = step - origin, data.blocks[block + 1] - step
+            for t in range(length):
+                exit_possible = t >= shape.min_pages
+                soften(out, first + t, blocks, k, exit_possible, data.symbols, step + t, chances)
+            jumps = blocks[3, 0]
+            last = forward(sweep, first, length, chances, out, jumps, tilted, likelihoods, block)
+            backward(sweep, first, length, chances, out, jumps, tilted, data.symbols, step, last)
+            for t in range(length):
+                soften_back(out, first + t, blocks, k, data.symbols, step + t, chances)
+        for i in range(len(blocks)):
+            project_back(x, steps, work.by_weights, blocks[i], out)
+    _collect(full, shape, work, sweep, gradient)

@@ -1,0 +1,1 @@
+"""Algorithms that take one view at a time: the filter, the smoother and Viterbi."""

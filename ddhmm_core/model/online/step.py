@@ -1,0 +1,209 @@
+"""One session, one symbol at a time: the steps that filtering, decoding and simulation share.
+
+A belief is an array [group, state, age - 1] of probabilities, of which the first `live` ages are
+in use. The order for each symbol is `advance` (not before the first), `emit`, `observe`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from ddhmm_core.features.history import UNKNOWN_PAGE
+from ddhmm_core.model.fast.lanes import LANES, LOWEST_EXPONENT, exp, load, store
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.spec import Spec
+from ddhmm_core.model.transitions import fill_moves
+from ddhmm_core.util.compiled import inlined, routine, summing_routine
+
+
+class Tables(NamedTuple):
+    """One set of parameter values, ready for compiled code."""
+
+    start: np.ndarray
+    """[group, state]."""
+    moves: np.ndarray
+    """[group, from, to, age - 1]: staying on the diagonal, jumping off it."""
+    state_effects: np.ndarray
+    shared_effects: np.ndarray
+    exit_effects: np.ndarray
+    jump_effects: np.ndarray
+    min_pages: int
+    order: int
+
+
+def tabulate(spec: Spec, values: Parameters) -> Tables:
+    shape = spec.shape
+    values = values.map(lambda array: np.array(array, np.float64, order="C"))
+    nodes, weights = spec.nodes
+    moves = np.empty((shape.groups, shape.states, shape.states, shape.ages))
+    if spec.static:
+        moves[:] = np.eye(shape.states)[:, :, None]
+    else:
+        jumps = (values.mu.ravel(), values.delta.ravel(), values.spread.ravel())
+        fill_moves(logit(values.theta), np.log(values.c), *jumps, nodes, moves)
+    return Tables(
+        start=np.outer(weights, values.start),
+        moves=moves,
+        state_effects=values.state_effects,
+        shared_effects=values.shared_effects,
+        exit_effects=values.exit_effects,
+        jump_effects=values.jump_effects,
+        min_pages=shape.min_pages,
+        order=shape.order,
+    )
+
+
+@summing_routine
+def _dot(effects: np.ndarray, row: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(effects)):
+        total += effects[i] * row[i]
+    return total
+
+
+@routine
+def emit(tables: Tables, row: np.ndarray, views: int, emissions: np.ndarray) -> None:
+    """Fill the C-contiguous `emissions[state, symbol]` for the symbol after `views` views."""
+    own, common = tables.state_effects, tables.shared_effects
+    k, m, a = own.shape
+    b = np.uint64(a + common.shape[1])
+    possible = views >= tables.min_pages
+    for o in range(m):
+        shared = 0.0
+        for f in range(common.shape[1]):
+            shared += common[o, f] * row[np.uint64(a + f)]
+        if o == m - 1:
+            shared += _dot(tables.exit_effects, row[b:]) if possible else -np.inf
+        for s in range(k):
+            logit = 0.0
+            for f in range(a):
+                logit += own[s, o, f] * row[f]
+            emissions[s, o] = shared + logit
+    for s in range(k):
+        highest = -np.inf
+        for o in range(m):
+            highest = max(highest, emissions[s, o])
+        for o in range(m):
+            emissions[s, o] -= highest
+    whole = k * m // LANES
+    for i in range(whole):
+        store(emissions, i, exp(load(emissions, i)))
+    for i in range(whole * LANES, k * m):
+        emissions.flat[i] = np.exp(max(emissions.flat[i], LOWEST_EXPONENT))
+    for s in range(k):
+        emissions[s, m - 1] *= possible
+        weight = 0.0
+        for o in range(m):
+            weight += emissions[s, o]
+        for o in range(m):
+            emissions[s, o] *= 1 / weight
+
+
+@inlined
+def chance_of(tables: Tables, emissions: np.ndarray, state: int, symbol: int) -> float:
+    """A symbol's chance in a state. An unknown category is any page but a purchase."""
+    if symbol != UNKNOWN_PAGE:
+        return emissions[state, symbol]
+    chance = 0.0
+    for o in range(emissions.shape[1] - 1):
+        if o != tables.order:
+            chance += emissions[state, o]
+    return chance
+
+
+@routine
+def tilt(tables: Tables, row: np.ndarray, live: int, moves: np.ndarray) -> None:
+    """Bring `moves`, a copy of `tables.moves`, up to date where covariates act on jumps."""
+    k, _, columns = tables.jump_effects.shape
+    if columns == 0:
+        return
+    for s in range(k):
+        for j in range(k):
+            if j != s:
+                factor = np.exp(_dot(tables.jump_effects[s, j], row))
+                for d in range(live):
+                    moves[0, s, j, d] = tables.moves[0, s, j, d] * factor
+        for d in range(live):
+            leave = weight = 0.0
+            for j in range(k):
+                if j != s:
+                    leave += tables.moves[0, s, j, d]
+                    weight += moves[0, s, j, d]
+            for j in range(k):
+                if j != s:
+                    moves[0, s, j, d] *= leave / weight
+
+
+@routine
+def reset(tables: Tables, belief: np.ndarray) -> int:
+    """Set the belief before the first symbol. Returns the live ages."""
+    for g in range(belief.shape[0]):
+        for s in range(belief.shape[1]):
+            belief[g, s, 0] = tables.start[g, s]
+    return 1
+
+
+@summing_routine
+def advance(moves: np.ndarray, belief: np.ndarray, live: int, scratch: np.ndarray) -> int:
+    """Move the belief on to the next symbol. `scratch` holds K numbers. Returns the live ages."""
+    groups, k, _, ages = moves.shape
+    for g in range(groups):
+        for j in range(k):
+            entering = 0.0
+            for s in range(k):
+                if s != j:
+                    for d in range(live):
+                        entering += belief[g, s, d] * moves[g, s, j, d]
+            scratch[j] = entering
+        for s in range(k):
+            oldest = belief[g, s, ages - 1] * moves[g, s, s, ages - 1] if live == ages else 0.0
+            for d in range(min(live, ages - 1), 0, -1):
+                belief[g, s, d] = belief[g, s, d - 1] * moves[g, s, s, d - 1]
+            belief[g, s, 0] = scratch[s]
+            if live == ages:
+                belief[g, s, ages - 1] += oldest
+    return min(live + 1, ages)
+
+
+@summing_routine
+def marginal(belief: np.ndarray, live: int, shares: np.ndarray) -> None:
+    """Fill `shares[state]` with the belief summed over groups and ages."""
+    for s in range(belief.shape[1]):
+        total = 0.0
+        for g in range(belief.shape[0]):
+            for d in range(live):
+                total += belief[g, s, d]
+        shares[s] = total
+
+
+@routine
+def observe(
+    tables: Tables,
+    emissions: np.ndarray,
+    symbol: int,
+    belief: np.ndarray,
+    live: int,
+    shares: np.ndarray,
+) -> float:
+    """Condition the belief, and its `marginal` in `shares`, on a symbol. Returns its chance."""
+    chance = 0.0
+    for s in range(len(shares)):
+        chance += shares[s] * chance_of(tables, emissions, s, symbol)
+    if chance > 0:  # Else an Exit before `min_pages`, which says nothing of the state.
+        for s in range(len(shares)):
+            weight = chance_of(tables, emissions, s, symbol) / chance
+            shares[s] *= weight
+            for g in range(belief.shape[0]):
+                for d in range(live):
+                    belief[g, s, d] *= weight
+    return chance
+
+
+@inlined
+def mixed(emissions: np.ndarray, shares: np.ndarray, symbol: int) -> float:
+    """A symbol's chance, over states."""
+    chance = 0.0
+    for s in range(len(shares)):
+        chance += shares[s] * emissions[s, symbol]
+    return chance

@@ -1,0 +1,219 @@
+"""What a run's report says, to someone who never saw the dashboard."""
+
+from datetime import datetime
+
+import pandas as pd
+
+from ddhmm_core.compare.charts import lead_chart
+from ddhmm_core.compare.job import stored_results
+from ddhmm_core.compare.measures import Result
+from ddhmm_core.compare.verdict import basis, verdict
+from ddhmm_core.model.variants import VARIANT_NAMES
+from ddhmm_core.report.charts import main_charts
+from ddhmm_core.report.html import Card, Document, Figure, Graded, Section, to_html
+from ddhmm_core.results.charts.outcomes import outcome_chart
+from ddhmm_core.results.findings import main_findings
+from ddhmm_core.results.opening import results_of
+from ddhmm_core.results.outcomes import outcome_shares
+from ddhmm_core.results.tables import Results
+from ddhmm_core.scoring.charts import predictive_charts
+from ddhmm_core.whatif import words
+from ddhmm_core.whatif.case_study_job import stored_case_study
+from ddhmm_core.whatif.charts.case_study import case_study_chart
+from ddhmm_core.whatif.scenarios import ScenarioOverview, scenario_overview, scenario_stories
+from ddhmm_core.workspace.run import Run
+
+_INTRODUCTION = (
+    "Visitors click through a shop in a few frames of mind, called states here. A statistical "
+    "model ({}) learnt those states from the shop's page views. After every page it gives an exit "
+    "risk: the chance that the visitor leaves next, without buying. A range in brackets is a 95% "
+    "interval: the true figure very probably lies in it."
+)
+_AUROC = (
+    "Prediction is scored by AUROC. Take one page view after which the visitor left and one after "
+    "which they went on: AUROC is how often the first had the higher risk. 0.5 is guessing and 1 "
+    "is perfect; a point is 0.01."
+)
+_ASSUMPTIONS = (
+    "States are patterns in clicks, and their names are an interpretation. No visitor was asked.",
+    "A visit counts up to its first purchase. An exit is the end of a visit with no purchase; "
+    "the visitor may still come back and buy later.",
+    "The findings say what goes together, not what causes what. Only an experiment can show that.",
+    "They hold for as long as the shop, its visitors and its tracking stay as they were in this "
+    "data.",
+)
+
+
+def _summary(run: Run, rivals: list[Result], overview: ScenarioOverview | None) -> Section:
+    summary = run.summary
+    used = summary.train_sessions + summary.test_sessions
+    figures = [
+        Figure(
+            "Visits analysed",
+            f"{used:,}",
+            f"{summary.train_views + summary.test_views:,} page views",
+        ),
+        Figure("Conversion", f"{summary.conversion:.1%}", "of visits had a purchase"),
+        Figure("States", str(summary.states), "that visitors are in"),
+    ]
+    if summary.test:
+        caught = f"{summary.test.hit_rate.estimate:.0%}"
+        figures.append(Figure("Exits seen coming", caught, "at 30% false alarms"))
+    cards = [Card(finding.headline, [finding.detail]) for finding in main_findings(run)]
+    if compared := verdict(rivals):
+        cards.append(Card("Beside other models", [compared.headline]))
+    if overview:
+        cards.append(Card("Campaigns tried on simulated visitors", [overview.chart.sentence]))
+    text = [_INTRODUCTION.format(VARIANT_NAMES[run.info.settings.variant])]
+    return Section("Main findings", text=text, figures=figures, cards=cards)
+
+
+def _states(run: Run, results: Results) -> Section:
+    cards = []
+    for state, (profile, found) in enumerate(zip(run.profiles, results.dependence, strict=True)):
+        lines = [f"{profile.share:.0%} of page views. {profile.description}"]
+        if found.stay.verdict != "not estimated":
+            lines.append(found.stay.sentence)
+        if found.jump.verdict == "supported":
+            lines.append(found.jump.sentence)
+        cards.append(Card(found.state, lines, state))
+    charts = [outcome_chart(outcome_shares(run.profiles, run.state_names)), *main_charts(run)]
+    text = [
+        "A stay is the pages that a visitor sees in a row while in one state. "
+        + results.interval_note()
+    ]
+    return Section("The states", text=text, cards=cards, charts=charts)
+
+
+def _prediction(run: Run, rivals: list[Result]) -> Section:
+    title, summary = "Predicting exits", run.summary
+    if summary.test is None:
+        return Section(title, text=["Too few visits were held back to test the predictions."])
+    tests = {"All pages": summary.test, "From the third page on": summary.test_from_third_view}
+    figures = [
+        Figure(
+            f"AUROC, {views.lower()}",
+            f"{test.auroc.estimate:.3f}",
+            f"95% interval {test.auroc.lower:.3f} to {test.auroc.upper:.3f}",
+        )
+        for views, test in tests.items()
+        if test
+    ]
+    tested = (
+        f"The test used the latest {summary.test_sessions:,} visits, which the model never saw."
+    )
+    if (found := verdict(rivals)) is None:
+        text = [_AUROC, f"{tested} It has not been compared with other models."]
+        return Section(title, text=text, figures=figures)
+    return Section(
+        title, found.headline, [f"{_AUROC} {tested}"], figures,
+        points=[*found.details, basis(rivals[0])], charts=[lead_chart(rivals)],
+    )  # fmt: skip
+
+
+def _scenarios(run: Run, overview: ScenarioOverview) -> list[Section]:
+    stories = scenario_stories(run)
+    text = [
+        "Each scenario shows a marketing page to simulated visitors who seem about to leave. How "
+        "well that page works, its effectiveness, is an assumption: these are scenarios of the "
+        "model, not measured effects.",
+        overview.baseline,
+    ]
+    charts = [overview.chart] if len(stories) > 1 else []
+    return [
+        Section("Campaign scenarios", text=text, table=overview.table, charts=charts),
+        *(
+            Section(
+                story.name, story.headline, [story.plan, story.reason], points=story.cautions,
+                charts=story.charts, minor=True,
+            )
+            for story in stories
+        ),
+    ]  # fmt: skip
+
+
+def _case_study(run: Run) -> list[Section]:
+    study = stored_case_study(run)
+    if study is None or not study.rows:
+        return []
+    text = [
+        "The same simulated campaign, with each model deciding whom to contact. In scenario 1 the "
+        "page works equally well in every state. In scenario 2 it works fully only when it is "
+        "tailored to the visitor's true state, and half as well otherwise."
+    ]
+    chart = case_study_chart(study, run.state_names)
+    return [Section("Which model should trigger a campaign?", text=text, charts=[chart])]
+
+
+def _health(run: Run) -> Section:
+    health, choice = run.health, run.estimation.state_choice
+    checks = [
+        Graded(c.grade, c.title, c.named(run.state_names), c.next_step) for c in health.checks
+    ]
+    text = [
+        "The fit is the model as it was learnt from this data. It is checked in several ways, "
+        "among them by simulating visits from it and comparing those with the real ones.",
+        *([choice.explanation] if choice else []),
+    ]
+    return Section(
+        "How far to trust it", health.verdict, text, checks=checks,
+        small_charts=predictive_charts(health),
+    )  # fmt: skip
+
+
+def _method(run: Run) -> Section:
+    summary, settings, design = run.summary, run.info.settings, run.model.spec.design
+    left_out = {
+        f"with under {settings.min_pages} pages": summary.too_short,
+        f"with over {settings.max_pages} pages (likely bots)": summary.too_long,
+        "not in the random sample": summary.not_sampled,
+    }
+    facts = {
+        "Visits": f"{summary.train_sessions:,} to learn from, {summary.test_sessions:,} to test on",
+        "Left out": "; ".join(f"{n:,} {why}" for why, n in left_out.items() if n) or "None",
+        "Page categories": ", ".join(design.categories),
+        "Visitor traits": ", ".join(design.traits) or "None",
+        "Model": f"{VARIANT_NAMES[settings.variant]} with {summary.states} states, after the "
+        "duration-dependent hidden Markov model of Hatt and Feuerriegel (arXiv 2208.03937)",
+        "Estimation": ("Quick fit" if settings.method == "quick" else "Full fit (NUTS)")
+        + f", covariates “{settings.covariates}”, seed {settings.seed}"
+        + ", the paper's priors" * (settings.preset == "paper"),
+    }
+    table = pd.DataFrame(facts.items(), columns=["What", "In this report"])
+    return Section("Data and method", table=table, minor=True)
+
+
+def _subtitle(run: Run) -> str:
+    sessions, made = run.clickstream.sessions, f"Made with ddhmm on {_day(datetime.now())}."
+    if sessions.times is None:
+        return made
+    first, last = (
+        _day(pd.Timestamp(time, unit="us", tz=sessions.timezone))
+        for time in (sessions.times.min(), sessions.times.max())
+    )
+    return (
+        f"Visits on {first}. {made}" if first == last else f"Visits from {first} to {last}. {made}"
+    )
+
+
+def _day(moment: datetime) -> str:
+    return f"{moment.day} {moment:%B %Y}"
+
+
+def report_html(run: Run) -> str:
+    """It holds no session, id or address: only the model and figures over many visits."""
+    health, rivals, overview = run.health, stored_results(run), scenario_overview(run)
+    campaigns = [*(_scenarios(run, overview) if overview else ()), *_case_study(run)]
+    sections = [
+        _summary(run, rivals, overview),
+        _states(run, results_of(run)),
+        _prediction(run, rivals),
+        *campaigns,
+        _health(run),
+        Section("Assumptions", points=[*_ASSUMPTIONS, *(words.ASSUMPTIONS if campaigns else ())]),
+        _method(run),
+    ]
+    status = health.verdict + " See “How far to trust it”." * (health.grade != "pass")
+    return to_html(
+        Document(run.info.name, _subtitle(run), run.info.simulated, health.grade, status, sections)
+    )

@@ -1,0 +1,1 @@
+"""What a fit found: its tables, charts and words."""

@@ -1,0 +1,1 @@
+"""The charts of a fit's results. Each draws a table."""

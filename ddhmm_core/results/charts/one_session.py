@@ -1,0 +1,163 @@
+"""One visit: its pages, what was known at the time, and what hindsight shows.
+
+Each chart draws a `window` of steps, and its table holds them all.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ddhmm_core.data.sessions import EXIT, ORDER
+from ddhmm_core.results.charts.panels import brief, listed, pages, ticks
+from ddhmm_core.util.theme import (
+    ACCENT,
+    NEUTRAL,
+    RISK,
+    Chart,
+    band,
+    label,
+    state_colour,
+    style,
+)
+
+_LABELLED_STEPS = 30
+_STAYS_TOLD = 5
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
+    """From `analysis.paths.timeline`. `outcome` is one of `analysis.session_index.OUTCOMES`."""
+    rows, span = table.iloc[window], table["seconds"].iloc[-1]
+    timed = span > 0
+    unit, title = (60, "Minutes") if span > 180 else (1, "Seconds")
+    x = (rows["seconds"] / unit if timed else rows["step"]).to_numpy()
+    lanes, categories = pd.factorize(rows["page"])
+    hovers = np.array(
+        [
+            f"{step}. {label(page)}" + (f"<br>at {_clock(seconds)}" if timed else "")
+            for step, page, seconds in zip(rows["step"], rows["page"], rows["seconds"], strict=True)
+        ]
+    )
+    line = {"color": NEUTRAL, "width": 1.2, "shape": "hv"}
+    traces = [go.Scatter(x=x, y=lanes, mode="lines", line=line, hoverinfo="skip", showlegend=False)]
+    later = rows["after_purchase"].to_numpy()
+    bought = (rows["page"] == ORDER).to_numpy() & ~later
+    left = (rows["step"] == len(table)).to_numpy() & (outcome == "Left")
+    for name, which, colour, symbol, size in (
+        ("Page view", ~(later | bought | left), ACCENT, "circle", 10),
+        ("Purchase", bought, ACCENT, "star", 18),
+        ("After the purchase (not modelled)", later, NEUTRAL, "circle-open", 10),
+        ("Last page before leaving", left, RISK, "x", 13),
+    ):
+        if which.any():
+            traces.append(
+                go.Scatter(
+                    x=x[which], y=lanes[which], mode="markers", name=name, text=hovers[which],
+                    hoverinfo="text", marker={"color": colour, "symbol": symbol, "size": size},
+                    cliponaxis=False,
+                )
+            )  # fmt: skip
+    figure = style(
+        go.Figure(traces), x=f"{title} since the first page" if timed else "Page",
+        height=110 + 28 * len(categories), showlegend=True, yaxis_ticklabelstandoff=6,
+        yaxis={**ticks([brief(c) for c in categories]), "range": [len(categories) - 0.5, -0.5]},
+    )  # fmt: skip
+    after = int(table["after_purchase"].sum())
+    ending = {
+        "Left": f"left from {table['page'].iloc[-1]} without buying",
+        "Bought": f"bought at page {len(table) - after}",
+        "Still open": "may still have been there when the data ended",
+    }[outcome]
+    sentence = (
+        f"The visitor landed on {table['page'].iloc[0]}, saw {pages(len(table))}"
+        f"{f' in {_clock(span)}' if timed else ''}, and {ending}."
+    )
+    return Chart("Pages on a timeline", sentence, figure, table)
+
+
+def state_bars(rows: pd.DataFrame, names: Sequence[str]) -> list[go.Bar]:
+    """Stacked bars of the `p_<state>` columns."""
+    return [
+        go.Bar(
+            x=rows["step"], y=rows[f"p_{name}"], name=brief(name, 30), hovertemplate="%{y:.0%}",
+            marker={"color": state_colour(state), "line_width": 0},
+        )
+        for state, name in enumerate(names)
+    ]  # fmt: skip
+
+
+def two_rows(
+    traces: list[go.Bar | go.Scatter], rows: pd.DataFrame, top: float, height: int, states: int
+) -> go.Figure:
+    """State chances below, and a second axis that takes the `top` share of the height."""
+    steps = rows["step"].tolist()
+    last = rows[rows["page"] != EXIT]["step"].max() + 1  # Room for Exit keeps both charts aligned.
+    xaxis = {"range": [steps[0] - 0.6, max(last, steps[0] + 5) + 0.6], "showgrid": False}
+    if labelled := last - steps[0] <= _LABELLED_STEPS:
+        labels = [f"{n}. {brief(page, 12)}" for n, page in zip(steps, rows["page"], strict=True)]
+        xaxis |= ticks(labels, steps)
+    above = 36 + 22 * ((states - 1) // 3)
+    return style(
+        go.Figure(traces), x=None if labelled else "Page", y="Chance of state",
+        height=height + above, barmode="stack", bargap=0.12, hovermode="x unified", xaxis=xaxis,
+        legend_traceorder="normal", margin={"l": 64, "t": above}, yaxis2={"domain": [1 - top, 1]},
+        yaxis={"domain": [0, 0.92 - top], "range": [0, 1], "tickformat": ".0%", "dtick": 0.5},
+    )  # fmt: skip
+
+
+def live_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Chart:
+    """From `analysis.paths.at_the_time`."""
+    rows = table.iloc[window]
+    risky = rows.dropna(subset="exit_risk")
+    shade, line = band(
+        risky["step"], risky["exit_risk"], risky["risk_lower"], risky["risk_upper"],
+        name="Exit risk", colour=RISK, legend=False,
+    )  # fmt: skip
+    line.update(mode="lines+markers", yaxis="y2", cliponaxis=False)
+    line.hovertemplate = line.hovertemplate.removeprefix("%{x}: ")
+    traces = [*state_bars(rows, names), shade.update(yaxis="y2"), line]
+    figure = two_rows(traces, rows, 0.46, 380, len(names))
+    figure.update_layout(yaxis2={"title_text": "Exit risk", "tickformat": ".0%"})
+    figure.update_layout(yaxis2_rangemode="tozero")
+    known = table.dropna(subset="exit_risk")
+    if known.empty:
+        sentence = "The visit began with its purchase, so there was never a risk of losing it."
+    else:
+        top, last = known.loc[known["exit_risk"].idxmax()], known.iloc[-1]
+        sentence = (
+            f"The risk of leaving was highest after page {top['step']} ({top['page']}): "
+            f"{top['exit_risk']:.0%} (95% interval {top['risk_lower']:.0%} to "
+            f"{top['risk_upper']:.0%}), when the visitor seemed to be in “{top['state']}”."
+        )
+        if last["step"] != top["step"]:
+            sentence += f" After page {last['step']} it was {last['exit_risk']:.0%}."
+    sentence += " Each value uses only the pages up to then, as a live system would."
+    return Chart("Known at the time", sentence, figure, table)
+
+
+def hindsight_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Chart:
+    """From `analysis.paths.with_hindsight`."""
+    rows = table.iloc[window]
+    path = go.Bar(
+        x=rows["step"], y=np.ones(len(rows)), width=1, yaxis="y2", showlegend=False,
+        marker={"color": [state_colour(s) for s in rows["state"].cat.codes], "line_width": 0},
+        hovertext=[f"Likeliest path: {label(name)}" for name in rows["state"]], hoverinfo="text",
+    )  # fmt: skip
+    figure = two_rows([*state_bars(rows, names), path], rows, 0.14, 260, len(names))
+    figure.update_layout(yaxis2={**ticks(["Path"], [0.5]), "range": [0, 1], "showgrid": False})
+    views = table[table["page"] != EXIT]
+    stays = [f"“{name}” for {pages(len(list(run)))}" for name, run in groupby(views["state"])]
+    if len(stays) > _STAYS_TOLD:
+        stays[_STAYS_TOLD - 1 :] = [f"{len(stays) - _STAYS_TOLD + 1} more stays"]
+    sentence = f"The likeliest path is {listed(stays)}."
+    if len(views) < len(table):
+        sentence += f" The visitor left in “{table['state'].iloc[-1]}”."
+    sentence += " This uses the whole visit and how it ended, so it explains but cannot predict."
+    return Chart("With hindsight", sentence, figure, table)

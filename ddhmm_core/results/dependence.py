@@ -1,0 +1,127 @@
+"""Whether the data support duration dependence in each state: c against 1, δ against 0."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.results.estimates import summarise
+
+Verdict = Literal["supported", "negligible", "unclear", "not estimated"]
+NEGLIGIBLE_C = (0.8, 1.25)
+NEGLIGIBLE_DELTA = 0.025
+"""For each page. Between two targets, it moves even odds by about a point."""
+_SHAKY = " The quick fit's interval is unreliable here: confirm it with a full (NUTS) fit."
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Plain text, not escaped. `numbers` names the parameter, so it belongs in the details."""
+
+    verdict: Verdict
+    headline: str
+    sentence: str
+    numbers: str = ""
+
+
+@dataclass(frozen=True)
+class Dependence:
+    state: str
+    stay: Evidence
+    """Does the time in the state change the chance of staying?"""
+    jump: Evidence
+    """Does it change which state comes next?"""
+
+
+def _assumed(model: FittedModel, what: str) -> Evidence:
+    if model.spec.static:
+        sentence = "In this model a visitor keeps one state for the whole visit."
+        return Evidence("not estimated", "The state never changes", sentence)
+    sentence = f"This model assumes that time in the state does not change {what}."
+    return Evidence("not estimated", "Not tested by this model", sentence)
+
+
+def _stays(model: FittedModel, caveat: str) -> list[Evidence]:
+    if not model.spec.has_durations:
+        return [_assumed(model, "the chance of staying")] * model.spec.states
+    found = []
+    for c, lower, upper in zip(*summarise(model, lambda values: values.c), strict=True):
+        verdict: Verdict = "supported"
+        if upper < 1:
+            headline = "Grows stickier"
+            sentence = "The longer visitors have been in it, the likelier they are to stay."
+        elif lower > 1:
+            headline = "Wears off"
+            sentence = "The longer visitors have been in it, the likelier they are to move on."
+        elif lower > NEGLIGIBLE_C[0] and upper < NEGLIGIBLE_C[1]:
+            verdict, headline = "negligible", "Holds steady"
+            sentence = "Time in this state makes little or no difference to the chance of staying."
+        else:
+            verdict, headline = "unclear", "Cannot tell"
+            sentence = "The data do not show whether time in it changes the chance of staying."
+        numbers = f"c = {c:.2f} ({lower:.2f} to {upper:.2f}), against 1"
+        found.append(Evidence(verdict, headline, sentence + caveat, numbers))
+    return found
+
+
+def _jump(model: FittedModel, names: Sequence[str], state: int, caveat: str) -> Evidence:
+    targets = np.delete(np.arange(len(names)), state)
+    delta, lower, upper = summarise(model, lambda values: values.delta[:, state, targets])
+    # With many targets one of them would stand out by chance, so the test's bounds hold for all at
+    # once (Bonferroni). Two targets' slopes mirror each other and count as one.
+    tail = 0.025 / (len(targets) if len(targets) > 2 else 1)
+    low, high = np.quantile(model.draws.delta[:, state, targets], [tail, 1 - tail], axis=0)
+    margins = np.maximum(low, -high) / np.maximum(high - low, 1e-12)
+    clear = margins > 0
+    shown = int(np.where(clear, delta, -np.inf).argmax() if clear.any() else margins.argmax())
+    target = names[targets[shown]]
+    verdict: Verdict = "supported"
+    if clear.any():
+        rises = delta[shown] > 0
+        headline = "The destination shifts"
+        sentence = (
+            f"The longer the stay, the {'likelier' if rises else 'less likely'} it is that "
+            f"“{target}” comes next."
+        )
+    elif max(-lower.min(), upper.max()) < NEGLIGIBLE_DELTA:
+        verdict, headline = "negligible", "Much the same after any stay"
+        sentence = "The length of the stay makes little or no difference to what comes next."
+    else:
+        verdict, headline = "unclear", "Cannot tell"
+        sentence = "The data do not show whether the length of the stay changes what comes next."
+    numbers = (
+        f"δ to “{target}” = {delta[shown]:.3f} ({lower[shown]:.3f} to {upper[shown]:.3f}), "
+        "against 0"
+    )
+    return Evidence(verdict, headline, sentence + caveat, numbers)
+
+
+def _jumps(model: FittedModel, names: Sequence[str], caveat: str) -> list[Evidence]:
+    if len(names) == 2 and not model.spec.static:
+        sentence = "With two states, a visitor who leaves one can only go to the other."
+        return [Evidence("not estimated", "Only one place to go", sentence)] * 2
+    if not model.spec.has_durations:
+        return [_assumed(model, "which state comes next")] * len(names)
+    return [_jump(model, names, state, caveat) for state in range(len(names))]
+
+
+def duration_dependence(
+    model: FittedModel, names: Sequence[str], uneven: Sequence[str] = ()
+) -> list[Dependence]:
+    """`uneven` names the parameter groups whose approximate intervals cannot be trusted."""
+    stays = _stays(model, _SHAKY if "c" in uneven else "")
+    jumps = _jumps(model, names, _SHAKY if "delta" in uneven else "")
+    return [Dependence(*found) for found in zip(names, stays, jumps, strict=True)]
+
+
+def dependence_table(states: Sequence[Dependence]) -> pd.DataFrame:
+    """Two rows a state: `state, question, verdict, finding, numbers`."""
+    rows = [
+        (found.state, question, evidence.verdict, evidence.sentence, evidence.numbers)
+        for found in states
+        for question, evidence in (("staying", found.stay), ("next state", found.jump))
+    ]
+    return pd.DataFrame(rows, columns=["state", "question", "verdict", "finding", "numbers"])

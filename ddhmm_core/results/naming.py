@@ -1,0 +1,145 @@
+"""Names and descriptions for states, from what visitors do in them.
+
+The paper's three names go only to states that behave like the paper's. Any other state is named
+after the pages that set it apart.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddhmm_core.data.sessions import ORDER
+
+_FUNNEL = ("Cart", "Checkout", ORDER)
+_BROWSING = ("Overview", "Product", "Search")
+_ACTIVITIES = {
+    "Home": "Around the home page",
+    "Account": "In the account",
+    "Overview": "Scanning lists",
+    "Search": "Searching",
+    "Product": "Studying products",
+    "Marketing": "Looking at offers",
+    "Community": "In the community",
+    "Info": "Reading up",
+    "Cart": "At the cart",
+    "Checkout": "Checking out",
+    ORDER: "Buying",
+}
+_SHORT_STAY = 3.0
+_NOTABLE = 0.03
+"""A page sets a state apart if its share of the state's views is so much above its usual share."""
+_LONGEST_PAGE_NAME = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Behaviour:
+    """What the states do on real sessions."""
+
+    categories: tuple[str, ...]
+    views: np.ndarray
+    """Expected counts, [state, category]."""
+    exits: np.ndarray
+    first_views: np.ndarray
+    mean_stays: np.ndarray
+
+    @property
+    def steps(self) -> np.ndarray:
+        return self.views.sum(axis=1) + self.exits
+
+    @property
+    def mix(self) -> np.ndarray:
+        """Each category's share of a state's views."""
+        return self.views / self.views.sum(axis=1, keepdims=True)
+
+    @property
+    def usual_mix(self) -> np.ndarray:
+        return self.views.sum(axis=0) / self.views.sum()
+
+    @property
+    def exit_lift(self) -> np.ndarray:
+        """How much commoner exits are in each state than over all."""
+        return (self.exits / self.exits.sum()) / (self.steps / self.steps.sum())
+
+    def share(self, pages: tuple[str, ...]) -> tuple[np.ndarray, float]:
+        """These pages' share of each state's views, and of all views."""
+        chosen = np.isin(self.categories, pages)
+        return self.mix[:, chosen].sum(axis=1), self.usual_mix[chosen].sum()
+
+    def typical(self, state: int) -> list[int]:
+        """The categories that set a state apart, the most telling first."""
+        excess = self.mix[state] - self.usual_mix
+        return [page for page in np.argsort(-excess).tolist() if excess[page] >= _NOTABLE]
+
+
+def _roles(seen: Behaviour) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """A name, the states that deserve it, and how well each does. Earlier names go first."""
+    (funnel, usual_funnel), (browsing, usual_browsing) = seen.share(_FUNNEL), seen.share(_BROWSING)
+    lift, short = seen.exit_lift, seen.mean_stays < _SHORT_STAY
+    buying = (funnel > 1.5 * usual_funnel) & (funnel >= 0.05)
+    closing = seen.share(_FUNNEL[1:])[0] + 0.2 * funnel
+    arriving = seen.first_views / seen.views.sum(axis=1)
+    usual_arriving = seen.first_views.sum() / seen.views.sum()
+    yield "Rarely used", seen.steps < 0.005 * seen.steps.sum(), -seen.steps
+    yield (
+        "Goal-directed",
+        buying & (closing == closing.max()) & ((lift < 1) | (funnel > 0.4)),
+        closing,
+    )
+    yield "Non-sticky browsing", (lift > 1.3) & short & ~buying, lift
+    yield "Just arrived", arriving > max(0.45, 1.8 * usual_arriving), seen.first_views
+    lingering = (browsing > max(0.5, usual_browsing)) & (lift < 1) & ~short
+    yield "Sticky browsing", lingering, browsing * np.minimum(seen.mean_stays, 10)
+    yield "Quick to leave", (lift > 1.5) & ~buying, lift
+
+
+def _after_pages(seen: Behaviour, state: int) -> Iterator[str]:
+    """Names for a state, the best first."""
+    typical = seen.typical(state)
+    pages = [seen.categories[page][:_LONGEST_PAGE_NAME] for page in typical]
+    excess = (seen.mix[state] - seen.usual_mix)[typical]
+    checkouts = seen.views[:, np.isin(seen.categories, "Checkout")].sum(axis=1)
+    if "Checkout" in pages[1:] and checkouts[state] > 0.5 * checkouts.sum():
+        yield f"{pages[0]} and Checkout"
+    if len(pages) > 1 and excess[1] > 0.6 * excess[0]:
+        yield f"{pages[0]} and {pages[1]}"
+    if pages:
+        yield _ACTIVITIES.get(pages[0], f"Drawn to {pages[0]}")
+        yield from (f"{pages[0]} and {other}" for other in pages[1:])
+        yield f"Also drawn to {pages[0]}"
+    else:
+        yield "A bit of everything"
+    yield f"State {state + 1}"
+
+
+def name_states(seen: Behaviour) -> list[str]:
+    """Distinct names, whatever the letter case."""
+    names: dict[int, str] = {}
+    for name, deserving, merit in _roles(seen):
+        free = [state for state in np.flatnonzero(deserving).tolist() if state not in names]
+        if free:
+            names[max(free, key=merit.__getitem__)] = name
+    for state in np.argsort(-(seen.mix - seen.usual_mix).max(axis=1)).tolist():
+        if state not in names:
+            taken = {name.casefold() for name in names.values()}
+            names[state] = next(n for n in _after_pages(seen, state) if n.casefold() not in taken)
+    return [names[state] for state in range(len(names))]
+
+
+def describe_state(seen: Behaviour, state: int) -> str:
+    """What sets a state apart, in plain text."""
+    pages = " and ".join(seen.categories[page] for page in seen.typical(state)[:2])
+    lift = seen.exit_lift[state]
+    if lift > 1.15:
+        leaving = f"leave {lift:.1f} times as often as usual"
+    elif lift < 0.85:
+        leaving = "seldom leave" if lift < 0.4 else "leave less often than usual"
+    else:
+        leaving = "leave about as often as usual"
+    viewing = f"see more {pages} pages than others" if pages else "see the usual mix of pages"
+    text = f"Visitors here {viewing}, and {leaving}."
+    if ORDER in seen.categories:
+        orders = seen.views[:, seen.categories.index(ORDER)]
+        if orders[state] > max(0.5 * orders.sum(), 1):
+            text += f" {orders[state] / orders.sum():.0%} of purchases happen in this state."
+    return text

@@ -1,0 +1,106 @@
+"""The states of real sessions, view by view: as known at the time, or with hindsight."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from ddhmm_core.data.sessions import EXIT, Sessions
+from ddhmm_core.model.fitted import SCORING_DRAWS, FittedModel
+from ddhmm_core.model.online.filtering import risk_by_draw
+from ddhmm_core.model.online.step import Tables, tabulate
+from ddhmm_core.results.estimates import Estimates
+from ddhmm_core.results.session_index import OUTCOMES, outcomes
+from ddhmm_core.scoring.scores import score_views
+
+MIN_SESSIONS_AT_DEPTH = 10
+
+
+def risk_draws(model: FittedModel) -> list[Tables]:
+    """The draws from which a risk's interval comes."""
+    draws = model.draws.thinned(SCORING_DRAWS)
+    return [tabulate(model.spec, draws[i]) for i in range(len(draws))]
+
+
+def timeline(session: Sessions) -> pd.DataFrame:
+    """One session's `step, page, seconds` since its start (NaN without times), `after_purchase`."""
+    seconds = np.nan if session.times is None else (session.times - session.times[0]) / 1e6
+    return pd.DataFrame(
+        {
+            "step": session.steps,
+            "page": np.array(session.categories, object)[session.pages],
+            "seconds": seconds,
+            "after_purchase": session.steps > session.modelled_lengths[0],
+        }
+    )
+
+
+def at_the_time(
+    model: FittedModel, names: Sequence[str], draws: list[Tables], session: Sessions
+) -> pd.DataFrame:
+    """One session's scores up to its purchase, with `risk_lower` and `risk_upper` from `draws`."""
+    table = score_views(model, names, session).drop(columns="session_id")
+    risks = risk_by_draw(model.spec, draws, session)
+    lower, upper = np.quantile(risks, [0.025, 0.975], axis=0)
+    table.insert(3, "risk_lower", lower)
+    table.insert(4, "risk_upper", upper)
+    return table.iloc[: session.modelled_lengths[0]]
+
+
+def with_hindsight(model: FittedModel, names: Sequence[str], session: Sessions) -> pd.DataFrame:
+    """One session's `step, page`, the `state` on its likeliest path and a `p_<state>` for each.
+
+    Leaving is a step of its own, and the last.
+    """
+    seen = session.modelled_lengths[0]
+    smoothed, best = model.smooth(session), model.best_path(session)
+    pages = [*timeline(session)["page"].iloc[:seen], *([EXIT] if session.exited[0] else [])]
+    path = np.append(best.states[:seen], best.at_exit)[: len(pages)]
+    chances = np.vstack([smoothed.states[:seen], smoothed.at_exit])[: len(pages)]
+    columns = {
+        "step": np.arange(1, len(pages) + 1),
+        "page": pages,
+        "state": pd.Categorical.from_codes(path, pd.Index(names)),
+    }
+    return pd.DataFrame(columns | {f"p_{name}": chances[:, s] for s, name in enumerate(names)})
+
+
+def _at_point(model: FittedModel) -> FittedModel:
+    """Averaging over a NUTS fit's draws would take too long for many sessions."""
+    return replace(model, draws=model.point[None])
+
+
+def state_paths(
+    model: FittedModel, names: Sequence[str], sessions: Sessions, hindsight: bool
+) -> pd.DataFrame:
+    """`session_id, step, page, state, outcome` for every view; no state after a purchase."""
+    table = score_views(_at_point(model), names, sessions)[["session_id", "step", "page", "state"]]
+    if hindsight:
+        path = model.best_path(sessions).states
+        table["state"] = pd.Categorical.from_codes(path, pd.Index(names))
+    return table.assign(outcome=np.array(OUTCOMES)[outcomes(sessions)].repeat(sessions.lengths))
+
+
+def shares_by_depth(
+    model: FittedModel, names: Sequence[str], sessions: Sessions, hindsight: bool, deepest: int
+) -> pd.DataFrame:
+    """Of the `sessions` that reach each `step` before or at their purchase, each state's share.
+
+    The bounds (Jeffreys') allow for the number of sessions, not for the fit's own uncertainty.
+    Steps that few sessions reach are left out, except the first.
+    """
+    model = _at_point(model)
+    states = (model.smooth(sessions) if hindsight else model.filter(sessions)).states
+    seen = ~np.isnan(states[:, 0]) & (sessions.steps <= deepest)
+    steps = sessions.steps[seen] - 1
+    counts = np.bincount(steps)
+    depth = max(int((counts >= min(MIN_SESSIONS_AT_DEPTH, counts[0])).sum()), 1)
+    sums = np.array([np.bincount(steps, chances) for chances in states[seen].T])[:, :depth]
+    counts = counts[:depth]
+    share = sums / counts
+    lower, upper = (betaincinv(sums + 0.5, counts - sums + 0.5, q) for q in (0.025, 0.975))
+    found = Estimates(share, np.minimum(lower, share), np.maximum(upper, share))
+    table = found.table(state=names, step=np.arange(1, depth + 1))
+    return table.assign(sessions=np.tile(counts, len(names)))

@@ -1,0 +1,176 @@
+"""A fit's estimates as tidy tables, each with `estimate, lower, upper`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from ddhmm_core.data.sessions import EXIT
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.results.dependence import Dependence, duration_dependence
+from ddhmm_core.results.estimates import Estimates, summarise
+from ddhmm_core.results.profiles import StateProfile
+
+LONGEST_STAY = 50
+ALL_STATES = "All states"
+_GROUPS = {
+    "start": "start shares",
+    "theta": "stay lengths",
+    "c": "stay lengths",
+    "mu": "jumps between states",
+    "delta": "jumps between states",
+    "spread": "visitor differences",
+    "emissions": "page probabilities",
+}
+_COEFFICIENT_COLUMNS = ["parameter", "state", "page", "to_state", "covariate", *Estimates._fields]
+
+
+def moves(values: Parameters, age: int, row: np.ndarray | None = None) -> np.ndarray:
+    """P(state at the next step | `age` pages in this one), [K from, K to], staying included."""
+    ages = np.array([age])
+    stay = values.renewal(ages)
+    return stay * np.eye(stay.shape[-2]) + (1 - stay) * values.jumps(ages, row)[..., 0]
+
+
+def of_visitor(values: Parameters, effect: float) -> Parameters:
+    """The values for a session whose random effect is so many standard deviations."""
+    on_staying = np.diagonal(values.spread, axis1=-2, axis2=-1)
+    theta = expit(logit(values.theta) + effect * on_staying)
+    return replace(values, theta=theta, mu=values.mu + effect * values.spread)
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A model with what is needed to present it. A design `row` of None is average covariates."""
+
+    model: FittedModel
+    names: Sequence[str]
+    profiles: Sequence[StateProfile]
+    uneven: Sequence[str] = ()
+    """The parameter groups whose approximate intervals cannot be trusted."""
+
+    @cached_property
+    def dependence(self) -> list[Dependence]:
+        return duration_dependence(self.model, self.names, self.uneven)
+
+    def doubtful(self, groups: Sequence[str] = tuple(_GROUPS)) -> list[str]:
+        """In plain words, those of these parameter groups whose intervals cannot be trusted."""
+        return list(dict.fromkeys(_GROUPS[group] for group in groups if group in self.uneven))
+
+    def interval_note(self, groups: Sequence[str] = tuple(_GROUPS)) -> str:
+        """What the intervals are, and which of those for `groups` not to trust."""
+        if self.model.method == "nuts":
+            return "Intervals are 95% intervals of the full posterior."
+        note = "This is a quick fit, so its 95% intervals are approximate and often too narrow."
+        if doubtful := self.doubtful(groups):
+            note += (
+                f" Do not rely on those for {' or '.join(doubtful)}: confirm them with a full "
+                "(NUTS) fit."
+            )
+        return note
+
+    def _marked(self, table: pd.DataFrame, state: str = "state") -> pd.DataFrame:
+        reach = dict(zip(self.names, (profile.reach for profile in self.profiles), strict=True))
+        return table.assign(beyond_data=table["duration"] > table[state].map(reach))
+
+    def initial(self) -> pd.DataFrame:
+        return summarise(self.model, lambda values: values.start).table(state=self.names)
+
+    @cached_property
+    def durations(self) -> pd.DataFrame:
+        """θ, c and the mean stay in pages, which is infinite in a static model."""
+        found = summarise(self.model, lambda v: np.stack([v.theta, v.c, v.mean_stay()], axis=-1))
+        table = found.table(state=self.names, parameter=["theta", "c", "mean"])
+        flags = [flag for state in self.profiles for flag in (False, False, state.extrapolated)]
+        return table.assign(beyond_data=flags)
+
+    def mean_stays(self) -> pd.DataFrame:
+        return self.durations[self.durations["parameter"] == "mean"].reset_index(drop=True)
+
+    def renewal(self, longest: int = LONGEST_STAY) -> pd.DataFrame:
+        """The chance of staying after `duration` pages. `memoryless` is what c = 1 would give."""
+        ages = np.arange(1, longest + 1)
+        found = summarise(self.model, lambda values: values.renewal(ages))
+        table = found.table(state=self.names, duration=ages)
+        return self._marked(table.assign(memoryless=found.estimate[:, 0].repeat(longest)))
+
+    def stays(self, longest: int = LONGEST_STAY) -> pd.DataFrame:
+        """The chance that a stay lasts exactly `duration` pages, if the visit does not end."""
+        ages = np.arange(1, longest + 2)
+        found = summarise(self.model, lambda values: -np.diff(values.survival(ages)))
+        return self._marked(found.table(state=self.names, duration=ages[:-1]))
+
+    def transitions(
+        self, longest: int = LONGEST_STAY, row: np.ndarray | None = None
+    ) -> pd.DataFrame:
+        """Where a stay that ends after `duration` pages leads. No rows in a static model."""
+        ages = np.arange(1, longest + 1)
+        found = summarise(self.model, lambda values: values.jumps(ages, row))
+        table = found.table(from_state=self.names, to_state=self.names, duration=ages)
+        possible = (table["from_state"] != table["to_state"]) & (not self.model.spec.static)
+        return self._marked(table, "from_state")[possible].reset_index(drop=True)
+
+    def moves(self, age: int, row: np.ndarray | None = None) -> pd.DataFrame:
+        """The state at the next step after `age` pages in a state, staying included."""
+        found = summarise(self.model, lambda values: moves(values, age, row)[..., None])
+        table = found.table(from_state=self.names, to_state=self.names, duration=[age])
+        return self._marked(table, "from_state")
+
+    def visitor_differences(self) -> pd.DataFrame:
+        """The moves after one page, with the random effect a standard deviation down and up."""
+        effects = (-1, 1)
+        found = summarise(
+            self.model, lambda v: np.stack([moves(of_visitor(v, z), 1) for z in effects], axis=-1)
+        )
+        return found.table(from_state=self.names, to_state=self.names, random_effect=effects)
+
+    def emissions(self, row: np.ndarray | None = None) -> pd.DataFrame:
+        found = summarise(self.model, lambda values: values.emissions(row))
+        return found.table(state=self.names, page=self.model.spec.symbols)
+
+    def _coefficients(self, parameter: str, field: str, **axes: Sequence[str]) -> pd.DataFrame:
+        table = summarise(self.model, lambda values: getattr(values, field)).table(**axes)
+        return table.assign(parameter=parameter).reindex(columns=_COEFFICIENT_COLUMNS)
+
+    @cached_property
+    def jump_coefficients(self) -> pd.DataFrame:
+        """Those of μ, δ, the covariates in jumps and the random effect that were estimated."""
+        spec, pairs = self.model.spec, {"state": self.names, "to_state": self.names}
+        parts = [self._coefficients(name, name, **pairs) for name in ("mu", "delta", "spread")]
+        labels = spec.design.labels[: spec.shape.jump_columns]
+        parts.append(self._coefficients("jump_beta", "jump_effects", **pairs, covariate=labels))
+        table = pd.concat(parts, ignore_index=True)
+        fixed = (table[["estimate", "lower", "upper"]].abs() < 1e-12).all(axis=1)
+        return table[~fixed].reset_index(drop=True)
+
+    def coefficients(self) -> pd.DataFrame:
+        """Every coefficient that was estimated, on the logit scale and for scaled covariates."""
+        spec, part = self.model.spec, self._coefficients
+        shape, labels, pages = spec.shape, spec.design.labels, spec.symbols
+        a, b = shape.state_columns, shape.state_columns + shape.shared_columns
+        own = part("beta", "state_effects", state=self.names, page=pages, covariate=labels[:a])
+        own.loc[::a, "parameter"] = "gamma"
+        shared = part(
+            "beta", "shared_effects", state=[ALL_STATES], page=pages, covariate=labels[a:b]
+        )
+        on_exit = part(
+            "exit_beta", "exit_effects", state=[ALL_STATES], page=[EXIT],
+            covariate=labels[b : b + shape.exit_columns],
+        )  # fmt: skip
+        parts = [table for table in (own, shared, on_exit, self.jump_coefficients) if len(table)]
+        return pd.concat(parts, ignore_index=True)
+
+    def exported(self) -> dict[str, pd.DataFrame]:
+        """The tables of `ddhmm export`, by the stem of their files."""
+        return {
+            "initial": self.initial(),
+            "durations": self.durations,
+            "renewal": self.renewal(),
+            "transitions": self.transitions(),
+            "emissions": self.emissions(),
+            "coefficients": self.coefficients(),
+        }

@@ -1,0 +1,1 @@
+"""Exit risk on top of the states, and how well it predicts."""

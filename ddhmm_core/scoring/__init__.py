@@ -1,0 +1,1 @@
+"""Applying a run to new sessions, in batches or live."""

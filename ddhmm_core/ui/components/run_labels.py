@@ -1,0 +1,30 @@
+"""A run in one line and a few badges."""
+
+from ddhmm_core.model.variants import VARIANT_NAMES
+from ddhmm_core.workspace.run import Run
+
+_HEALTH = {
+    "pass": ":green-badge[:material/check: Passed its checks]",
+    "review": ":orange-badge[:material/warning: Some checks need a look]",
+    "fail": ":red-badge[:material/report: Failed its checks]",
+}
+SIMULATED = ":violet-badge[:material/science: Simulated data]"
+
+
+def describe_settings(run: Run) -> str:
+    """Plain text."""
+    settings = run.info.settings
+    states = run.summary.states if run.finished else settings.states
+    parts = [
+        "2 to 6 states compared" if states == "auto" else f"{states} states",
+        "quick fit, approximate intervals" if settings.method == "quick" else "full fit (NUTS)",
+        VARIANT_NAMES[settings.variant] if settings.variant != "ddhmm" else "",
+        f"{run.info.created.astimezone():%d %b %Y, %H:%M}",
+    ]
+    return " · ".join(filter(None, parts))
+
+
+def badges(run: Run) -> str:
+    """Markdown."""
+    health = _HEALTH[run.health.grade] if run.finished else ":gray-badge[No results yet]"
+    return f"{health} {SIMULATED}" if run.info.simulated else health

@@ -1,0 +1,202 @@
+"""The Compare page: the verdict, the paper's table and the curves."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from ddhmm_core.compare import charts
+from ddhmm_core.compare.job import check_comparable, plan, stored_results
+from ddhmm_core.compare.measures import VIEWS, Result, Views, results_table, scored
+from ddhmm_core.compare.models.catalogue import MODELS
+from ddhmm_core.compare.verdict import basis, verdict
+from ddhmm_core.model.spec import MAX_STATES
+from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.ui.components.job_panel import job_panel
+from ddhmm_core.ui.components.parts import (
+    Metric,
+    download_csv,
+    empty_state,
+    show_chart,
+    show_metrics,
+)
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.workspace import Workspace
+
+_MEASURES = {
+    "auroc": (
+        "AUROC",
+        "{:.3f}",
+        "How often a view that ends a visit gets a higher risk than one that does not. "
+        "0.5 is guessing and 1 is perfect.",
+    ),
+    "auprc": (
+        "AUPRC",
+        "{:.3f}",
+        "The share of alarms that are right, averaged over all thresholds. Guessing scores the "
+        "share of views that are exits.",
+    ),
+    "hit_rate": (
+        "Hit rate",
+        "{:.1%}",
+        "The share of exits that are caught, at the false-alarm rate chosen above.",
+    ),
+    "log_loss": ("Log loss", "{:.3f}", "The surprise at what really happened. Lower is better."),
+    "calibration_error": (
+        "Calibration error",
+        "{:.3f}",
+        "The average gap between predicted risks and real exit rates. Lower is better.",
+    ),
+}
+_PAPERS = ("auroc", "auprc", "hit_rate")
+
+
+def render(run: Run) -> None:
+    try:
+        check_comparable(run)
+    except InputError as error:
+        empty_state("Nothing to test on", str(error), "fit")
+        return
+    with st.container():
+        jobs = job_panel(run.folder.name, "compare", every_stage=True)
+    busy = any(job.active for job in jobs)
+    results = stored_results(run)
+    with st.container():
+        if results:
+            _results(results, busy)
+        elif busy:
+            st.caption("Each model appears here when it is done. The job goes on if you leave.")
+    if not busy:
+        _start(run, results)
+    with st.expander("What the models are"):
+        st.markdown("\n".join(f"- **{md(k.name)}.** {md(k.about)}" for k in MODELS.values()))
+
+
+def _start(run: Run, results: list[Result]) -> None:
+    with st.container(border=not results):
+        if not results:
+            st.subheader("Would another model spot exits better?", anchor=False)
+            st.markdown(
+                "Boosted trees, a neural network and the paper's other models learn from the same "
+                "sessions as this run, and are judged on the same held-out ones. It takes a few "
+                "minutes, in the background."
+            )
+        with st.expander("Add models or numbers of states" if results else "Choose the models"):
+            models = st.multiselect(
+                "Models", list(MODELS), format_func=lambda key: MODELS[key].name,
+                placeholder="All models",
+            )  # fmt: skip
+            states = st.multiselect(
+                "Numbers of states", range(2, MAX_STATES + 1),
+                placeholder="The paper's, and this run's",
+            )  # fmt: skip
+        done = {(result.model, result.states) for result in results if not result.problem}
+        missing = [entry for entry in plan(run, models, states) if entry not in done]
+        label = f"Compare {len(missing)} more" if results else "Run the comparison"
+        if missing and st.button(label, type="secondary" if results else "primary"):
+            queue = Workspace.at().jobs
+            queue.submit("compare", run.folder.name, models=[*models], states=[*states])
+            st.rerun()
+
+
+def _results(results: list[Result], busy: bool) -> None:
+    choices = [views for views in VIEWS if scored(results, views)]
+    with st.container(horizontal=True, gap="medium"):
+        views = st.segmented_control(
+            "Judge on", choices, default="all", required=True, format_func=VIEWS.__getitem__,
+            key="compare-views",
+            help="Many visits end on their first or second page, which is easy to foresee. "
+            "From the third view on is the harder test.",
+        )  # fmt: skip
+        percent = st.slider(
+            "False alarms", 1, 99, 30, format="%d%%", width=220, key="compare-false-alarms",
+            help="Of the views after which the visitor stays, the share that you accept flagging.",
+        )  # fmt: skip
+    false_alarms, usable = percent / 100, scored(results, views)
+    if found := verdict(results, views, false_alarms):
+        with st.container(border=True):
+            st.subheader(("So far: " if busy else "") + md(found.headline), anchor=False)
+            st.markdown("\n".join(f"- {md(line)}" for line in found.details))
+            st.caption(md(basis(results[0])))
+    for result in results:
+        if result.problem:
+            st.warning(f"**{md(result.label)} has no result.** {md(result.problem)}")
+    _cards(usable[0], views, false_alarms)
+    if found:
+        show_chart(charts.lead_chart(results, views))
+    _table(results, views, false_alarms)
+    _curves(usable, views, false_alarms)
+
+
+def _cards(own: Result, views: Views, false_alarms: float) -> None:
+    values = own.scores[views].test.at(false_alarms)
+    cards = []
+    for key in ("auroc", "hit_rate", "calibration_error"):
+        (name, number, meaning), value = _MEASURES[key], values[key]
+        interval = (value.lower, value.upper)
+        cards.append(Metric(name, value.estimate, number, interval, help=meaning))
+    st.caption(f"This run: {md(own.label)}")
+    show_metrics(cards)
+
+
+def _cell(value: Interval, number: str, bold: bool) -> str:
+    estimate, low, high = map(number.format, (value.estimate, value.lower, value.upper))
+    span = f"{low.removesuffix('%')}\u2060–\u2060{high}"
+    return f"{f'**{estimate}**' if bold else estimate}  \n:gray[:small[{span}]]"
+
+
+def _table(results: list[Result], views: Views, false_alarms: float) -> None:
+    usable = scored(results, views)
+    with st.container(border=True):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            st.subheader("All models", anchor=False)
+            table = partial(results_table, results, false_alarms)
+            download_csv(table, "comparison", label="CSV", quiet=True)
+        scores = usable[0].scores[views]
+        st.markdown(
+            f"On {scores.views:,} held-out views, of which {scores.exits:,} were exits. The best "
+            "in each column is bold. A model that does far better in training than in the test "
+            "has learnt its sessions by heart."
+        )
+        parts = st.segmented_control(
+            "Columns", ["Test and training", "Test in full"], default="Test and training",
+            required=True, key="compare-columns", label_visibility="collapsed",
+        )  # fmt: skip
+        columns = [("test", key) for key in _MEASURES]
+        if parts != "Test in full":
+            columns = [(part, key) for part in ("test", "train") for key in _PAPERS]
+        cells = {
+            "Model": [
+                md(MODELS[r.model].name) + " :violet-badge[this run]" * r.own for r in usable
+            ],
+            "States": [str(result.states or "–") for result in usable],
+        }
+        for part, key in columns:
+            name, number, _ = _MEASURES[key]
+            found = [getattr(result.scores[views], part) for result in usable]
+            if all(found):
+                values = [accuracy.at(false_alarms)[key] for accuracy in found]
+                best = (max if key in _PAPERS else min)(value.estimate for value in values)
+                title = f"{name}, {part.replace('train', 'training')}"
+                cells[title] = [_cell(value, number, value.estimate == best) for value in values]
+        st.table(pd.DataFrame(cells), border="horizontal", hide_index=True)
+        st.caption(" ".join(f"**{name}:** {meaning}" for name, _, meaning in _MEASURES.values()))
+
+
+def _curves(usable: list[Result], views: Views, false_alarms: float) -> None:
+    own, rivals = usable[0], {result.label: result for result in usable[1:]}
+    usual = [result.label for result in charts.featured(usable) if result.label in rivals]
+    chosen = st.multiselect("Draw beside this run", list(rivals), usual) if rivals else []
+    drawn = [own, *(rivals[label] for label in chosen)]
+    grid = st.grid(2, min_column_width=420)
+    for chart in (
+        charts.roc_chart(drawn, views, false_alarms),
+        charts.precision_chart(drawn, views),
+        charts.calibration_chart(drawn, views),
+        charts.depth_chart(drawn),
+    ):
+        if chart:
+            with grid.container():
+                show_chart(chart)

@@ -1,0 +1,234 @@
+"""Data: upload files, see how they were read, and correct that."""
+
+import re
+from functools import partial
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from ddhmm_core.data import limits
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.selection import MIN_TRAINING_SESSIONS
+from ddhmm_core.ui.components.run_labels import SIMULATED
+from ddhmm_core.ui.components.text import distinct, md
+from ddhmm_core.ui.guard import guarded
+from ddhmm_core.ui.navigation import go, link
+from ddhmm_core.ui.pages.data import rules as data_rules
+from ddhmm_core.ui.pages.data import settings as data_settings
+from ddhmm_core.ui.pages.data import tables as data_tables
+from ddhmm_core.ui.pages.data.store import load_prepared
+from ddhmm_core.ui.shell import current_run
+from ddhmm_core.util.resources import sample_folder
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.uploads import NamedFile, Upload, list_uploads, save_upload
+from ddhmm_core.workspace.workspace import Workspace
+
+_TOOLS = "GA4, Adobe, Snowplow, Matomo, Mixpanel, Amplitude, Segment, PostHog and Shopify"
+_FORMATS = "CSV, TSV, Excel, JSON or Parquet, also in gzip or zip"
+_RUN = ""
+"""The picker's option for the open run's data."""
+
+
+def render() -> None:
+    root = Workspace.at().root
+    uploads = {upload.id: upload for upload in list_uploads(root)}
+    chosen = st.query_params.get("data")
+    if chosen and chosen not in uploads:
+        st.warning("That upload has been deleted, or the link is wrong. Upload the files again.")
+        del st.query_params["data"]
+    upload, run = uploads.get(chosen or ""), None
+    with st.container(), guarded():
+        run = current_run()
+    if upload:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            _picker(uploads, upload, run)
+            with st.popover("New upload", icon=":material/upload:"):
+                files = uploader(_FORMATS, "new")
+            _manage(upload)
+    else:
+        with st.container(border=True):
+            files = _new_files()
+        _picker(uploads, upload, run)
+    if files:
+        st.query_params["data"] = save_upload(root, files).id
+        st.rerun()
+    if upload:
+        _show_upload(upload)
+    elif run:
+        _show_run(run)
+    elif not uploads:
+        _show_plain_format()
+
+
+def plainly(message: str) -> str:
+    """An importer's message without the command line's flags, as Markdown."""
+    return md(re.sub(r"\s*\(--[^)]*\)", "", message))
+
+
+def uploader(label: str, key: str) -> list[NamedFile]:
+    """Files, handed over once: the uploader then starts afresh."""
+    turn = st.session_state.get(f"{key}-turn", 0)
+    files = st.file_uploader(label, accept_multiple_files=True, key=f"{key}-{turn}")
+    if files:
+        st.session_state[f"{key}-turn"] = turn + 1
+    return [(file.name, file.getbuffer()) for file in files or ()]
+
+
+def _new_files() -> list[NamedFile]:
+    st.subheader("Upload a clickstream", anchor=False)
+    st.markdown(
+        f"Drop in the export as you have it. Those of {_TOOLS} are recognised; for any other "
+        "you can check the columns. Your data stays on this machine."
+    )
+    files = uploader(f"{_FORMATS}. Choose files that belong together at once.", "new")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        for label, name in (
+            ("Template", "template.csv"),
+            ("Simulated sample", "sample_sessions.csv"),
+        ):
+            st.download_button(
+                label, (sample_folder() / name).read_bytes, name, "text/csv",
+                on_click="ignore", type="tertiary", icon=":material/download:",
+            )  # fmt: skip
+        st.caption(
+            f"Over {limits.MAX_UPLOAD_BYTES // limits.GB} GB? Compress it, or use `ddhmm fit`."
+        )
+    return files
+
+
+def _show_plain_format() -> None:
+    st.subheader("No analytics export?", anchor=False)
+    st.markdown(
+        "Three columns are enough, with one row for each page view:\n"
+        "- `session_id`: the same for all the views of one visit\n"
+        "- `timestamp`: when the page was opened\n"
+        "- `page`: its URL, or a category such as Home, Product or Cart. `Order` is a purchase\n\n"
+        "Further columns that describe the visitor, such as the device, are picked up too."
+    )
+    link("home", "Or try the sample first")
+
+
+def _picker(uploads: dict[str, Upload], upload: Upload | None, run: Run | None) -> None:
+    if not uploads:
+        return
+    labels = distinct({key: one.name for key, one in uploads.items()})
+    if run:
+        labels[_RUN] = f"The data of run “{run.info.name}”"
+    current = upload.id if upload else _RUN if run else None
+    chosen = st.selectbox(
+        "Showing", list(labels), None if current is None else list(labels).index(current),
+        labels.__getitem__, placeholder="Choose an earlier upload",
+    )  # fmt: skip
+    if chosen not in (None, current):
+        go("data", data=chosen)
+
+
+def _manage(upload: Upload) -> None:
+    with st.popover("Add files", icon=":material/add:"):
+        if files := uploader("More days, or another table of the same export", f"more-{upload.id}"):
+            upload.add_files(files)
+            st.rerun()
+    with st.popover("Delete", icon=":material/delete:"):
+        st.markdown(
+            "The uploaded files may hold personal data, such as query strings. Runs never "
+            "store them, and keep working without them."
+        )
+        if st.button("Delete this upload", type="primary"):
+            upload.delete()
+            go("data", data=None)
+
+
+def _show_upload(upload: Upload) -> None:
+    status = st.empty()
+    if upload.pending:
+        status.progress(0.0, "Reading the files")
+
+        def report(stage: str, done: float) -> None:
+            status.progress(done, stage)
+
+        upload.prepare(report)
+        st.rerun()
+    if not upload.prepared:
+        _show_problem(upload)
+        return
+    data = load_prepared(upload.prepared)
+    with st.container():
+        _headline(data)
+        _way_on(data)
+    account, categories, summary, settings = _tabs("Columns and options")
+    with account:
+        data_tables.show_account(data)
+        data_tables.show_preview(upload.record.preview)
+    with categories, guarded():
+        data_rules.show_editor(upload, data)
+    with summary:
+        data_tables.show_summary(data, str(upload.prepared))
+    with settings, guarded():
+        data_settings.show_settings(upload, data)
+
+
+def _tabs(*more: str) -> list[DeltaGenerator]:
+    names = ["How it was read", "Categories", "Summary", *more]
+    return list(st.tabs(names, key=f"data-tabs-{len(names)}"))
+
+
+def _headline(data: Clickstream) -> None:
+    data_tables.show_totals(data.sessions)
+    for warning in data.report.warnings:
+        st.warning(plainly(warning), icon=":material/warning:")
+
+
+def _way_on(data: Clickstream) -> None:
+    if len(data.sessions) < MIN_TRAINING_SESSIONS:
+        st.warning(
+            f"Too few sessions to fit: there are {len(data.sessions)}, and a fit needs at least "
+            f"{MIN_TRAINING_SESSIONS} to learn from, better hundreds. Export a longer period.",
+            icon=":material/warning:",
+        )
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if st.button("Continue to Fit", type="primary", icon=":material/arrow_forward:"):
+            go("fit")
+        check = (
+            "The columns are a guess: check them" if data.report.guessed else "Check the categories"
+        )
+        st.caption(f"{check} below first. The fit can only be as good as they are.")
+
+
+def _show_problem(upload: Upload) -> None:
+    record = upload.record
+    choose = partial(data_settings.apply, upload)
+    if record.question == "date order":
+        st.warning(plainly(record.problem), icon=":material/help:")
+        with st.container(horizontal=True):
+            if st.button("Day first: 01/02 is 1 February"):
+                choose(day_first=True)
+            if st.button("Month first: 01/02 is January 2"):
+                choose(day_first=False)
+    else:
+        st.error(plainly(record.problem), icon=":material/error:")
+    if record.question == "categories" and st.button(
+        "Merge the rarest for now, and edit the rules"
+    ):
+        choose(merge_rare=True)
+    if record.options.rules and st.button("Go back to the built-in category rules"):
+        choose(rules=(), builtin_rules=True)
+    data_tables.show_preview(record.preview)
+    if (record.preview and record.preview.columns) or record.options.encoding:
+        data_settings.show_settings(upload, None)
+
+
+def _show_run(run: Run) -> None:
+    data = run.clickstream
+    st.subheader(md(f"The data of run “{run.info.name}”"), anchor=False)
+    if run.info.simulated:
+        st.markdown(SIMULATED)
+    _headline(data)
+    account, categories, summary = _tabs()
+    with account:
+        data_tables.show_account(data)
+        data_tables.show_roles(data.sessions, run.roles)
+    with categories:
+        data_rules.show_rules(data)
+    with summary:
+        data_tables.show_summary(data, f"{run.folder} {run.info.created}")

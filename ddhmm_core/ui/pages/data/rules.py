@@ -1,0 +1,129 @@
+"""The Data page's editor of category rules."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+import pandas as pd
+import streamlit as st
+
+from ddhmm_core.data.categories.rules import checked_rule, parse_rules, rules_table
+from ddhmm_core.data.options import LEAVE_OUT, Rule
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.sessions import STANDARD_CATEGORIES
+from ddhmm_core.results.charts.describe import page_mix_chart
+from ddhmm_core.results.describe import page_mix
+from ddhmm_core.ui.components.parts import download_csv, show_chart, show_table
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.ui.pages.data.settings import apply
+from ddhmm_core.ui.pages.data.tables import share_column
+from ddhmm_core.workspace.uploads import Upload
+
+_GROUPS_SHOWN = 5
+_YOURS = "Your rule"
+
+
+def show_rules(data: Clickstream) -> None:
+    """The categories and rules of a run, which cannot be changed."""
+    show_chart(page_mix_chart(page_mix(data.sessions)))
+    if data.options.rules:
+        st.subheader("Rules", anchor=False)
+        st.markdown("These are used again whenever this run scores new data.")
+        show_table(_table(data), column_config={"Share of views": share_column()}, height="content")
+        _export(data)
+
+
+def show_editor(upload: Upload, data: Clickstream) -> None:
+    version = upload.record.result
+    categories = list(dict.fromkeys([*STANDARD_CATEGORIES, *data.sessions.categories, LEAVE_OUT]))
+    show_chart(page_mix_chart(page_mix(data.sessions)))
+    _assign_unmatched(upload, data, categories)
+    st.subheader("Rules", anchor=False)
+    st.markdown(
+        "The first rule that matches a page decides its category. A pattern is a path or a page "
+        "name in which `*` stands for any text, or `re:` and a regular expression."
+    )
+    with st.form(f"new-rule-{version}", border=False):
+        row = st.container(horizontal=True, vertical_alignment="bottom")
+        pattern = row.text_input("Pages like", placeholder="/sale/*")
+        category = row.selectbox(
+            "are",
+            categories,
+            None,
+            placeholder="Choose or type a category",
+            accept_new_options=True,
+        )
+        if row.form_submit_button("Add at the top"):
+            _set(upload, data, [checked_rule(pattern, category or "", _YOURS), *data.options.rules])
+    if data.options.rules:
+        _edit_table(upload, data)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if data.options.rules:
+            _export(data)
+        with st.popover("Import rules", icon=":material/upload:", type="tertiary"):
+            file = st.file_uploader(
+                "A CSV with the columns pattern and category", key=f"rules-{version}"
+            )
+        if upload.record.options.rules and st.button(
+            "Back to the built-in rules", icon=":material/undo:", type="tertiary"
+        ):
+            apply(upload, rules=(), builtin_rules=True)
+    if file:
+        apply(upload, rules=parse_rules(file.getvalue(), file.name), builtin_rules=True)
+
+
+def _set(upload: Upload, data: Clickstream, rules: Sequence[Rule]) -> NoReturn:
+    apply(upload, rules=tuple(rules), builtin_rules=data.options.builtin_rules)
+
+
+def _export(data: Clickstream) -> None:
+    download_csv(rules_table(data.options.rules), "rules", label="Export rules", quiet=True)
+
+
+def _all_views(data: Clickstream) -> int:
+    """Views that a rule leaves out are traffic too."""
+    return max(data.sessions.n_views, sum(data.report.rule_views) + data.report.unmatched_views)
+
+
+def _table(data: Clickstream) -> pd.DataFrame:
+    table = rules_table(data.options.rules).rename(columns=str.capitalize)
+    table["Share of views"] = pd.Series(data.report.rule_views, dtype=float) / _all_views(data)
+    return table[["Category", "Share of views", "Note", "Pattern"]]
+
+
+def _assign_unmatched(upload: Upload, data: Clickstream, categories: list[str]) -> None:
+    report = data.report
+    if not report.unmatched:
+        return
+    st.subheader("Pages without a rule", anchor=False)
+    st.markdown(
+        f"{report.unmatched_views / _all_views(data):.1%} of the views match no rule and count as "
+        "Other. These are the largest groups: click the category that each belongs to."
+    )
+    for at, group in enumerate(report.unmatched[:_GROUPS_SHOWN]):
+        size = f"{group.views:,} views ({group.views / _all_views(data):.1%})"
+        if group.pages > 1:
+            size += f" of {group.pages:,} pages, such as {group.example}"
+        with st.container(border=True, key=f"unmatched-{at}"):
+            label = f"**{md(group.pattern)}** &nbsp; {md(size)}"
+            key = f"assign-{upload.record.result}-{at}"
+            if category := st.pills(label, categories, format_func=md, key=key, wrap=True):
+                # Last in line, so that it takes no page from another rule.
+                _set(
+                    upload,
+                    data,
+                    [*data.options.rules, checked_rule(group.pattern, category, _YOURS)],
+                )
+
+
+def _edit_table(upload: Upload, data: Clickstream) -> None:
+    with st.form(f"rules-table-{upload.record.result}", border=False):
+        edited = st.data_editor(
+            _table(data), hide_index=True, num_rows="dynamic", disabled=["Share of views"],
+            column_config={
+                "Share of views": share_column(), "Pattern": st.column_config.TextColumn(width=300),
+            },
+            height="content" if len(data.options.rules) < 40 else 600, placeholder="",
+        )  # fmt: skip
+        if st.form_submit_button("Apply changes in the table"):
+            rows = edited[["Pattern", "Category", "Note"]].fillna("").to_numpy()
+            _set(upload, data, [checked_rule(*row) for row in rows if row[0] or row[1]])

@@ -1,0 +1,137 @@
+"""The Data page's tables: what was read, and what the sessions look like."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from ddhmm_core.data.options import Columns, Preview
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.results.describe import Description, describe, left_out_sessions, role_counts
+from ddhmm_core.ui.components.parts import Metric, download_csv, show_metrics, show_table
+from ddhmm_core.ui.components.text import md
+
+_ROWS_SHOWN = 200
+
+
+def share_column() -> Any:
+    return st.column_config.ProgressColumn(format="percent", min_value=0, max_value=1)
+
+
+def show_totals(sessions: Sessions) -> None:
+    period = Metric("Period", None, note="The data has no times")
+    if sessions.times is not None:
+        first, last = (
+            pd.Timestamp(micros, unit="us", tz=sessions.timezone)
+            for micros in (int(sessions.times[0]), int(sessions.times.max()))
+        )
+        days = (last.date() - first.date()).days + 1
+        note = f"{first.day} {first:%b %Y}" + (f" to {last.day} {last:%b %Y}" if days > 1 else "")
+        period = Metric("Days" if days > 1 else "Day", days, note=note)
+    bounces, buyers = (sessions.lengths == 1).mean(), sessions.purchased
+    show_metrics(
+        [
+            Metric("Sessions", len(sessions), note=f"{bounces:.0%} have a single view"),
+            Metric("Page views", sessions.n_views, note=f"{sessions.lengths.mean():.1f} a session"),
+            Metric("With a purchase", int(buyers.sum()), note=f"{buyers.mean():.1%} of sessions"),
+            period,
+        ]
+    )
+
+
+def show_account(data: Clickstream) -> None:
+    report, sessions = data.report, data.sessions
+    files = report.files[0] if len(report.files) == 1 else f"{len(report.files):,} files"
+    st.markdown(f"**Layout:** {md(report.layout)}. Read from {md(files)}.")
+    used = [
+        f"{Columns.model_fields[role].description}: {', '.join(names)}"
+        for role, names in report.columns
+        if names and (report.guessed or role in ("session", "time", "page", "journey", "event"))
+    ]
+    traits = ", ".join(sessions.traits.columns) or "none"
+    st.caption(md(" · ".join([*used, f"Visitor traits: {traits}"])))
+
+    st.subheader("What was kept and left out", anchor=False)
+    kept = sum(line.rows for line in report.ledger if line.kept)
+    unfinished = (sessions.unfinished & ~sessions.purchased).sum()
+    st.markdown(
+        f"Of {report.rows:,} rows, {kept:,} are the views of these sessions."
+        + (
+            f" Sessions that may still have been going on when the data ends ({unfinished:,}) do "
+            "not count as exits."
+            if unfinished
+            else ""
+        )
+    )
+    ledger = pd.DataFrame(
+        [(line.outcome, line.rows, line.rows / report.rows) for line in report.ledger],
+        columns=["What became of them", "Rows", "Share"],
+    )
+    show_table(
+        ledger, formats={"Rows": "localized"}, download="ledger",
+        column_config={"Share": share_column()},
+    )  # fmt: skip
+
+    st.subheader("The sessions, as the model gets them", anchor=False)
+    first = sessions.take(slice(20)).to_frame().head(_ROWS_SHOWN)
+    first["timestamp"] = first["timestamp"].dt.strftime("%Y-%m-%d %H:%M:%S")
+    show_table(first.astype({"page": "str"}), height=250)
+    download_csv(sessions.to_frame, "page views", label="Download all page views", quiet=True)
+
+
+def show_preview(preview: Preview | None) -> None:
+    if preview and preview.rows:
+        st.subheader("The file, as it came", anchor=False)
+        st.caption(md(f"The first rows of {preview.file}, with the columns in use first."))
+        show_table(pd.DataFrame(preview.rows, dtype="str"), height=250)
+
+
+def show_roles(sessions: Sessions, roles: np.ndarray) -> None:
+    st.subheader("What the fit did with the sessions", anchor=False)
+    show_table(
+        role_counts(sessions, roles), download="use of sessions",
+        formats={"Sessions": "localized", "Page views": "localized"},
+        column_config={"Share": share_column()},
+    )  # fmt: skip
+    left_out = left_out_sessions(sessions, roles)
+    if len(left_out):
+        with st.expander(f"The {len(left_out):,} sessions left out for their length"):
+            show_table(left_out.head(_ROWS_SHOWN), formats={"Page views": "localized"})
+            download_csv(left_out, "sessions left out", quiet=True)
+
+
+@st.cache_resource(max_entries=4, show_spinner=False)
+def _described(_sessions: Sessions, identity: str) -> Description:
+    return describe(_sessions)
+
+
+def show_summary(data: Clickstream, identity: str) -> None:
+    """`identity` tells this data apart from any other, for the cache."""
+    sessions = data.sessions
+    found = _described(sessions, identity)
+    st.subheader("Sessions that end in an exit or a purchase", anchor=False)
+    views = found.sessions.iloc[0]
+    if views[["Exit mean", "Purchase mean"]].notna().all():
+        st.markdown(
+            f"The {sessions.exited.sum():,} sessions that end in an exit have "
+            f"{views['Exit mean']:.1f} page views on average, and the "
+            f"{sessions.purchased.sum():,} with a purchase have {views['Purchase mean']:.1f}."
+        )
+    _show_statistics(found.sessions, "summary by outcome")
+    st.subheader("What is known when a page is opened", anchor=False)
+    st.markdown(
+        "The model predicts from these covariates. They cover each view up to a purchase, and "
+        "none looks ahead."
+    )
+    _show_statistics(found.covariates, "summary of covariates")
+    note = "SD is the standard deviation."
+    if found.described < len(sessions):
+        note += f" The tables describe {found.described:,} evenly spaced sessions."
+    st.caption(note)
+
+
+def _show_statistics(table: pd.DataFrame, name: str) -> None:
+    formats = dict.fromkeys(table.columns[1:], "%.2f")
+    show_table(table, formats=formats, download=name, height="content")

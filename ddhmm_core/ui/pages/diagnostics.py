@@ -1,0 +1,200 @@
+"""Diagnostics: every check with its grade and next step, and the evidence behind them."""
+
+import pandas as pd
+import streamlit as st
+
+from ddhmm_core.diagnostics import charts as figures
+from ddhmm_core.diagnostics.coordinates import Coordinate, dynamics
+from ddhmm_core.diagnostics.health import Check, Health
+from ddhmm_core.results.dependence import dependence_table, duration_dependence
+from ddhmm_core.scoring.charts import predictive_charts
+from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.chart_grid import show_charts
+from ddhmm_core.ui.components.fit_parts import show_evidence
+from ddhmm_core.ui.components.parts import (
+    Metric,
+    download_csv,
+    show_chart,
+    show_metrics,
+    show_table,
+    state_chip,
+)
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.ui.navigation import link
+from ddhmm_core.ui.pages.fit.run_list import show_next_steps
+from ddhmm_core.util.theme import Chart
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.workspace import Workspace
+
+_BADGES = {
+    "pass": ":green-badge[:material/check: Pass]",
+    "review": ":orange-badge[:material/warning: Review]",
+    "fail": ":red-badge[:material/report: Fail]",
+}
+
+
+def render(run: Run) -> None:
+    health = run.health
+    if health.grade == "pass":
+        st.success(f"**{health.verdict}** There is nothing to fix.", icon=":material/check:")
+    elif health.grade == "review":  # Every page carries a banner for a failed fit.
+        st.warning(f"**{health.verdict}** The next steps are below.", icon=":material/warning:")
+    _checks(health, run.state_names)
+    show_next_steps(Workspace.at(), run)
+
+    st.header("The evidence", anchor=False)
+    sections = {
+        **({"Chains": _chains} if run.estimation.convergence else {}),
+        "Real and simulated": _predictions,
+        "Time in a state": _durations,
+        "Choice of model": _choices,
+        "Other solutions": _optima,
+        "Data or assumption": _priors,
+    }
+    tabs = st.tabs(list(sections), key="evidence", on_change="rerun")
+    for tab, section in zip(tabs, sections.values(), strict=True):
+        if tab.open:
+            with tab:
+                section(run)
+
+
+def _check(check: Check, names: list[str]) -> None:
+    with st.container(horizontal=True, wrap=False):
+        st.markdown(_BADGES[check.grade], width=84)
+        with st.container(gap="xsmall"):
+            st.markdown(f"**{md(check.title)}**  \n{md(check.finding)}")
+            if check.states:
+                chips = "".join(state_chip(state, names[state]) for state in check.states)
+                st.html(f'<div class="ddhmm-chips">{chips}</div>')
+            if check.grade != "pass":
+                st.markdown(f":primary[**Next step:**] {md(check.next_step)}")
+
+
+def _checks(health: Health, names: list[str]) -> None:
+    with st.container(border=True):
+        for check in health.checks:
+            _check(check, names)
+    with st.expander("How the checks are graded"):
+        st.markdown("\n".join(f"- **{md(c.title)}** {md(c.rule)}" for c in health.checks))
+        rows = [(c.title, c.grade, c.named(names), c.next_step, c.rule) for c in health.checks]
+        columns = ["check", "grade", "finding", "next_step", "rule"]
+        download_csv(pd.DataFrame(rows, columns=columns), "checks", quiet=True)
+
+
+@per_run
+def _chain_charts(run: Run, field: str, index: tuple[int, ...]) -> list[Chart]:
+    assert run.estimation.convergence
+    values = Coordinate(field=field, index=index).of(run.model.draws)
+    draws = figures.chain_table(values, run.estimation.convergence)
+    return [figures.trace_chart(draws), figures.rank_chart(draws)]
+
+
+def _chains(run: Run) -> None:
+    found, health = run.estimation.convergence, run.health
+    assert found
+    draws = f"{found.chains} chains of {found.draws:,} draws"
+    show_metrics(
+        [
+            Metric("Highest R-hat", found.max_rhat, "{:.3f}", note="1 is full agreement"),
+            Metric("Effective draws, bulk", found.min_ess_bulk, note="for the slowest estimate"),
+            Metric("Effective draws, tails", found.min_ess_tail, note="for the slowest estimate"),
+            Metric("Divergences", found.divergences, note=f"in {draws}"),
+        ]
+    )
+    spec, names = run.model.spec, run.state_names
+    estimates = list(dict.fromkeys([*health.slowest, *dynamics(spec)]))
+    labels = [one.label(spec, names) + " (slowest)" * (one in health.slowest) for one in estimates]
+    chosen = estimates[st.selectbox("Estimate", range(len(labels)), 0, labels.__getitem__)]
+    show_charts(_chain_charts(run, chosen.field, chosen.index))
+
+
+_predictive_charts = per_run(lambda run: predictive_charts(run.health))
+
+
+def _predictions(run: Run) -> None:
+    health = run.health
+    st.markdown(
+        f"A good model makes visits like yours. These are {health.real.sessions:,} of the finished "
+        f"visits that it learnt from, beside {health.simulated.sessions:,} simulated from it. Both "
+        f"end at the first purchase and keep to the limit of {run.info.settings.max_pages} pages. "
+        "The thin lines are 95% intervals."
+    )
+    show_charts(_predictive_charts(run))
+
+
+def _durations(run: Run) -> None:
+    names = run.state_names
+    found = duration_dependence(run.model, names, run.estimation.uneven)
+    st.subheader("Does time in a state change the chance of staying?", anchor=False)
+    show_evidence(names, [state.stay for state in found])
+    st.subheader("Does it change which state comes next?", anchor=False)
+    show_evidence(names, [state.jump for state in found])
+    with st.container(horizontal=True, vertical_alignment="center"):
+        link("durations")
+        link("transitions")
+        download_csv(dependence_table(found), "duration dependence", quiet=True)
+
+
+def _choices(run: Run) -> None:
+    report, loo = run.estimation, run.health.loo
+    if report.state_choice:
+        show_chart(figures.state_choice_chart(report.state_choice))
+    else:
+        st.subheader("How many states?", anchor=False)
+        st.markdown(
+            f"This run was asked for {run.summary.states} states. To let the data choose, press "
+            "**Compare 2 to 6 states** above."
+        )
+    if history := report.history:
+        st.subheader("Does the visit's history help?", anchor=False)
+        st.markdown(
+            "Yes. Knowing the earlier pages of a visit predicted the next one better, so the model "
+            "uses them."
+            if history.used
+            else "No. The states alone predicted the next page at least as well, so the model "
+            "leaves out the earlier pages of a visit."
+        )
+        st.caption(
+            f"History changes the log-likelihood by {history.gain_per_view:+.4f} a view, on the "
+            "latest fifth of the training sessions."
+        )
+    if loo:
+        st.subheader("Leave-one-out score", anchor=False)
+        st.markdown(
+            f"How well each of {loo.sessions:,} training visits is predicted when it is left out. "
+            "Higher is better; compare it only between runs on the same visits."
+        )
+        reach = 1.96 * loo.standard_error
+        show_metrics(
+            [
+                Metric("Score (elpd)", loo.elpd, interval=(loo.elpd - reach, loo.elpd + reach)),
+                Metric(
+                    "Effective parameters",
+                    loo.effective_parameters,
+                    note=f"of {report.parameters:,}",
+                ),
+                Metric("Visits with a high Pareto k", loo.unreliable, note="their score is rough"),
+            ]
+        )
+
+
+def _optima(run: Run) -> None:
+    report = run.estimation
+    st.markdown(
+        f"The search set out from {report.starts} starting points and followed the most promising "
+        "to their end. Each row is a distinct solution, with each state's most typical page and "
+        "mean stay."
+    )
+    show_table(
+        figures.optima_table(report.optima, run.state_names),
+        formats={"Worse by": "%.4f", "Same state": "percent"},
+        download="solutions",
+    )
+    st.caption(
+        "Worse by: the gap to the best in log posterior, for each view. Same state: the share of "
+        "page views that it puts in the same state as the best."
+    )
+
+
+def _priors(run: Run) -> None:
+    show_chart(figures.narrowing_chart(run.health.narrowing, run.model.spec, run.state_names))

@@ -1,0 +1,141 @@
+"""Home: what this is, the sample in one click, and a run's main findings."""
+
+from pathlib import Path
+
+import streamlit as st
+
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.results.charts.outcomes import outcome_chart
+from ddhmm_core.results.findings import main_findings
+from ddhmm_core.results.outcomes import outcome_shares
+from ddhmm_core.risk.metrics import Metrics
+from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.parts import Metric, show_chart, show_metrics
+from ddhmm_core.ui.components.run_labels import badges, describe_settings
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.ui.guard import guarded
+from ddhmm_core.ui.navigation import PAGES, go, link
+from ddhmm_core.ui.shell import current_run, show_unfinished
+from ddhmm_core.workspace.listing import list_runs
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.starting import SAMPLE_NAME, read_sample, start_fit
+from ddhmm_core.workspace.workspace import Workspace
+
+_PITCH = (
+    "Visitors move through a few states as they click: heading for a purchase, browsing with "
+    "interest, or drifting off. ddhmm learns those states from your page views, and tells you "
+    "after every click how likely the visitor is to leave."
+)
+_STEPS = (
+    ("Bring your export", "From GA4, Adobe, Matomo, Snowplow and others, or any table of page "
+     "views. It goes to no outside service."),
+    ("See the states", "What visitors do in each, how long they stay, where they go next, and how "
+     "far you can trust it."),
+    ("Decide whom to target", "Try a campaign on simulated visitors, see whether it pays, and "
+     "score new visits."),
+)  # fmt: skip
+_AUROC = (
+    "Take one page view after which the visitor left and one after which they went on. This is "
+    "how often the first had the higher risk: 0.5 is guessing, 1 is perfect. It is measured on "
+    "the latest sessions, which the model never saw."
+)
+_findings = per_run(main_findings)
+
+
+def render() -> None:
+    run = None
+    with guarded():
+        opened = current_run()
+        run = opened if opened and opened.info else None
+    if run is None:
+        _welcome()
+        return
+    _heading(run)
+    if run.finished:
+        with guarded():
+            _results(run)
+    else:
+        show_unfinished(run)
+    st.header("What this is", anchor=False)
+    st.markdown(_PITCH)
+    _ways_in(primary=False)
+
+
+def _welcome() -> None:
+    st.space()
+    st.title("See who is about to leave your shop, and why", anchor=False)
+    st.markdown(_PITCH, width=760)
+    _ways_in(primary=True)
+    st.space()
+    st.html(Path(__file__).with_name("example_visit.html"))
+    grid = st.grid(len(_STEPS), min_column_width=170, border=True)
+    for number, (title, text) in enumerate(_STEPS, 1):
+        with grid.container():
+            st.subheader(f":primary[{number}]&ensp;{title}", anchor=False)
+            st.markdown(text)
+    st.caption(
+        "The model is the duration-dependent hidden Markov model of Hatt and Feuerriegel "
+        "(arXiv 2208.03937). The sample is simulated from their published estimates."
+    )
+
+
+def _ways_in(*, primary: bool) -> None:
+    with st.container(horizontal=True):
+        sample = st.button(
+            "Try the sample",
+            type="primary" if primary else "secondary",
+            icon=":material/play_arrow:",
+        )
+        if st.button("Use your own data", icon=":material/upload_file:"):
+            go("data")
+    if sample:
+        with st.spinner("Reading the sample"):
+            run_id = _sample_run(Workspace.at())
+        go("home", run=run_id)
+
+
+def _sample_run(workspace: Workspace) -> str:
+    """The same seed gives the same result, so an earlier fit of the sample will do."""
+    for entry in list_runs(workspace):
+        if not entry.simulated or entry.name != SAMPLE_NAME:
+            continue
+        job = workspace.jobs.latest(entry.id, "fit")
+        usual = Run(workspace.root / entry.id).info.settings == FitSettings()
+        if usual and (entry.finished or (job and job.active)):
+            return entry.id
+    return start_fit(workspace, read_sample(), FitSettings(), SAMPLE_NAME, simulated=True)
+
+
+def _heading(run: Run) -> None:
+    with st.container(gap=None):
+        st.title(md(run.info.name), anchor=False)
+        st.markdown(f"{badges(run)}&ensp;:small[:gray[{md(describe_settings(run))}]]")
+
+
+def _auroc(label: str, metrics: Metrics | None, explanation: str) -> Metric:
+    if metrics is None:
+        return Metric(label, None, note="Too few held-out sessions", help=explanation)
+    auroc = metrics.auroc
+    return Metric(label, auroc.estimate, "{:.3f}", (auroc.lower, auroc.upper), help=explanation)
+
+
+def _results(run: Run) -> None:
+    summary = run.summary
+    used = summary.train_sessions + summary.test_sessions
+    later = "The same, without each visit's first two pages, where leavers are easy to spot."
+    show_metrics(
+        [
+            _auroc("Held-out AUROC", summary.test, _AUROC),
+            _auroc("From the third page on", summary.test_from_third_view, later),
+            Metric("Sessions used", used, note=f"{summary.test_sessions:,} held out for testing"),
+            Metric("Conversion", summary.conversion, "{:.1%}", note="of those sessions bought"),
+        ]
+    )
+    st.header("Main findings", anchor=False)
+    grid = st.grid(2, min_column_width=300, border=True)
+    for finding in _findings(run):
+        with grid.container():
+            st.subheader(md(finding.headline), anchor=False)
+            st.markdown(md(finding.detail))
+            link(finding.page, f"More on {PAGES[finding.page].title}")
+    show_chart(outcome_chart(outcome_shares(run.profiles, run.state_names)))

@@ -1,0 +1,167 @@
+"""The Journey page: put a visit together page by page, and watch its prospects move."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from ddhmm_core.ui.components.parts import Metric, show_chart, show_metrics
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.ui.guard import guarded
+from ddhmm_core.ui.pages.whatif.store import simulating
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.whatif import words
+from ddhmm_core.whatif.charts.journey import journey_chart, likeliest, next_page_chart
+from ddhmm_core.whatif.journey import MAX_VIEWS, Journey, Navigator, Prospect
+from ddhmm_core.workspace.run import Run
+
+_WEEKDAY, _WEEKEND = "2024-03-06 12:00", "2024-03-09 12:00"
+
+
+def _keep(run: Run, journey: Journey, *, new_visitor: bool = False) -> None:
+    """A new visitor gets new controls."""
+    edition = st.session_state.get(f"journey-{run.folder.name}", (0, None))[0]
+    st.session_state[f"journey-{run.folder.name}"] = edition + new_visitor, journey
+
+
+def _noon(run: Run, day: str) -> int:
+    return pd.Timestamp(day, tz=run.model.spec.design.timezone).value // 1000
+
+
+def _real(run: Run, position: int) -> None:
+    sessions = run.clickstream.sessions
+    _keep(run, Journey.of_session(sessions, position), new_visitor=True)
+    st.query_params["session"] = sessions.ids[position]
+
+
+def _find(run: Run, session_id: str) -> None:
+    found = np.flatnonzero(run.clickstream.sessions.ids == session_id)
+    if len(found) == 0:
+        raise InputError(f"This run has no session {session_id!r}. Find an id on Sessions.")
+    _real(run, found[0])
+
+
+def _pick(run: Run, *, bought: bool) -> None:
+    sessions = run.clickstream.sessions
+    among = sessions.purchased if bought else sessions.exited
+    lengths = sessions.modelled_lengths
+    readable = among & (lengths >= 4) & (lengths <= 20)
+    found = np.flatnonzero(readable if readable.any() else among)
+    if len(found) == 0:
+        raise InputError("This run has no such session. Try the other kind.")
+    _real(run, np.random.default_rng().choice(found))
+
+
+def _start_over(run: Run, journey: Journey) -> None:
+    st.query_params.pop("session", None)
+    _keep(run, journey.cut(0))
+
+
+def _current(run: Run, timed: bool) -> tuple[int, Journey]:
+    if f"journey-{run.folder.name}" not in st.session_state:
+        _keep(run, Journey(start=_noon(run, _WEEKDAY) if timed else None))
+        if linked := st.query_params.get("session"):
+            with guarded():
+                _find(run, linked)
+    return st.session_state[f"journey-{run.folder.name}"]
+
+
+def _real_session(run: Run) -> None:
+    with st.expander("Start from a real session"):
+        with st.form("real-session", border=False), st.container(horizontal=True):
+            session_id = st.text_input(
+                "Session id", placeholder="Session id", label_visibility="collapsed", width=260
+            )
+            opening = st.form_submit_button("Open")
+        with st.container(horizontal=True):
+            buyer, leaver = st.button("Pick one that bought"), st.button("Pick one that left")
+        with guarded():
+            if opening:
+                _find(run, session_id.strip())
+            elif buyer or leaver:
+                _pick(run, bought=buyer)
+
+
+def _visitor(run: Run, edition: int, journey: Journey, usual: float) -> tuple[Journey, float]:
+    """The journey with the chosen traits and day, and the seconds until the next click."""
+    design, key, traits = run.model.spec.design, f"{run.folder.name}-{edition}", {}
+    with st.expander("The visitor and their pace"):
+        grid = st.grid(4, min_column_width=170)
+        for name, levels in design.traits.items():
+            level = dict(journey.traits).get(name)
+            traits[name] = grid.selectbox(
+                md(name), levels, levels.index(level) if level in levels else None,
+                key=f"trait-{key}-{name}", placeholder="Average",
+            )  # fmt: skip
+        journey = replace(journey, traits=tuple((n, v) for n, v in traits.items() if v is not None))
+        if journey.start is None:
+            return journey, 0.0
+        local = pd.Timestamp(journey.start, unit="us", tz=design.timezone)
+        weekend = local.weekday() >= 5
+        day = grid.selectbox("Day", ("Weekday", "Weekend"), int(weekend), key=f"day-{key}")
+        if (day == "Weekend") != weekend:
+            journey = replace(journey, start=_noon(run, _WEEKDAY if weekend else _WEEKEND))
+        seconds = grid.number_input(
+            "Seconds before each click", 0, 1800, None, 5, placeholder="As usual",
+            help="Applies to the pages that you add. By default, the usual time on that page.",
+        )  # fmt: skip
+    return journey, usual if seconds is None else float(seconds)
+
+
+def _builder(run: Run, navigator: Navigator, journey: Journey, seconds: float) -> None:
+    count = len(journey.views)
+    st.subheader("Add the next page" if count else "Choose the first page", anchor=False)
+    with st.container(horizontal=True):
+        for number, page in enumerate(navigator.pages):
+            st.button(
+                md(page), f"page-{number}", on_click=_keep, args=[run, journey.then(page, seconds)],
+                disabled=count >= MAX_VIEWS,
+            )  # fmt: skip
+    with st.container(horizontal=True, vertical_alignment="center"):
+        trail = " › ".join(md(view.page) for view in journey.views)
+        if count and (source := st.query_params.get("session")):
+            trail = f"From session {md(source)}: {trail}"
+        st.caption(trail or "Click a page to begin, or start from a real session.", width="stretch")
+        for label, icon, action, args in (
+            ("Undo", "undo", _keep, [run, journey.cut(count - 1)]),
+            ("Start over", "restart_alt", _start_over, [run, journey]),
+        ):
+            st.button(
+                label, type="tertiary", icon=f":material/{icon}:", on_click=action, args=args,
+                disabled=not count,
+            )  # fmt: skip
+
+
+def _standing(now: Prospect, names: list[str]) -> None:
+    state, chance = likeliest(now), now.purchase
+    interval = f"95% interval {words.percent(chance.lower)} to {words.percent(chance.upper)}"
+    show_metrics(
+        [
+            Metric("Most likely state", now.states[state], "{:.0%}", note=names[state]),
+            Metric("Exit risk", words.percent(now.exit_risk), note="Of leaving after this page"),
+            Metric("Purchase chance", words.percent(chance.estimate), note=interval),
+        ]
+    )
+
+
+def render(run: Run) -> None:
+    with st.container(), simulating(run) as whatif:
+        navigator, names = whatif.navigator, run.state_names
+    _current(run, whatif.donors.times is not None)
+    builder, folded = st.container(border=True), st.grid(2, min_column_width=380)
+    with folded.container():
+        _real_session(run)
+    edition, journey = _current(run, whatif.donors.times is not None)
+    usual = navigator.usual_seconds(journey.views[-1].page) if journey.views else 0.0
+    with folded.container():
+        journey, seconds = _visitor(run, edition, journey, usual)
+    _keep(run, journey)
+    with builder:
+        _builder(run, navigator, journey, seconds)
+    with st.container(), simulating(run):
+        prospects, options = navigator.follow(journey), navigator.next_pages(journey, seconds)
+    if prospects:
+        _standing(prospects[-1], names)
+        show_chart(journey_chart(prospects, names))
+    show_chart(next_page_chart(options, prospects[-1] if prospects else None, names))

@@ -1,0 +1,110 @@
+"""Sessions: find real visits, then follow one or compare many."""
+
+import numpy as np
+import streamlit as st
+
+from ddhmm_core.model.online.step import Tables
+from ddhmm_core.results import paths
+from ddhmm_core.results.charts.many_sessions import DEEPEST, depth_chart, paths_chart
+from ddhmm_core.results.charts.one_session import hindsight_chart, live_chart, timeline_chart
+from ddhmm_core.results.session_index import OUTCOMES, evenly
+from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.fit_parts import show_interval_note
+from ddhmm_core.ui.components.parts import empty_state, show_chart
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.ui.navigation import link
+from ddhmm_core.ui.pages.sessions.finder import (
+    Search,
+    catalogue_of,
+    choose_search,
+    choose_session,
+    found_by,
+)
+from ddhmm_core.util.theme import Chart
+from ddhmm_core.workspace.run import Run
+
+_WINDOW = 60
+_SIDE_BY_SIDE = 25
+_DEPTH_VIEWS = 40_000
+_KNOWLEDGE = ("Known at the time", "With hindsight")
+
+
+@per_run
+def _draws(run: Run) -> list[Tables]:
+    return paths.risk_draws(run.model)
+
+
+@per_run
+def _one(run: Run, position: int, part: int) -> list[Chart]:
+    catalogue, names = catalogue_of(run), run.state_names
+    session = catalogue.sessions.take(np.array([position]))
+    window = slice(part * _WINDOW, (part + 1) * _WINDOW)
+    outcome = OUTCOMES[catalogue.outcomes[position]]
+    charts = [timeline_chart(paths.timeline(session), outcome, window)]
+    if window.start < session.modelled_lengths[0]:
+        live = paths.at_the_time(run.model, names, _draws(run), session)
+        charts.append(live_chart(live, names, window))
+        to_the_end = slice(window.start, None) if window.stop >= len(live) else window
+        hindsight = paths.with_hindsight(run.model, names, session)
+        charts.append(hindsight_chart(hindsight, names, to_the_end))
+    return charts
+
+
+@per_run
+def _side_by_side(run: Run, search: Search, hindsight: bool) -> Chart:
+    listed = catalogue_of(run).sessions.take(found_by(run, search).listed[:_SIDE_BY_SIDE])
+    table = paths.state_paths(run.model, run.state_names, listed, hindsight)
+    return paths_chart(table, run.state_names, hindsight)
+
+
+@per_run
+def _by_depth(run: Run, search: Search, hindsight: bool) -> tuple[Chart, int]:
+    sample = evenly(catalogue_of(run).sessions, found_by(run, search).matches, _DEPTH_VIEWS)
+    table = paths.shares_by_depth(run.model, run.state_names, sample, hindsight, DEEPEST)
+    return depth_chart(table, run.state_names, hindsight), len(sample)
+
+
+def render(run: Run) -> None:
+    search = choose_search(run)
+    if len(found_by(run, search).matches) == 0:
+        empty_state("No session matches", "Check the id, or clear one of the filters above.")
+        return
+    position = choose_session(run, search)
+    one, many = st.tabs(["One session", "Many sessions"], key="view", bind="query-params")
+    if many.open:
+        with many:
+            _show_many(run, search)
+    else:
+        with one:
+            _show_one(run, position)
+
+
+def _show_one(run: Run, position: int) -> None:
+    sessions = catalogue_of(run).sessions
+    traits = sessions.traits.iloc[position].dropna()
+    with st.container(gap=None):
+        st.header(md(f"Session {sessions.ids[position]}"), anchor=False)
+        if len(traits):
+            st.caption(md(" · ".join(f"{name}: {level}" for name, level in traits.items())))
+    link("journey", "Open in the Journey builder", session=sessions.ids[position])
+    parts, part = -(-int(sessions.lengths[position]) // _WINDOW), 0
+    if parts > 1:
+        st.caption(f"A long visit: the charts show {_WINDOW} pages at a time.")
+        part = st.pagination(parts, key=f"part-{run.folder.name}-{position}") - 1
+    for chart in _one(run, position, part):
+        show_chart(chart)
+    show_interval_note(run)
+
+
+def _show_many(run: Run, search: Search) -> None:
+    knowledge = st.segmented_control("States", _KNOWLEDGE, default=_KNOWLEDGE[1], required=True)
+    hindsight = knowledge == _KNOWLEDGE[1]
+    show_chart(_side_by_side(run, search, hindsight))
+    chart, used = _by_depth(run, search, hindsight)
+    show_chart(chart)
+    matches = len(found_by(run, search).matches)
+    basis = f"an even sample of {used:,} of the" if used < matches else "all"
+    st.caption(
+        f"The paths are the first in the list above. The shares come from {basis} {matches:,} "
+        "matching sessions; the bands allow for their number, not for doubt about the fit."
+    )

@@ -1,0 +1,108 @@
+"""Transitions: where visitors go when a stay ends, and whether its length matters."""
+
+import streamlit as st
+
+from ddhmm_core.results.charts.effects import jump_effect_chart
+from ddhmm_core.results.charts.panels import horizon
+from ddhmm_core.results.charts.transitions import diagram_chart, jump_chart, visitor_chart
+from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.fit_parts import (
+    Setting,
+    choose_setting,
+    results_of,
+    show_estimates,
+    show_evidence,
+    show_interval_note,
+    show_static,
+    situations_of,
+)
+from ddhmm_core.ui.components.parts import show_chart
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.ui.guard import guarded
+from ddhmm_core.util.theme import Chart
+from ddhmm_core.workspace.run import Run
+
+_METHOD = (
+    "When a stay ends after d pages, the next state is drawn from a softmax of μ + δ·d over the "
+    "other states; each row of μ and of δ sums to zero. The data support duration dependence where "
+    "an interval of δ leaves out 0. With more than three states, that test widens the intervals so "
+    "that they hold together."
+)
+
+
+@per_run
+def _jumps(run: Run, setting: Setting) -> Chart:
+    return jump_chart(results_of(run), setting.row(run))
+
+
+@per_run
+def _diagram(run: Run, age: int, setting: Setting) -> Chart:
+    return diagram_chart(results_of(run), age, setting.row(run))
+
+
+@per_run
+def _effects(run: Run, source: int, target: int) -> Chart:
+    return jump_effect_chart(results_of(run), situations_of(run), source, target)
+
+
+@per_run
+def _visitors(run: Run) -> Chart:
+    return visitor_chart(results_of(run))
+
+
+def render(run: Run) -> None:
+    spec, results = run.model.spec, results_of(run)
+    if spec.static:
+        show_static("there are no transitions")
+        return
+    setting = Setting()
+    if spec.shape.jump_columns:
+        st.markdown("In this model the situation changes which state comes next.")
+        setting = choose_setting(run)
+    if spec.has_jumps:
+        show_chart(_jumps(run, setting))
+        if spec.has_durations:
+            show_evidence(results.names, [found.jump for found in results.dependence])
+    else:
+        st.info(
+            "With two states the target of a jump is forced: whoever moves on from one goes to the "
+            "other, so there is nothing to estimate. The map shows how likely that is.",
+            icon=":material/info:",
+        )
+    _map(run, setting)
+    if spec.shape.jump_columns:
+        _effect_section(run)
+    if spec.has_heterogeneity:
+        st.header("Differences between visitors", anchor=False)
+        st.markdown("This model lets visitors differ. The charts above show the typical one.")
+        show_chart(_visitors(run))
+    show_interval_note(run, "theta", "c", "mu", "delta", "spread")
+    if spec.has_jumps or spec.has_heterogeneity:
+        with st.expander("Details: μ and δ"):
+            st.markdown(md(_METHOD))
+            show_estimates(results.jump_coefficients, "jump coefficients")
+
+
+@st.fragment
+@guarded()
+def _map(run: Run, setting: Setting) -> None:
+    st.header("The next step, stay or move", anchor=False)
+    age = 1
+    if run.model.spec.has_durations:
+        longest = horizon(max(profile.reach for profile in run.profiles))
+        age = st.slider("Pages in the state so far", 1, longest, width=420)
+    show_chart(_diagram(run, age, setting))
+    st.caption(
+        "The arrows from a state and its chance of staying add up to 100%. Leaving the shop is not "
+        "an arrow: it happens within a state, as States shows."
+    )
+
+
+def _effect_section(run: Run) -> None:
+    names = run.state_names
+    st.header("What makes a difference", anchor=False)
+    grid = st.grid(3, min_column_width=200)
+    source = grid.selectbox("From", range(len(names)), format_func=names.__getitem__) or 0
+    targets = [state for state in range(len(names)) if state != source]
+    target = grid.selectbox("To", targets, format_func=names.__getitem__)
+    show_chart(_effects(run, source, target))

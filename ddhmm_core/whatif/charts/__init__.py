@@ -1,0 +1,1 @@
+"""The charts of a campaign, the case study and a journey."""

@@ -1,0 +1,1 @@
+"""The simulation of visitors, with and without a campaign."""

@@ -1,0 +1,198 @@
+"""Replaying campaigns on a tree of histories, eight at once, under any parameter values.
+
+A campaign decides from the observable history alone, so it changes how likely each node is, but
+not which nodes there are. The forward pass over (state, age) gives that likelihood exactly.
+"""
+
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ddhmm_core.features.history import UNKNOWN_PAGE
+from ddhmm_core.model.fast.lanes import LANES, add_to, load, maximum, splat, store, where_equal
+from ddhmm_core.model.online.step import Tables, tilt
+from ddhmm_core.util.compiled import routine
+from ddhmm_core.whatif.engine.tree import Guide, Tree
+
+ORDERS, CONTACTED_ORDERS, CONTACTED, CONTACTS = range(4)
+"""What a replay sums: orders, those after a contact, sessions with a contact, and contacts."""
+_THREAD = threading.local()
+
+
+class Policy(NamedTuple):
+    """One lane of a replay. The default contacts nobody."""
+
+    threshold: float = np.inf
+    strength: float = 0.0
+    """Multiplies `Treatment.effect`."""
+    from_page: int = 1
+
+
+class Treatment(NamedTuple):
+    """What the lanes of a replay share."""
+
+    effect: np.ndarray
+    """[tailored to, true state]: the chance that a contact moves the visitor."""
+    target: int
+    put_off: float
+    cap: int
+
+
+class Signal(NamedTuple):
+    """What a detector says at each node."""
+
+    risk: np.ndarray
+    """A lane contacts the visitor if this is at least its threshold."""
+    tailored: np.ndarray
+    """The row of `Treatment.effect`."""
+
+
+class Chances:
+    """What a tree's nodes mean under any parameter values.
+
+    Orders carry a control variate: at each node, what the guide expects of all possible next
+    pages, less what it expects of those that were drawn. Its mean is 0, and it cancels most of
+    the luck of the draw.
+    """
+
+    def __init__(self, tree: Tree, guide: Guide) -> None:
+        self.tree, self.parents = tree, parents_of(tree.depth)
+        self._promises = guide.chances(tree.rows)
+        self._drawn = tree.page * len(tree.page) + self.parents
+        promised = self._promises.reshape(len(guide.odds), -1).take(self._drawn, axis=1)
+        self._promised = promised * (tree.depth > 0)
+        self._promises[:, :, tree.last] = 0
+
+    def under(self, tables: Tables) -> np.ndarray:
+        """[node, 2, state]: the chance of the node's page over its `rate`, and its orders."""
+        k, m, a = tables.state_effects.shape
+        b = a + tables.shared_effects.shape[1]
+        tree, parents, single = self.tree, self.parents, np.float32
+        rows, nodes = tree.rows.T, len(parents)
+        logits = tables.state_effects.reshape(k * m, a).astype(single) @ rows[:a]
+        logits = logits.reshape(k, m, nodes)
+        logits += tables.shared_effects.astype(single) @ rows[a:b]
+        logits[:, -1] += tables.exit_effects.astype(single) @ rows[b:][: len(tables.exit_effects)]
+        logits[:, -1, tree.depth < tables.min_pages] = -np.inf
+        logits -= logits.max(axis=1, keepdims=True)
+        emissions = np.exp(np.maximum(logits, -60, out=logits), out=logits)
+        emissions *= 1 / emissions.sum(axis=1, keepdims=True)
+
+        page = emissions.reshape(k, -1).take(self._drawn, axis=1)
+        unknown = tree.page == UNKNOWN_PAGE
+        page[:, unknown] = 1 - emissions[:, :, parents[unknown]][:, [tables.order, -1]].sum(axis=1)
+        page /= tree.rate
+        orders = emissions[:, tables.order].copy()
+        emissions[:, tables.order] = 0
+        orders += np.einsum("son,son->sn", emissions[:, :-1], self._promises)
+        orders -= [np.bincount(parents, own, nodes) for own in page * self._promised]
+        chances = np.empty((nodes, 2, k), single)
+        chances[:, 0], chances[:, 1] = page.T, orders.T
+        return chances
+
+
+def parents_of(depth: np.ndarray) -> np.ndarray:
+    """Each node's parent: the last node before it that is one view shorter. A root's is itself."""
+    nodes = np.arange(len(depth))
+    keys = depth.astype(np.int64) * len(depth) + nodes
+    ordered = np.sort(keys)
+    found = ordered[np.searchsorted(ordered, keys - len(depth)) - 1] % len(depth)
+    return np.where(depth > 0, found, nodes)
+
+
+@routine
+def _replay(
+    tables: Tables, moves: np.ndarray, group: int, depths: np.ndarray, rows: np.ndarray,
+    chances: np.ndarray, signal: Signal, treatment: Treatment, policies: np.ndarray,
+    beliefs: np.ndarray, counts: np.ndarray, sums: np.ndarray,
+) -> None:  # fmt: skip
+    """`beliefs[depth, state, age]` holds the sessions that reach the node's next symbol."""
+    k, ages, room = moves.shape[1], moves.shape[3], moves.shape[3] + 1
+    threshold, strength, from_page = load(policies, 0), load(policies, 1), load(policies, 2)
+    zero = splat(0.0)
+    for node in range(len(depths)):
+        depth = depths[node]
+        here, live = depth * k * room, min(depth, ages)
+        if depth == 0:
+            store(counts, 0, zero)
+            for s in range(k):
+                store(beliefs, s * room, tables.start[group, s])
+                add_to(sums, ORDERS, splat(tables.start[group, s] * chances[node, 1, s]))
+            continue
+        if rows.shape[1]:
+            tilt(tables, rows[node], live, moves)
+        before, risk = load(counts, depth - 1), signal.risk[node]
+        fires = where_equal(maximum(threshold, risk), risk, 1.0, 0.0)
+        fires = where_equal(maximum(from_page, depth), depth, fires, 0.0)
+        fires = where_equal(before, treatment.cap, 0.0, fires)
+        store(counts, depth, before + fires)
+        stays = 1.0 - fires * treatment.put_off
+
+        for s in range(k):
+            store(beliefs, here + s * room, zero)
+        present = going_on = orders = zero
+        for s in range(k):
+            source, own = here + (s - k) * room, here + s * room
+            effect = fires * strength * treatment.effect[signal.tailored[node], s]
+            kept = chances[node, 0, s] * stays * (1.0 - effect)
+            # One pass over the ages serves staying and the jumps to two other states.
+            one = s + 1 if s + 1 < k else 0
+            other = one + 1 if one + 1 < k else 0
+            mass = staying = to_one = to_other = zero
+            for d in range(live):
+                value = load(beliefs, source + d)
+                renewed = value * moves[group, s, s, d] * kept
+                store(beliefs, own + d + 1, renewed)
+                mass, staying = mass + value, staying + renewed
+                to_one += value * moves[group, s, one, d]
+                to_other += value * moves[group, s, other, d]
+            if live == ages:
+                add_to(beliefs, own + ages - 1, load(beliefs, own + ages))
+                staying = staying if ages > 1 else zero
+            for j in range(k):
+                if j != s:
+                    jumping = to_one if j == one else to_other if j == other else zero
+                    for d in range(0 if j in (one, other) else live):
+                        jumping += load(beliefs, source + d) * moves[group, s, j, d]
+                    add_to(beliefs, here + j * room, jumping * kept)
+            mass = mass * chances[node, 0, s]
+            present += mass
+            going_on += mass * stays * effect
+            orders += staying * chances[node, 1, s]
+        add_to(beliefs, here + treatment.target * room, going_on)
+        for s in range(k):
+            orders += load(beliefs, here + s * room) * chances[node, 1, s]
+
+        add_to(sums, ORDERS, orders)
+        add_to(sums, CONTACTED_ORDERS, where_equal(before + fires, 0.0, 0.0, orders))
+        add_to(sums, CONTACTED, where_equal(before, 0.0, present * fires, 0.0))
+        add_to(sums, CONTACTS, present * fires)
+
+
+def replay(
+    tables: Tables, tree: Tree, chances: np.ndarray, signal: Signal, treatment: Treatment,
+    policies: Sequence[Policy],
+) -> np.ndarray:  # fmt: skip
+    """[policy, 4]: `ORDERS`, `CONTACTED_ORDERS`, `CONTACTED` and `CONTACTS`, summed over roots."""
+    groups, k, _, ages = tables.moves.shape
+    lanes = np.array([*policies, *[Policy()] * (-len(policies) % LANES)]).reshape(-1, LANES, 3)
+    depths = int(tree.depth.max()) + 1
+    beliefs, counts = _scratch(depths * k * (ages + 1) * LANES), np.empty((depths, LANES))
+    rows = np.ascontiguousarray(tree.rows[:, : tables.jump_effects.shape[2]])
+    moves, sums = tables.moves.copy(), np.zeros((len(lanes), 4, LANES))
+    for eight, total in zip(lanes, sums, strict=True):
+        for group in range(groups):
+            _replay(
+                tables, moves, group, tree.depth, rows, chances, signal, treatment, eight.T.copy(),
+                beliefs, counts, total,
+            )  # fmt: skip
+    return sums.transpose(0, 2, 1).reshape(-1, 4)[: len(policies)]
+
+
+def _scratch(size: int) -> np.ndarray:
+    """This thread's work space, in which no vector straddles two cache lines."""
+    if len(getattr(_THREAD, "space", ())) < size + LANES:
+        _THREAD.space = np.empty(size + LANES)
+    return _THREAD.space[-_THREAD.space.ctypes.data // 8 % LANES :]

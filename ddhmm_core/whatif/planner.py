@@ -1,0 +1,72 @@
+"""What-if for a run: its simulated visitors, made when they are first needed."""
+
+import threading
+from functools import cached_property
+
+import numpy as np
+
+from ddhmm_core.data.selection import Role
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.engine.proposal import make_grower
+from ddhmm_core.whatif.engine.simulator import Simulator
+from ddhmm_core.whatif.experiment import DAYS_A_MONTH
+from ddhmm_core.whatif.journey import Navigator
+from ddhmm_core.whatif.review import Review, review
+from ddhmm_core.workspace.run import Run
+
+NEEDS_PURCHASES = (
+    "What-if needs some purchases, and the sessions that this run was fitted on have none. Fit "
+    "data with purchases, or give the order confirmation page the category Order."
+)
+NODES = 600_000
+"""Simulated views. They take about 200 bytes each."""
+_DONORS = 30_000
+_SESSIONS_WITHOUT_TIMES = 100_000
+
+
+def has_purchases(run: Run) -> bool:
+    return run.model.spec.shape.order >= 0 and run.summary.conversion > 0
+
+
+def _monthly_sessions(sessions: Sessions, counted: int) -> int:
+    """The pace of the data, to two figures."""
+    if sessions.times is None:
+        return _SESSIONS_WITHOUT_TIMES
+    first, last = np.quantile(sessions.times[sessions.offsets[:-1]], [0.01, 0.99])
+    days = max((last - first) / 0.98 / 86_400e6, 1.0)
+    return max(int(float(f"{counted * DAYS_A_MONTH / days:.2g}")), 1)
+
+
+class WhatIf:
+    """Keep one for as long as a run is explored: the first review grows the visitors."""
+
+    def __init__(self, run: Run) -> None:
+        if not has_purchases(run):
+            raise InputError(NEEDS_PURCHASES)
+        sessions, training = run.clickstream.sessions, np.flatnonzero(run.roles == Role.TRAIN)
+        seed, settings = run.info.settings.seed, run.info.settings
+        if len(training) > _DONORS:
+            training = np.sort(np.random.default_rng(seed).choice(training, _DONORS, replace=False))
+        self.donors = sessions.take(training)
+        counted = run.summary.sessions - run.summary.too_short - run.summary.too_long
+        self.monthly_sessions = _monthly_sessions(sessions, counted)
+        self._model, self._seed, self._real = run.model, seed, run.summary.conversion
+        self._grower = make_grower(run.model, self.donors, settings.max_pages, seed)
+        self._growing = threading.Lock()
+        self._simulator: Simulator | None = None
+
+    @property
+    def simulator(self) -> Simulator:
+        with self._growing:
+            if self._simulator is None:
+                self._simulator = Simulator(self._model, self._grower, NODES, self._seed)
+            return self._simulator
+
+    @cached_property
+    def navigator(self) -> Navigator:
+        return Navigator(self._model, self._grower)
+
+    def review(self, campaign: Campaign) -> Review:
+        return review(self.simulator, campaign, self._real, self.monthly_sessions)

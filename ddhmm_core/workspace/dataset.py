@@ -1,0 +1,61 @@
+"""What a fit needs to know of all its sessions, whether they are in this process or a cluster."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddhmm_core.data.selection import Role
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.inference.training import Training
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.risk.metrics import Metrics, evaluate
+from ddhmm_core.workspace.run import Run
+
+HeldOut = tuple[Metrics | None, Metrics | None]
+"""On all views of the test sessions, and from their third view on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """Counts, each with a value for every `Role`."""
+
+    sessions: np.ndarray
+    views: np.ndarray
+    modelled_views: np.ndarray
+    purchases: np.ndarray
+
+    @classmethod
+    def of(cls, sessions: Sessions, roles: np.ndarray) -> "Census":
+        counted = (None, sessions.lengths, sessions.modelled_lengths, sessions.purchased)
+        return cls(*(np.bincount(roles, each, len(Role)).astype(np.int64) for each in counted))
+
+    def __add__(self, other: "Census") -> "Census":
+        return Census(**{name: own + getattr(other, name) for name, own in vars(self).items()})
+
+    @property
+    def conversion(self) -> float:
+        """The share of training and test sessions with a purchase."""
+        used = [Role.TRAIN, Role.TEST]
+        return float(self.purchases[used].sum() / self.sessions[used].sum())
+
+
+def held_out(test: Sessions, model: FittedModel, seed: int) -> HeldOut:
+    risk = model.filter(test).exit_risk
+    return evaluate(risk, test, 1, seed=seed), evaluate(risk, test, 3, seed=seed)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    training: Training
+    census: Census
+    held_out: Callable[[FittedModel], HeldOut]
+
+    @classmethod
+    def of(cls, run: Run) -> "Dataset":
+        """The sessions that a run stores."""
+        return cls(
+            Training.of(run.training),
+            Census.of(run.clickstream.sessions, run.roles),
+            lambda model: held_out(run.test, model, run.info.settings.seed),
+        )

@@ -1,0 +1,26 @@
+"""Plain words for what can go wrong outside the program."""
+
+import errno
+
+from ddhmm_core.util.errors import InputError
+
+DISK_FULL = "The disk is full. Free some space or delete old runs, then try again."
+
+
+def explain(error: BaseException) -> str:
+    """The cause and the remedy, for a person who will not read a traceback."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Close other programs or use fewer sessions."
+    # Arrow, DuckDB and HDF5 pass on the system's words but not always its error number.
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    if full or "No space left on device" in str(error):
+        return DISK_FULL
+    if isinstance(error, OSError):
+        place = f": {error.filename}" if error.filename else ""
+        return f"{error.strerror or error}{place}. Check the path and its permissions."
+    return (
+        f"Something unexpected went wrong ({type(error).__name__}). Try again; "
+        "if it happens again, report it together with the log."
+    )

@@ -1,0 +1,118 @@
+"""The fit of a run, the same from the command line, the API and the background worker."""
+
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.selection import Role
+from ddhmm_core.diagnostics.checks import assess
+from ddhmm_core.diagnostics.health import Health
+from ddhmm_core.inference.estimation import Estimate, estimate
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.inference.training import sample_of_symbols
+from ddhmm_core.results.profiles import StateProfile, profile_states
+from ddhmm_core.results.session_index import SessionIndex
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import Progress, portion, silent
+from ddhmm_core.util.storage import write_text
+from ddhmm_core.workspace.dataset import Dataset
+from ddhmm_core.workspace.records import Summary
+from ddhmm_core.workspace.run import Run
+
+
+def _summarise(run: Run, data: Dataset, fit: Estimate, health: Health, started: float) -> Summary:
+    settings, census, report = run.info.settings, data.census, fit.report
+    test, later = data.held_out(fit.model)
+    counts, views, stored = census.sessions, census.modelled_views, len(run.roles)
+    convergence = report.convergence
+    return Summary(
+        method=settings.method,
+        variant=settings.variant,
+        covariates=settings.covariates,
+        states=fit.model.spec.states,
+        seed=settings.seed,
+        parameters=report.parameters,
+        sessions=counts.sum(),
+        stored_sessions=stored if stored < counts.sum() else None,
+        views=census.views.sum(),
+        train_sessions=counts[Role.TRAIN],
+        train_views=views[Role.TRAIN],
+        test_sessions=counts[Role.TEST],
+        test_views=views[Role.TEST],
+        too_short=counts[Role.TOO_SHORT],
+        too_long=counts[Role.TOO_LONG],
+        not_sampled=counts[Role.NOT_SAMPLED],
+        conversion=census.conversion,
+        log_likelihood=report.log_likelihood,
+        log_likelihood_per_view=report.log_likelihood / views[Role.TRAIN],
+        test_auroc=test.auroc.estimate if test else None,
+        test_auroc_from_third_view=later.auroc.estimate if later else None,
+        test=test,
+        test_from_third_view=later,
+        max_rhat=convergence.max_rhat if convergence else None,
+        min_ess_bulk=convergence.min_ess_bulk if convergence else None,
+        divergences=convergence.divergences if convergence else None,
+        health=health.grade,
+        seconds=round(time.monotonic() - started, 1),
+    )
+
+
+def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = None) -> None:
+    """Fit a run that `Run.create` made, by default to the sessions that it stores.
+
+    A finished run is left as it is.
+    """
+    started, run = time.monotonic(), Run(folder)
+    if run.finished:
+        return
+    progress("Reading the sessions", 0.0)
+    data = data or Dataset.of(run)
+    settings, training = run.info.settings, data.training
+    fit = estimate(training, settings, portion(progress, 0.01, 0.9))
+
+    progress("Checking the fit", 0.9)
+    profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
+    health = assess(fit, profiles, settings, training.sample)
+    progress("Scoring the sessions", 0.94)
+    stored = run.clickstream.sessions
+    SessionIndex.build(fit.model, stored, portion(progress, 0.94, 0.97)).save(folder)
+    summary = _summarise(run, data, fit, health, started)
+
+    progress("Saving the results", 0.98)
+    fit.model.save(folder)
+    fit.trace.save(folder / "posterior.nc")
+    write_text(folder / "estimation.json", fit.report.model_dump_json(indent=1))
+    write_text(folder / "states.json", TypeAdapter(list[StateProfile]).dump_json(profiles).decode())
+    write_text(folder / "health.json", health.model_dump_json(indent=1))
+    write_text(folder / "summary.json", summary.model_dump_json(indent=1))
+
+
+@contextmanager
+def appearing(out: Path) -> Iterator[Path]:
+    """Yield a folder to make a run in, which becomes `out` only once the run is whole."""
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise InputError(f"{out} already exists. Choose another name for the run, or delete it.")
+    out = out.resolve()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    scratch = out.with_name(f".scratch-{secrets.token_hex(4)}")
+    try:
+        yield scratch
+        if out.exists():
+            out.rmdir()
+        scratch.rename(out)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def fit_into(out: Path, clickstream: Clickstream, settings: FitSettings) -> Run:
+    """Make a run in `out` and fit it in this process."""
+    with appearing(out) as folder:
+        Run.create(folder, clickstream, settings, out.resolve().name)
+        fit_run(folder)
+    return Run(out)

@@ -1,0 +1,62 @@
+"""The small JSON files of a run."""
+
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.risk.metrics import Metrics
+
+FORMAT_VERSION = 1
+
+
+class RunInfo(BaseModel):
+    """`run.json`."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    created: datetime
+    settings: FitSettings
+    simulated: bool = False
+    state_names: dict[int, str] = {}
+    """The names that the user gave, by state."""
+
+
+class Summary(BaseModel):
+    """`summary.json`: the headline figures. It is written last, and marks a finished run."""
+
+    format_version: int = FORMAT_VERSION
+    method: str
+    variant: str
+    covariates: str
+    states: int
+    seed: int
+    parameters: int
+    sessions: int
+    """In the data, those left out included."""
+    stored_sessions: int | None = None
+    """If the run keeps only a random sample of them, as a large fit on a cluster does: its size."""
+    views: int
+    train_sessions: int
+    train_views: int
+    """Up to and including the first purchase, as in `test_views`."""
+    test_sessions: int
+    test_views: int
+    too_short: int
+    too_long: int
+    not_sampled: int
+    conversion: float
+    """The share of training and test sessions with a purchase."""
+    log_likelihood: float
+    """Of the training sessions, at the mode."""
+    log_likelihood_per_view: float
+    test_auroc: float | None
+    test_auroc_from_third_view: float | None
+    test: Metrics | None
+    """None if the test sessions do not hold both views that end a visit and views that do not."""
+    test_from_third_view: Metrics | None
+    max_rhat: float | None
+    min_ess_bulk: float | None
+    divergences: int | None
+    health: str
+    seconds: float

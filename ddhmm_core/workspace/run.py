@@ -1,0 +1,220 @@
+"""A run: one folder of plain data that holds a fit and everything it was made from."""
+
+import json
+import tokenize
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from filelock import FileLock
+from pydantic import TypeAdapter
+
+from ddhmm_core.data.categories.lookup import PageLookup
+from ddhmm_core.data.options import ImportOptions
+from ddhmm_core.data.prepared import Clickstream, load_account
+from ddhmm_core.data.selection import Role, assign_roles, check_categories, used_categories
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.diagnostics.health import Health
+from ddhmm_core.inference.report import EstimationReport
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.results.profiles import StateProfile
+from ddhmm_core.scoring.live import Visit
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.storage import atomic, write_text
+from ddhmm_core.workspace.records import FORMAT_VERSION, RunInfo, Summary
+
+T = TypeVar("T")
+MAX_NAME = 80
+
+UNREADABLE = (
+    OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, SyntaxError,
+    tokenize.TokenError,
+)  # fmt: skip
+"""What reading a damaged file raises. NumPy parses an array's header as Python."""
+
+
+class DamagedRun(InputError):
+    """A file of a run is missing or cannot be read."""
+
+
+def checked_name(name: str, what: str) -> str:
+    name = " ".join(name.split())
+    if not 0 < len(name) <= MAX_NAME:
+        raise InputError(f"A {what} needs a name of 1 to {MAX_NAME} characters.")
+    return name
+
+
+class Run:
+    """Reads its files when they are first needed, and keeps them."""
+
+    def __init__(self, folder: Path | str) -> None:
+        self.folder = Path(folder)
+
+    @classmethod
+    def create(
+        cls,
+        folder: Path,
+        clickstream: Clickstream,
+        settings: FitSettings,
+        name: str,
+        simulated: bool = False,
+        roles: np.ndarray | None = None,
+    ) -> "Run":
+        """Make a run that is ready to fit. Data that cannot be fitted is refused first.
+
+        `roles` is for a sample of sessions that were split together with the rest.
+        """
+        sessions = clickstream.sessions
+        if roles is None:
+            roles = assign_roles(
+                sessions.ids,
+                sessions.lengths,
+                settings.min_pages,
+                settings.max_pages,
+                settings.test_share,
+                settings.max_sessions,
+            )
+        check_categories(used_categories(sessions.take(roles == Role.TRAIN)))
+        info = RunInfo(
+            name=checked_name(name[:MAX_NAME], "run"),
+            created=datetime.now(UTC),
+            settings=settings,
+            simulated=simulated,
+        )
+        clickstream.save(folder)
+        with atomic(folder / "roles.npy") as scratch, scratch.open("wb") as file:
+            np.save(file, roles)
+        write_text(folder / "run.json", info.model_dump_json(indent=1))
+        return cls(folder)
+
+    @contextmanager
+    def reading(self, what: str) -> Iterator[None]:
+        """Turn a failure to read one of the run's files into a plain message."""
+        try:
+            yield
+        except InputError:
+            raise
+        except UNREADABLE as error:
+            if not self.folder.is_dir():
+                message = f"There is no run at {self.folder}. Check the path, or fit one first."
+                raise DamagedRun(message) from error
+            raise DamagedRun(
+                f"The run in {self.folder.name} cannot be opened: {what} is missing or damaged. "
+                "Restore the folder from a copy, or fit the data again."
+            ) from error
+
+    def read(self, name: str, kind: type[T]) -> T:
+        """One of the JSON files that a finished fit wrote."""
+        self._require_finished()
+        with self.reading(name):
+            return TypeAdapter(kind).validate_json((self.folder / name).read_bytes())
+
+    def _require_finished(self) -> None:
+        if self.info and not self.finished:
+            raise InputError(
+                f"The fit in {self.folder.name} has not finished. Wait for it, or start it again."
+            )
+
+    @cached_property
+    def info(self) -> RunInfo:
+        with self.reading("run.json"):
+            stored = json.loads((self.folder / "run.json").read_bytes())
+            if stored["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"The run in {self.folder.name} was saved by a newer ddhmm (format "
+                    f"{stored['format_version']}). Upgrade ddhmm to open it."
+                )
+            return RunInfo.model_validate(stored)
+
+    @property
+    def finished(self) -> bool:
+        return (self.folder / "summary.json").exists()
+
+    @cached_property
+    def clickstream(self) -> Clickstream:
+        with self.reading("its prepared data"):
+            return Clickstream.load(self.folder)
+
+    @cached_property
+    def import_options(self) -> ImportOptions:
+        with self.reading("import.json"):
+            return load_account(self.folder)[0]
+
+    @cached_property
+    def roles(self) -> np.ndarray:
+        """A `Role` for each of `clickstream.sessions`."""
+        with self.reading("roles.npy"):
+            roles = np.load(self.folder / "roles.npy")
+            return roles.astype(np.int8).reshape(len(self.clickstream.sessions))
+
+    @cached_property
+    def training(self) -> Sessions:
+        return self.clickstream.sessions.take(self.roles == Role.TRAIN)
+
+    @cached_property
+    def test(self) -> Sessions:
+        return self.clickstream.sessions.take(self.roles == Role.TEST)
+
+    @cached_property
+    def model(self) -> FittedModel:
+        self._require_finished()
+        with self.reading("model.json or parameters.npz"):
+            return FittedModel.load(self.folder)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self.read("summary.json", Summary)
+
+    @cached_property
+    def health(self) -> Health:
+        return self.read("health.json", Health)
+
+    @cached_property
+    def estimation(self) -> EstimationReport:
+        return self.read("estimation.json", EstimationReport)
+
+    @cached_property
+    def profiles(self) -> list[StateProfile]:
+        return self.read("states.json", list[StateProfile])
+
+    @property
+    def state_names(self) -> list[str]:
+        """The user's names where there are any, else those that the fit proposed."""
+        if not self.finished:
+            return []
+        return [self.info.state_names.get(i, state.name) for i, state in enumerate(self.profiles)]
+
+    @contextmanager
+    def _editing(self) -> Iterator[RunInfo]:
+        with self.reading("run.json"):
+            self.folder.stat()
+        with FileLock(self.folder / ".lock"):
+            self.__dict__.pop("info", None)
+            yield self.info
+            write_text(self.folder / "run.json", self.info.model_dump_json(indent=1))
+
+    def rename(self, name: str) -> None:
+        with self._editing() as info:
+            info.name = checked_name(name, "run")
+
+    def rename_state(self, state: int, name: str) -> None:
+        name = checked_name(name, "state")
+        with self._editing() as info:
+            others = [other for i, other in enumerate(self.state_names) if i != state]
+            if name.casefold() in map(str.casefold, others):
+                raise InputError(f"Another state is already called {name}. Choose a new name.")
+            info.state_names[state] = name
+
+    @cached_property
+    def _pages(self) -> PageLookup:
+        return PageLookup(self.import_options)
+
+    def visit(self, traits: Mapping[str, str] | None = None) -> Visit:
+        """Start scoring one live session, whose visitor has these traits."""
+        return Visit(self.model, self.state_names, traits or {}, self._pages)

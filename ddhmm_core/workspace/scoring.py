@@ -1,0 +1,109 @@
+"""Applying a run to new sessions. An upload's scores are kept with it, and deleted with it."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ddhmm_core.data.options import ImportOptions, ImportReport
+from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.model.online.filtering import Filtered
+from ddhmm_core.scoring.drift import Drift, examine
+from ddhmm_core.scoring.scores import Scores, score_views
+from ddhmm_core.util.csv_text import BLOCK_ROWS, csv_of_parts
+from ddhmm_core.util.progress import Progress, portion, silent
+from ddhmm_core.util.storage import atomic, write_blocks, write_text
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.uploads import Upload, open_upload
+
+_AT_ONCE_BYTES = 4 << 20
+
+
+def _drift(run: Run, sessions: Sessions, risk: np.ndarray) -> Drift:
+    return examine(run.model.spec, run.info.settings, run.health.real, sessions, risk)
+
+
+def score_sessions(run: Run, sessions: Sessions) -> tuple[Scores, Drift]:
+    filtered = run.model.filter(sessions)
+    return Scores(sessions, filtered), _drift(run, sessions, filtered.exit_risk)
+
+
+def write_scores(run: Run, sessions: Sessions, out: Path, progress: Progress = silent) -> Drift:
+    """Score and write a block of sessions at a time, which keeps every core busy."""
+    model, names, offsets = run.model, run.state_names, sessions.offsets
+    cuts = np.searchsorted(offsets, range(0, sessions.n_views, BLOCK_ROWS))
+    cuts, risk = np.union1d(cuts, len(sessions)), np.empty(sessions.n_views)
+
+    def scored(block: int) -> pd.DataFrame:
+        first, end = cuts[block : block + 2]
+        progress("Scoring the views", first / len(sessions))
+        table = score_views(model, names, sessions.take(slice(first, end)))
+        risk[offsets[first] : offsets[end]] = table["exit_risk"]
+        return table
+
+    write_blocks(out, csv_of_parts(scored, len(cuts) - 1, chances=True))
+    return _drift(run, sessions, risk)
+
+
+def _options(run: Run, upload: Upload) -> ImportOptions:
+    """The run's rules, with what the user said about the form of these files."""
+    options, said = run.import_options.for_new_file(), upload.record.options
+    columns = options.columns.model_copy(update=said.columns.model_dump(exclude_none=True))
+    events = {name: getattr(said, name) for name in ("view_events", "purchase_events")}
+    return options.changed(
+        layout=said.layout, encoding=said.encoding, day_first=said.day_first, columns=columns,
+        **{name: names for name, names in events.items() if names},
+    )  # fmt: skip
+
+
+def scores_folder(run: Run, upload: Upload) -> Path:
+    """Named after all that the scores depend on, so that its contents never change."""
+    inputs = (run.folder.name, run.info.created, upload.record.files, _options(run, upload))
+    return upload.folder / f"scores-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
+
+
+def is_scored(run: Run, upload: Upload) -> bool:
+    return (scores_folder(run, upload) / "drift.json").exists()
+
+
+def is_large(run: Run, upload: Upload) -> bool:
+    """Whether scoring takes more than a few seconds, and so belongs in a job."""
+    size = sum((upload.folder / file).stat().st_size for file in upload.record.files)
+    return size * (10 if run.summary.method == "nuts" else 1) > _AT_ONCE_BYTES
+
+
+def score_upload(folder: Path, progress: Progress, upload: str) -> None:
+    """Score an upload of the workspace that holds the run in `folder`."""
+    from ddhmm_core.data.importer import read_clickstream
+
+    run, files = Run(folder), open_upload(folder.parent, upload)
+    paths = [files.folder / file for file in files.record.files]
+    data = read_clickstream(paths, _options(run, files), portion(progress, 0, 0.6))
+    progress("Scoring the views", 0.6)
+    scores, drift = score_sessions(run, data.sessions)
+    progress("Saving the scores", 0.9)
+    open_upload(folder.parent, upload)  # If it was deleted meanwhile, nothing of it may return.
+    out = scores_folder(run, files)
+    data.save(out)
+    for name, array in (("risk", scores.filtered.exit_risk), ("states", scores.filtered.states)):
+        with atomic(out / f"{name}.npy") as scratch, scratch.open("wb") as file:
+            np.save(file, array)
+    write_text(out / "drift.json", drift.model_dump_json())
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredUpload:
+    scores: Scores
+    drift: Drift
+    report: ImportReport
+
+    @classmethod
+    def load(cls, folder: Path) -> "ScoredUpload":
+        """Read a `scores_folder`. Damaged files raise one of `UNREADABLE`."""
+        data = Clickstream.load(folder)
+        filtered = Filtered(np.load(folder / "risk.npy"), np.load(folder / "states.npy"))
+        drift = Drift.model_validate_json((folder / "drift.json").read_bytes())
+        return cls(Scores(data.sessions, filtered), drift, data.report)

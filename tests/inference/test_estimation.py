@@ -1,0 +1,190 @@
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from ddhmm_core.inference.choice import pick_states
+from ddhmm_core.inference.estimation import estimate
+from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
+from ddhmm_core.inference.posterior import Posterior
+from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
+from ddhmm_core.inference.relabelling import align, matching
+from ddhmm_core.inference.report import Candidate
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.inference.training import Training
+from ddhmm_core.model.fast.likelihood import Likelihood
+from ddhmm_core.model.layout import Layout
+from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.sample import (
+    SAMPLE_STATES,
+    sample_parameters,
+    sample_population,
+    sample_spec,
+    simulate_sample,
+)
+from ddhmm_core.model.simulation import simulate_sessions
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.progress import silent
+from tests.support.enumeration import random_model, random_sessions
+from tests.support.sessions import make_sessions
+
+
+def test_the_default_fit_of_the_sample_recovers_its_states(fitted_run):
+    truth, model = sample_parameters(), fitted_run.model
+    assert fitted_run.state_names == list(SAMPLE_STATES)
+    assert list(model.point.c) == sorted(model.point.c)
+    np.testing.assert_allclose(model.point.mean_stay(), truth.mean_stay(), rtol=0.25)
+
+
+@pytest.fixture(scope="module")
+def large_fits():
+    """5,000 sessions fitted whole, and staged through a sample as large data are."""
+    sessions = simulate_sample(5000, seed=2).sessions
+    settings, design = FitSettings(starts=2), sample_spec().design
+    whole = estimate(Training.of(sessions), settings, design=design)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ddhmm_core.inference.training.SAMPLE_SESSIONS", 1500)
+        return whole, estimate(Training.of(sessions), settings, design=design)
+
+
+def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(large_fits):
+    truth, (whole, staged) = sample_parameters(), large_fits
+    layout = Layout(whole.model.spec)
+    errors = layout.pack(whole.model.point) - layout.pack(truth)
+    z = errors / layout.pack(whole.model.draws).std(axis=0)
+    assert np.abs(z).max() < 4 and (np.abs(z) < 1.96).mean() > 0.9
+    assert whole.report.converged
+
+    assert staged.report.log_likelihood == pytest.approx(whole.report.log_likelihood, abs=0.05)
+    # The curvature of a nearly flat ridge changes along it, so a few widths may differ widely.
+    ratios = np.divide(*(layout.pack(fit.model.draws).std(axis=0) for fit in (staged, whole)))
+    np.testing.assert_allclose(np.quantile(ratios, [0.25, 0.5, 0.75]), 1, atol=0.2)
+
+
+@pytest.mark.xfail(raises=AssertionError, reason="One staged interval is 1.6 times too wide.")
+def test_a_sample_leaves_every_interval_of_theta_as_wide_as_it_was(large_fits):
+    widths = [fit.model.draws.theta.std(axis=0) for fit in reversed(large_fits)]
+    np.testing.assert_allclose(*widths, rtol=0.35)
+
+
+def test_the_widest_directions_of_a_wrong_curvature_are_measured_again():
+    layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
+    prior, rng = Prior(layout, DEFAULT_PRIORS), np.random.default_rng(0)
+    root = rng.normal(size=(layout.size, layout.size))
+    posterior = Posterior(lambda x: (-0.5 * np.sum((root @ x) ** 2), -root.T @ root @ x), prior)
+    exact = laplace(posterior, np.zeros(layout.size), silent)
+    found = corrected(posterior, Laplace(exact.mode, np.eye(layout.size)), silent)
+    np.testing.assert_allclose(found.scale, exact.scale, atol=1e-3)
+
+
+def test_a_seed_repeats_exactly_and_another_finds_the_same_mode():
+    training = Training.of(simulate_sample(400, seed=3).sessions)
+    first, again, other = (
+        estimate(training, FitSettings(covariates="none", starts=6, seed=seed))
+        for seed in (1, 1, 2)
+    )
+    np.testing.assert_array_equal(first.model.draws.theta, again.model.draws.theta)
+    assert not np.array_equal(first.model.draws.theta, other.model.draws.theta)
+    np.testing.assert_allclose(first.model.point.theta, other.model.point.theta, atol=1e-3)
+
+
+def test_auto_finds_the_samples_three_states():
+    truth = sample_parameters()
+    truth.state_effects[:, :, 1:] = 0
+    made = simulate_sessions(sample_spec(), truth, sample_population(600), 600, max_pages=30)
+    training = Training.of(made.sessions)
+    fit = estimate(training, FitSettings(states="auto", covariates="none", starts=3))
+    choice = fit.report.state_choice
+    assert [candidate.states for candidate in choice.candidates] == [2, 3, 4, 5, 6]
+    assert choice.chosen == fit.model.spec.states == 3
+
+
+def test_auto_prefers_fewer_states_unless_more_are_clearly_better():
+    def choose(shortfalls, smallest=0.1):
+        candidates = [
+            Candidate(
+                states=states, log_likelihood_per_view=-1 - behind, shortfall=behind,
+                standard_error=0.004, exit_log_loss=None,
+                smallest_share=smallest if states == 4 else 0.1,
+            )
+            for states, behind in enumerate(shortfalls, 2)
+        ]  # fmt: skip
+        return pick_states(candidates, 100).chosen
+
+    assert choose([0.05, 0.003, 0]) == 3
+    assert choose([0.05, 0.01, 0]) == 4
+    assert choose([0.05, 0.01, 0], smallest=0.001) == 3
+
+
+def test_history_is_used_where_the_last_page_decides_the_next():
+    rng = np.random.default_rng(0)
+    visits = [
+        [f"p{page % 6}" for page in np.cumsum([rng.integers(6), *rng.choice([1, 2], length)])]
+        for length in rng.geometric(0.25, 300)
+    ]
+    fit = estimate(Training.of(make_sessions(visits)), FitSettings(starts=1), intervals=False)
+    assert fit.report.history.used
+    assert "Now on p3" in fit.model.spec.design.labels
+
+
+@pytest.mark.parametrize("priors", [DEFAULT_PRIORS, PAPER_PRIORS])
+def test_the_prior_has_the_stated_margins_and_its_own_gradient(priors):
+    _, layout, vector = random_model(random_sessions(0), 1, covariates="paper")
+    prior = Prior(layout, priors)
+    differences = optimize.approx_fprime(vector, lambda at: prior(at)[0], 1e-7)
+    np.testing.assert_allclose(prior(vector)[1], differences, atol=2e-3)
+    vectors = prior.draws(4000, np.random.default_rng(0))
+    drawn = layout.unpack(vectors)
+    c = stats.lognorm(0.35) if priors.log_c else stats.truncnorm(-1, np.inf, 1)
+    assert stats.kstest(drawn.c[:, 0], c.cdf).pvalue > 0.001
+    assert (
+        stats.kstest(drawn.theta[:, 1], stats.beta(priors.theta, priors.theta).cdf).pvalue > 0.001
+    )
+    # Draws and density belong together only if the score averages zero.
+    scores = np.array([prior(one)[1] for one in vectors])
+    assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4.5
+
+
+def _artificial(likelihood):
+    layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
+    posterior = Posterior(likelihood(layout), Prior(layout, DEFAULT_PRIORS))
+    start = np.zeros(layout.size)
+    found = optimize.minimize(lambda x: [-part for part in posterior(x)], start, jac=True, tol=1e-9)
+    return posterior, laplace(posterior, found.x, silent)
+
+
+def test_laplace_is_exact_for_a_normal_posterior_and_flags_a_lopsided_one():
+    posterior, around = _artificial(lambda layout: lambda x: (-50 * x @ x, -100 * x))
+    mu = posterior.prior.layout.free["mu"]
+    np.testing.assert_allclose((around.scale**2).sum(axis=1)[mu], 1 / (100 + 1.5**-2), rtol=1e-5)
+    assert uneven_groups(posterior, around) == []
+
+    def wall(layout):
+        on_mu = np.isin(np.arange(layout.size), np.arange(layout.size)[mu])
+        return lambda x: (-0.2 * np.exp(2.5 * x[mu] - 1).sum(), -0.5 * np.exp(2.5 * x - 1) * on_mu)
+
+    assert uneven_groups(*_artificial(wall)) == ["mu"]
+
+
+def test_draws_with_swapped_labels_are_matched_back():
+    truth, rng = sample_parameters(), np.random.default_rng(0)
+    orders = [np.arange(3)] + [rng.permutation(3) for _ in range(9)]
+    aligned, changed = align(Parameters.stack([truth.relabelled(o) for o in orders]), truth)
+    for name, values in truth.arrays().items():
+        np.testing.assert_array_equal(getattr(aligned, name), [values] * 10)
+    assert changed == np.mean([list(order) != [0, 1, 2] for order in orders])
+    assert list(matching(truth.emissions(), truth.emissions()[[2, 0, 1]])) == [1, 2, 0]
+
+
+def test_the_reported_log_likelihood_is_that_of_the_stored_model(small_run):
+    layout = Layout(small_run.model.spec)
+    value = Likelihood(layout, small_run.training)(layout.pack(small_run.model.point))[0]
+    assert small_run.summary.log_likelihood == pytest.approx(value)
+
+
+def test_settings_fill_in_the_paper_preset_and_name_what_is_wrong():
+    paper = FitSettings.checked(preset="paper", max_pages=40, draws=None)
+    assert (paper.covariates, paper.min_pages, paper.max_pages) == ("paper", 3, 40)
+    assert (paper.chains, paper.warmup, paper.draws, paper.extend) == (4, 1000, 3000, False)
+    for wrong in ({"states": "1"}, {"method": "vi"}, {"test_share": 1}, {"colour": "red"}):
+        with pytest.raises(InputError, match=next(iter(wrong))):
+            FitSettings.checked(**wrong)

@@ -1,0 +1,108 @@
+import ctypes
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import arviz as az
+import numpy as np
+import pytest
+
+import ddhmm_core
+from ddhmm_core.inference import nuts
+from ddhmm_core.inference.laplace import Laplace
+from ddhmm_core.inference.posterior import Posterior
+from ddhmm_core.inference.precondition import reshaped
+from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
+from ddhmm_core.inference.pymc_model import build_model
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.model.fast.likelihood import Likelihood
+from ddhmm_core.model.layout import Layout
+from ddhmm_core.util.progress import silent
+from tests.support.enumeration import random_model, random_sessions
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(BLAS|object mode)")
+
+
+@pytest.mark.parametrize(
+    ("variant", "priors"),
+    [("ddhmm", DEFAULT_PRIORS), ("ddhmm_uh", PAPER_PRIORS), ("static_hmm", DEFAULT_PRIORS)],
+)
+def test_the_pymc_model_is_the_posterior_that_quick_climbs(variant, priors):
+    sessions, rng = random_sessions(0), np.random.default_rng(1)
+    _, layout, vector = random_model(sessions, 1, variant=variant, covariates="paper")
+    posterior = Posterior(Likelihood(layout, sessions), Prior(layout, priors))
+    around = Laplace(vector, rng.normal(0, 0.02, (layout.size, layout.size)))
+    model = build_model(posterior.likelihood, posterior.prior, around)
+    theirs = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")
+    gaps = []
+    for z in rng.normal(size=(3, layout.size)):
+        value, gradient = posterior(around.mode + around.scale @ z)
+        their_value, their_gradient = theirs({"z": z})
+        np.testing.assert_allclose(their_gradient, gradient @ around.scale, atol=1e-7)
+        gaps.append(their_value - value)
+    assert np.ptp(gaps) < 1e-7
+
+
+@pytest.mark.parametrize("variant", ["ddhmm", "ddhmm_transition_covariates"])
+def test_the_c_function_is_the_likelihood_from_many_threads_at_once(variant):
+    sessions = random_sessions(0)
+    _, layout, vector = random_model(sessions, 1, variant=variant, covariates="paper")
+    likelihood = Likelihood(layout, sessions)
+    native = likelihood.native(threads=3)
+
+    def call(point):
+        gradient, floats = np.empty_like(point), ctypes.POINTER(ctypes.c_double)
+        pointers = (array.ctypes.data_as(floats) for array in (point, gradient))
+        return native.function(native.slots, native.threads, *pointers), gradient
+
+    points = vector + np.random.default_rng(0).normal(0, 0.3, (300, layout.size))
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(call, points))
+    for point, (value, gradient) in zip(points, results, strict=True):
+        expected = likelihood(point)
+        assert value == pytest.approx(expected[0], rel=1e-12)
+        np.testing.assert_allclose(gradient, expected[1], atol=1e-10)
+
+
+def test_a_pilot_finds_the_coordinates_of_a_normal_posterior():
+    rng = np.random.default_rng(0)
+    centre, scale = rng.normal(size=6), np.eye(6) + rng.normal(0, 0.2, (6, 6))
+    precision = np.linalg.inv(scale @ scale.T)
+    draws = centre + rng.normal(size=(4000, 6)) @ scale.T
+    found = reshaped(
+        lambda x: (0.0, precision @ (centre - x)), Laplace(np.zeros(6), np.eye(6)), draws
+    )
+    np.testing.assert_allclose(found.mode, centre, atol=0.06)
+    np.testing.assert_allclose(found.scale @ found.scale.T, scale @ scale.T, atol=0.03)
+
+
+def test_chains_run_on_when_asked_and_sample_a_known_posterior():
+    layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
+    prior = Prior(layout, DEFAULT_PRIORS)
+    around = Laplace(np.zeros(layout.size), np.diag(prior.curvature**-0.5))
+    settings = FitSettings(chains=2, warmup=300, draws=250, extend=True)
+    chains = nuts.run_chains(lambda x: (0.0, np.zeros_like(x)), prior, around, settings, silent)
+    first, _, second, *_, last = chains
+    assert (first.thinning, second.thinning, last.thinning) == (1, 2, 8)
+    np.testing.assert_allclose(first.vectors[:, ::2], second.vectors[:, :125], atol=1e-12)
+    # With a flat likelihood the posterior is the prior: θ is Beta(2, 2).
+    theta = layout.unpack(last.vectors.reshape(-1, layout.size)).theta
+    assert theta.mean() == pytest.approx(0.5, abs=0.03)
+    assert theta.var() == pytest.approx(0.05, abs=0.008)
+
+
+def test_a_nuts_run_opens_in_arviz_with_each_sessions_likelihood(tmp_path):
+    settings = {"method": "nuts", "covariates": "none", "starts": 3, "chains": 2}
+    run = ddhmm_core.fit(
+        ddhmm_core.simulate(200), tmp_path / "run", warmup=100, draws=150, **settings
+    )
+    stored = az.from_netcdf(run.folder / "posterior.nc")
+    summary = json.loads((run.folder / "summary.json").read_text())
+    assert summary["divergences"] == int(stored["sample_stats"]["diverging"].sum())
+    assert float(az.rhat(stored, var_names=["theta"])["theta"].max()) <= summary["max_rhat"] < 1.3
+    assert summary["min_ess_bulk"] > 5
+
+    layout = Layout(run.model.spec)
+    expected = Likelihood(layout, run.training).per_session(layout.pack(run.model.draws[153]))
+    np.testing.assert_allclose(stored["log_likelihood"]["sessions"][1, 3], expected, rtol=1e-5)
+    np.testing.assert_allclose(run.model.point.c, stored["posterior"]["c"].mean(("chain", "draw")))
+    assert list(run.model.point.c) == sorted(run.model.point.c)

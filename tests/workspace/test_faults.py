@@ -1,0 +1,160 @@
+"""Killed workers, full disks and damaged files, with real fits."""
+
+import errno
+import itertools
+import os
+import shutil
+
+import psutil
+import pytest
+
+from ddhmm_core.cli import main
+from ddhmm_core.ui.navigation import PAGES
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.workspace import archive
+from ddhmm_core.workspace.faults import DISK_FULL, explain
+from ddhmm_core.workspace.fitting import fit_run
+from ddhmm_core.workspace.run import Run
+from ddhmm_core.workspace.starting import start_fit
+from tests.support.dashboard import eventually
+from tests.support.runs import TINY, simulated
+
+NEEDED = [
+    "run.json", "summary.json", "health.json", "estimation.json", "states.json", "model.json",
+    "parameters.npz", "sessions.parquet", "roles.npy", "import.json",
+]  # fmt: skip
+
+
+@pytest.fixture
+def disk_fills(monkeypatch):
+    """`disk_fills(n)`: only the next n files can be written in full."""
+    fsync = os.fsync
+
+    def after(room):
+        writes = itertools.count(1)
+
+        def failing(descriptor):
+            if next(writes) > room:
+                os.truncate(descriptor, 3)
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            fsync(descriptor)
+
+        monkeypatch.setattr(os, "fsync", failing)
+
+    return after
+
+
+def ended(workspace, job):
+    return eventually(lambda: not (now := workspace.jobs.get(job.id)).active and now)
+
+
+def test_a_worker_killed_at_every_stage_fails_and_a_retry_gives_the_same_fit(workspace, tmp_path):
+    data, stages = simulated(150), {"Starting": None}
+    undisturbed = Run.create(tmp_path / "undisturbed", data, TINY, "shop")
+    fit_run(undisturbed.folder, lambda stage, _: stages.setdefault(stage))
+    assert len(stages) > 4
+
+    (hold := workspace.root / ".hold").touch()
+    run_id = start_fit(workspace, data, TINY, "shop", simulated=True)
+    job = workspace.jobs.latest(run_id, "fit")
+    for stage, following in itertools.pairwise([*stages, "no stage"]):
+        if stage != "Starting":
+            eventually(lambda job=job, stage=stage: workspace.jobs.get(job.id).stage == stage)
+        psutil.Process(job.pid).kill()
+        failed = ended(workspace, job)
+        assert (failed.state, Run(workspace.folder(run_id)).finished) == ("failed", False), stage
+        assert "Retry" in failed.message
+        hold.write_text(following)
+        job = workspace.jobs.retry(failed)
+    assert ended(workspace, job).state == "done"
+    assert (
+        Run(workspace.folder(run_id)).summary.log_likelihood == undisturbed.summary.log_likelihood
+    )
+
+
+def test_a_worker_killed_after_its_last_write_has_still_succeeded(workspace):
+    (workspace.root / ".hold").touch()
+    run_id = start_fit(workspace, simulated(60), TINY, "shop", simulated=True)
+    fit_run(workspace.folder(run_id))
+    psutil.Process((job := workspace.jobs.latest(run_id, "fit")).pid).kill()
+    assert ended(workspace, job).state == "done"
+
+
+def test_a_disk_that_fills_at_any_write_leaves_no_half_run(workspace, disk_fills):
+    data = simulated(60)
+    for room in itertools.count():
+        disk_fills(room)
+        try:
+            run_id = workspace.add("shop", lambda folder: Run.create(folder, data, TINY, "shop"))
+            break
+        except OSError as error:
+            assert (explain(error), list(workspace.root.iterdir())) == (DISK_FULL, [])
+    run = Run(workspace.folder(run_id))
+    for room in itertools.count():
+        disk_fills(room)
+        try:
+            fit_run(run.folder)
+            break
+        except OSError as error:
+            assert (explain(error), run.finished) == (DISK_FULL, False)
+            assert list(run.folder.glob("*.part")) == []
+    assert room > 3
+    archive.read_whole(run)
+
+
+def test_a_full_disk_harms_no_finished_run_and_runs_can_still_be_deleted(
+    small_run, workspace, disk_fills, render, capsys
+):
+    shutil.copytree(small_run.folder, folder := workspace.root / "old")
+    disk_fills(0)
+    app = render("fit", run="old")
+    for label in ("Start the fit", "Rename"):
+        next(button for button in app.button if button.label == label).click().run()
+        assert any("disk is full" in error.value for error in app.error), label
+    with pytest.raises(SystemExit, match="1"):
+        main(["pack", str(folder), "--out", str(workspace.root / "run.zip")])
+    assert capsys.readouterr().err == f"Error: {DISK_FULL}\n"
+    assert all(
+        (folder / name).read_bytes() == (small_run.folder / name).read_bytes() for name in NEEDED
+    )
+    workspace.delete("old")
+    assert workspace.ids() == []
+
+
+def test_a_job_that_cannot_be_recorded_does_not_run(workspace, disk_fills):
+    run_id = workspace.add("shop", lambda folder: Run.create(folder, simulated(60), TINY, "shop"))
+    before = set(psutil.Process().children())
+    disk_fills(0)
+    with pytest.raises(OSError, match="space"):
+        workspace.jobs.submit("fit", run_id)
+    eventually(lambda: set(psutil.Process().children()) <= before)
+    assert (workspace.jobs.list(), Run(workspace.folder(run_id)).finished) == ([], False)
+
+
+@pytest.mark.parametrize("content", [None, b"", b'{"format_version": 1}', "half"])
+@pytest.mark.parametrize("name", NEEDED)
+def test_a_damaged_file_gives_advice(small_run, tmp_path, name, content):
+    shutil.copytree(small_run.folder, folder := tmp_path / "run")
+    whole = (folder / name).read_bytes()
+    (folder / name).unlink()
+    if content is not None:
+        (folder / name).write_bytes(whole[: len(whole) // 2] if content == "half" else content)
+    with pytest.raises(InputError, match=r"Restore|start it again"):
+        archive.read_whole(Run(folder))
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    [
+        "run.json",
+        "summary.json health.json estimation.json states.json",
+        "parameters.npz posterior.nc",
+        "sessions.parquet import.json",
+    ],
+)
+def test_no_page_crashes_on_a_damaged_run_and_it_can_be_deleted(old, render, damaged):
+    for path in (old.folder / name for name in damaged.split()):
+        path.write_bytes(path.read_bytes()[:40])
+    pages = {page: render(page, run="old") for page in PAGES}
+    assert any("Restore the folder" in error.value for app in pages.values() for error in app.error)
+    assert pages["fit"].button(key="delete-old")

@@ -31,7 +31,8 @@ from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.fast.packing import select, symbol_counts
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
-from ddhmm_core.risk.metrics import Interval, Measured, Ranking, rank, resample
+from ddhmm_core.risk.metrics import Measured, Ranking, rank, resample
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace.fitting import fit_into
 from ddhmm_core.workspace.run import Run
 

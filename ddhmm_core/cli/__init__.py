@@ -16,8 +16,7 @@ from ddhmm_core.cli.prepare import prepare
 from ddhmm_core.cli.report import report
 from ddhmm_core.cli.score import score
 from ddhmm_core.cli.whatif import case_study, whatif
-from ddhmm_core.util.errors import InputError
-from ddhmm_core.workspace.faults import explain
+from ddhmm_core.util.errors import InputError, explain
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,

@@ -15,7 +15,7 @@ from ddhmm_core.compare.measures import (
     scored,
 )
 from ddhmm_core.compare.verdict import capital, in_words, outcome, reversed_lead
-from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, STATE_COLOURS, Chart, band, style
 
 _COLOURS = tuple(STATE_COLOURS[i] for i in (1, 2, 7, 3, 4, 5))

@@ -22,10 +22,9 @@ from ddhmm_core.data.selection import sample_of
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.spec import MAX_STATES
-from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.errors import InputError, explain
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.util.storage import atomic, write_text
-from ddhmm_core.workspace.faults import explain
 from ddhmm_core.workspace.run import DamagedRun, Run
 
 MAX_VIEWS = 250_000

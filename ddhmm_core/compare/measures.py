@@ -9,8 +9,9 @@ from pydantic import BaseModel, Field, field_validator
 
 from ddhmm_core.compare.models.catalogue import MODELS, model_label
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.risk.metrics import Interval, Measured, Metrics, Ranking, rank
+from ddhmm_core.risk.metrics import Measured, Metrics, Ranking, rank
 from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.interval import Interval
 
 Views = Literal["all", "from_third_view"]
 VIEWS: dict[Views, str] = {"all": "All views", "from_third_view": "From the third view on"}

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from ddhmm_core.compare.measures import Result, Views, scored
 from ddhmm_core.compare.models.catalogue import MODELS
-from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.util.interval import Interval
 
 Outcome = Literal["behind", "level", "ahead"]
 PAPER_AUROC_POINTS = 7.65

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.util.interval import Interval
 
 RESAMPLES = 1000
 BUNDLES = 1000
@@ -19,14 +20,6 @@ LEVELS = 500
 CALIBRATION_GROUPS = 10
 SUREST = 1e-6
 """Log loss treats no risk as closer than this to 0 or 1."""
-
-
-class Interval(BaseModel, frozen=True):
-    """An estimate with its 95% interval."""
-
-    estimate: float
-    lower: float
-    upper: float
 
 
 class Metrics(BaseModel, frozen=True):

@@ -19,7 +19,8 @@ from ddhmm_core.diagnostics.traffic import (
 )
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.risk.metrics import Interval, rank
+from ddhmm_core.risk.metrics import rank
+from ddhmm_core.util.interval import Interval
 
 SAMPLE_SESSIONS = 30_000
 TOLERANCES: dict[Topic, Tolerance] = {

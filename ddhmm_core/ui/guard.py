@@ -8,8 +8,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from ddhmm_core.ui.components.text import md
-from ddhmm_core.util.errors import InputError
-from ddhmm_core.workspace.faults import explain
+from ddhmm_core.util.errors import InputError, explain
 from ddhmm_core.workspace.workspace import NoSuchRun, Workspace
 
 

@@ -1,5 +1,28 @@
-"""The one error that users are meant to read."""
+"""The one error that users are meant to read, and plain words for all others."""
+
+import errno
+
+DISK_FULL = "The disk is full. Free some space or delete old runs, then try again."
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
+
+
+def explain(error: BaseException) -> str:
+    """The cause and the remedy, for a person who will not read a traceback."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The computer ran out of memory. Close other programs or use fewer sessions."
+    # Arrow, DuckDB and HDF5 pass on the system's words but not always its error number.
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    if full or "No space left on device" in str(error):
+        return DISK_FULL
+    if isinstance(error, OSError):
+        place = f": {error.filename}" if error.filename else ""
+        return f"{error.strerror or error}{place}. Check the path and its permissions."
+    return (
+        f"Something unexpected went wrong ({type(error).__name__}). Try again; "
+        "if it happens again, report it together with the log."
+    )

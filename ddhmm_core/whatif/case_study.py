@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from ddhmm_core.compare.models.protocol import Detector
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.engine.replay import CONTACTED, Policy, Signal, Treatment
 from ddhmm_core.whatif.engine.simulator import Alarms, Batch, Simulator, interval_of

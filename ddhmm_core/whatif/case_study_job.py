@@ -9,11 +9,11 @@ from threadpoolctl import threadpool_limits
 
 from ddhmm_core.compare.job import Comparison, plan
 from ddhmm_core.compare.models.catalogue import MODELS, model_label
+from ddhmm_core.util.errors import explain
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.util.storage import write_text
 from ddhmm_core.whatif.case_study import CaseStudy, Trial, blind_signal, signal_of
 from ddhmm_core.whatif.planner import WhatIf
-from ddhmm_core.workspace.faults import explain
 from ddhmm_core.workspace.run import Run
 
 _FILE = Path("case_study", "table.json")

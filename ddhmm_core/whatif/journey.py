@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from ddhmm_core.data.sessions import ORDER, Sessions
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.online.step import Tables
-from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.parallel import on_all_cores
 from ddhmm_core.whatif.engine.replay import ORDERS, Chances, Policy, Signal, Treatment, replay
 from ddhmm_core.whatif.engine.simulator import variations

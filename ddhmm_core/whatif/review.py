@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 from scipy.interpolate import PchipInterpolator
 
-from ddhmm_core.risk.metrics import Interval
 from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.engine.replay import CONTACTED, CONTACTED_ORDERS, CONTACTS, ORDERS
 from ddhmm_core.whatif.engine.simulator import Outcomes, Simulator, interval_of

@@ -13,8 +13,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from ddhmm_core.util.errors import InputError
-from ddhmm_core.workspace.faults import DISK_FULL
+from ddhmm_core.util.errors import DISK_FULL, InputError
 from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.workspace import Workspace
 

@@ -13,7 +13,7 @@ from ddhmm_core.compare.job import Comparison, Entry, compare_run, plan, stored_
 from ddhmm_core.compare.models import logistic, markov
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.verdict import basis, verdict
-from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace.fitting import fit_into
 from ddhmm_core.workspace.run import Run
 from tests.support.runs import TINY, simulated

@@ -10,9 +10,8 @@ import pytest
 
 from ddhmm_core.cli import main
 from ddhmm_core.ui.navigation import PAGES
-from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.errors import DISK_FULL, InputError, explain
 from ddhmm_core.workspace import archive
-from ddhmm_core.workspace.faults import DISK_FULL, explain
 from ddhmm_core.workspace.fitting import fit_run
 from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.starting import start_fit

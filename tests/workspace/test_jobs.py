@@ -7,8 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from ddhmm_core.util.errors import InputError
-from ddhmm_core.workspace.faults import DISK_FULL
+from ddhmm_core.util.errors import DISK_FULL, InputError
 from ddhmm_core.workspace.jobs.kinds import KINDS, JobKind
 from ddhmm_core.workspace.jobs.queue import Job
 from tests.support.dashboard import eventually

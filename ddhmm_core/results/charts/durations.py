@@ -8,9 +8,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ddhmm_core.model.parameters import Parameters
-from ddhmm_core.results.charts.panels import Panels, horizon, listed, pages, percent, whiskers
+from ddhmm_core.results.charts.panels import Panels, horizon, whiskers
 from ddhmm_core.results.tables import LONGEST_STAY, Results
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, band, state_colour, style
+from ddhmm_core.util.wording import listed, pages, percent
 
 _TRIAL_PAGES = 20
 _CHANGES_TOLD = 3

@@ -5,10 +5,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ddhmm_core.data.sessions import EXIT
-from ddhmm_core.results.charts.panels import brief, listed, strong, ticks, whiskers
+from ddhmm_core.results.charts.panels import brief, strong, ticks, whiskers
 from ddhmm_core.results.situations import Situations, jump_effects, page_effects
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style, translucent
+from ddhmm_core.util.wording import listed
 
 _SETTINGS_SHOWN = 4
 

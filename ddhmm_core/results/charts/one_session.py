@@ -11,7 +11,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ddhmm_core.data.sessions import EXIT, ORDER
-from ddhmm_core.results.charts.panels import brief, listed, pages, ticks
+from ddhmm_core.results.charts.panels import brief, ticks
 from ddhmm_core.util.theme import (
     ACCENT,
     NEUTRAL,
@@ -22,6 +22,7 @@ from ddhmm_core.util.theme import (
     state_colour,
     style,
 )
+from ddhmm_core.util.wording import listed, pages
 
 _LABELLED_STEPS = 30
 _STAYS_TOLD = 5

@@ -42,21 +42,6 @@ def ticks(labels: Sequence[str], at: Iterable[float] | None = None) -> dict[str,
     }
 
 
-def listed(parts: Iterable[str]) -> str:
-    """`a, b and c`."""
-    *first, last = parts
-    return f"{', '.join(first)} and {last}" if first else last
-
-
-def pages(count: float) -> str:
-    return f"{count:,.0f} page{'' if count == 1 else 's'}"
-
-
-def percent(share: float) -> str:
-    """With a decimal only where rounding would hide a small share."""
-    return f"{share:.1%}" if 0.0005 <= share < 0.0095 else f"{share:.0%}"
-
-
 def whiskers(rows: pd.DataFrame, axis: str, number: str = ".1%", caps: int = 3) -> dict[str, Any]:
     """The arguments that give a bar or a dot its estimate, interval and hover text."""
     estimate, lower, upper = (rows[name].to_numpy() for name in ("estimate", "lower", "upper"))

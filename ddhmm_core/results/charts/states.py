@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import brief, percent, state_label, strong, ticks, whiskers
+from ddhmm_core.results.charts.panels import brief, state_label, strong, ticks, whiskers
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import (
     SEQUENTIAL,
@@ -12,6 +12,7 @@ from ddhmm_core.util.theme import (
     state_colour,
     style,
 )
+from ddhmm_core.util.wording import percent
 
 
 def emission_chart(results: Results, row: np.ndarray | None = None, setting: str = "") -> Chart:

@@ -5,17 +5,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import (
-    Panels,
-    brief,
-    listed,
-    pages,
-    percent,
-    state_label,
-    strong,
-    ticks,
-    whiskers,
-)
+from ddhmm_core.results.charts.panels import Panels, brief, state_label, strong, ticks, whiskers
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import (
     ACCENT,
@@ -28,6 +18,7 @@ from ddhmm_core.util.theme import (
     text_on,
     translucent,
 )
+from ddhmm_core.util.wording import listed, pages, percent
 
 _DIFFERENCES_SHOWN = 16
 

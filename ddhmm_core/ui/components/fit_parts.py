@@ -9,12 +9,12 @@ import pandas as pd
 import streamlit as st
 
 from ddhmm_core.results import opening as stored
-from ddhmm_core.results.charts.panels import listed
 from ddhmm_core.results.dependence import Evidence, Verdict
 from ddhmm_core.results.situations import Control
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.parts import empty_state, show_table, state_chip
 from ddhmm_core.ui.components.text import md
+from ddhmm_core.util.wording import listed
 from ddhmm_core.workspace.run import Run
 
 results_of = per_run(stored.results_of)

@@ -11,7 +11,6 @@ from ddhmm_core.compare.measures import VIEWS, Result, Views, results_table, sco
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.verdict import basis, verdict
 from ddhmm_core.model.spec import MAX_STATES
-from ddhmm_core.risk.metrics import Interval
 from ddhmm_core.ui.components.job_panel import job_panel
 from ddhmm_core.ui.components.parts import (
     Metric,
@@ -22,6 +21,7 @@ from ddhmm_core.ui.components.parts import (
 )
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.workspace import Workspace
 

@@ -7,12 +7,12 @@ import streamlit as st
 from ddhmm_core.compare.job import stored_results
 from ddhmm_core.compare.verdict import verdict
 from ddhmm_core.report.content import report_html
-from ddhmm_core.results.charts.panels import listed
 from ddhmm_core.results.findings import main_findings
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.parts import file_stem, show_states
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.navigation import link
+from ddhmm_core.util.wording import listed
 from ddhmm_core.whatif.scenarios import read_scenarios
 from ddhmm_core.workspace.run import Run
 

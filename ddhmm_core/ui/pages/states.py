@@ -7,7 +7,6 @@ import streamlit as st
 
 from ddhmm_core.data.sessions import EXIT
 from ddhmm_core.results.charts.effects import page_effect_chart
-from ddhmm_core.results.charts.panels import percent
 from ddhmm_core.results.charts.states import emission_chart, start_chart
 from ddhmm_core.results.profiles import StateProfile
 from ddhmm_core.ui.cache import per_run
@@ -25,6 +24,7 @@ from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.navigation import link
 from ddhmm_core.util.theme import RISK, Chart, state_colour
+from ddhmm_core.util.wording import percent
 from ddhmm_core.workspace.run import MAX_NAME, Run
 
 _PAGES_ON_A_CARD = 4

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ddhmm_core.results.charts.panels import brief
-from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
 from ddhmm_core.whatif.review import Result, Review
 from ddhmm_core.whatif.words import amount, flat, numbers, percent, span

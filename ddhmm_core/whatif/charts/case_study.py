@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import brief, listed, ticks, whiskers
+from ddhmm_core.results.charts.panels import brief, ticks, whiskers
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style
+from ddhmm_core.util.wording import listed
 from ddhmm_core.whatif.case_study import FALSE_ALARMS, SCENARIOS, CaseStudy, Cell, Row
 from ddhmm_core.whatif.words import flat, percent, span
 

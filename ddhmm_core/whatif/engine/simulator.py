@@ -12,7 +12,7 @@ from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.online.step import Tables, tabulate
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.risk.metrics import Interval
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.parallel import on_all_cores
 from ddhmm_core.whatif.engine.replay import (
     ORDERS,

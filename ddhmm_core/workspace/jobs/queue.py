@@ -16,9 +16,8 @@ from typing import Literal
 from filelock import FileLock
 from pydantic import BaseModel, JsonValue, ValidationError
 
-from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.errors import DISK_FULL, InputError
 from ddhmm_core.util.storage import write_text
-from ddhmm_core.workspace.faults import DISK_FULL
 from ddhmm_core.workspace.jobs import processes
 from ddhmm_core.workspace.jobs.kinds import KINDS
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ddhmm_core.workspace.faults import explain
+from ddhmm_core.util.errors import explain
 from ddhmm_core.workspace.jobs.kinds import KINDS
 from ddhmm_core.workspace.jobs.queue import Job, JobQueue
 

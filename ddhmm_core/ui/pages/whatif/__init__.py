@@ -3,7 +3,6 @@
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.risk.metrics import Interval
 from ddhmm_core.ui.components.parts import (
     Metric,
     download_csv,
@@ -15,6 +14,7 @@ from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.pages.whatif.controls import choose_campaign, load_campaign
 from ddhmm_core.ui.pages.whatif.saved import show_case_study, show_saved
 from ddhmm_core.ui.pages.whatif.store import simulating
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.charts.campaign import rivals, rivals_chart, threshold_chart, timing_chart
 from ddhmm_core.whatif.experiment import size_experiment

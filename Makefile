@@ -4,13 +4,17 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; d
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint wheel-check
+.PHONY: run test test-full lint wheel-check
 
 run: $(VENV)/.installed
 	$(BIN)/ddhmm app $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not install" $(ARGS)
+
+# The tests that `make test` leaves out.
+test-full: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "slow and not install" $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check

@@ -12,6 +12,14 @@ from ddhmm_core.workspace.workspace import WORKSPACE_VARIABLE, Workspace
 from tests.support.dashboard import Dashboard, Tab, find_chromium, launch
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Every test that needs a browser is slow."""
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 def _copy_into(workspace, run):
     run_id = workspace.add("copy", lambda folder: shutil.copytree(run.folder, folder))
     return type(run)(workspace.folder(run_id))

@@ -30,6 +30,8 @@ from ddhmm_core.util.progress import silent
 from ddhmm_core.workspace.run import Run
 from tests.support.cluster import DaskProcesses, partitions
 
+pytestmark = pytest.mark.slow
+
 dask = pytest.importorskip("dask")
 QUICK = ["--states", "2", "--covariates", "paper", "--starts", "2"]
 

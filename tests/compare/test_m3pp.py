@@ -81,6 +81,7 @@ def test_the_filter_equals_enumeration_with_numerical_integrals():
         assert found.exit_risk[seen - 1] == pytest.approx(risk, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_it_recovers_the_process_that_made_the_data():
     task = Task(simulate(1500, 0), TRUTH.design, FitSettings(), states=2)
     found = m3pp.fit(task, {"memory_seconds": 60.0, "smoothing": 5.0})

@@ -106,6 +106,7 @@ def test_the_forest_recovers_a_tree():
     assert explained(risk, tree(test), test) > 0.85
 
 
+@pytest.mark.slow
 def test_boosting_recovers_trees_on_history_beyond_the_runs_covariates():
     def trees(sessions):
         returned = (sessions.steps > 2) & (np.roll(sessions.pages, 2) == 2) & (sessions.pages == 0)
@@ -130,6 +131,7 @@ def plain_lstm(weights, rows, steps):
     return expit(np.array(odds))
 
 
+@pytest.mark.slow
 def test_the_lstm_recovers_one_that_remembers_the_cart(monkeypatch):
     pytest.importorskip("jax")
     lstm = baseline("lstm")
@@ -149,6 +151,7 @@ def test_the_lstm_recovers_one_that_remembers_the_cart(monkeypatch):
 
 
 @pytest.mark.parametrize("key", VARIANT_NAMES)
+@pytest.mark.slow
 def test_each_hmm_recovers_the_risks_of_its_own_kind(key):
     spec, usual = sample_spec().model_copy(update={"variant": key}), sample_parameters()
     blank = Parameters(**{name: np.zeros(s) for name, s in Parameters.shapes(spec.shape).items()})

@@ -46,6 +46,7 @@ def large_fits():
         return whole, estimate(Training.of(sessions), settings, design=design)
 
 
+@pytest.mark.slow
 def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(large_fits):
     truth, (whole, staged) = sample_parameters(), large_fits
     layout = Layout(whole.model.spec)
@@ -61,6 +62,7 @@ def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(large_
 
 
 @pytest.mark.xfail(raises=AssertionError, reason="One staged interval is 1.6 times too wide.")
+@pytest.mark.slow
 def test_a_sample_leaves_every_interval_of_theta_as_wide_as_it_was(large_fits):
     widths = [fit.model.draws.theta.std(axis=0) for fit in reversed(large_fits)]
     np.testing.assert_allclose(*widths, rtol=0.35)
@@ -87,6 +89,7 @@ def test_a_seed_repeats_exactly_and_another_finds_the_same_mode():
     np.testing.assert_allclose(first.model.point.theta, other.model.point.theta, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_auto_finds_the_samples_three_states():
     truth = sample_parameters()
     truth.state_effects[:, :, 1:] = 0

@@ -19,7 +19,7 @@ from ddhmm_core.model.layout import Layout
 from ddhmm_core.util.progress import silent
 from tests.support.enumeration import random_model, random_sessions
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(BLAS|object mode)")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*(BLAS|object mode)")]
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,7 @@ VARIANTS = [
 
 
 @pytest.mark.parametrize(("change", "settings", "expected"), VARIANTS)
+@pytest.mark.slow
 def test_every_variant_can_be_explored(workspace, render, change, settings, expected):
     run = fit(workspace, change(simulate_sample(100, seed=1).sessions), **settings)
     text = "\n".join(words(render(page, run="run")) for page in PAGES)
@@ -80,6 +81,7 @@ def test_every_variant_can_be_explored(workspace, render, change, settings, expe
     assert tables["transitions"].empty == static == np.isinf(tables["durations"]["upper"]).any()
 
 
+@pytest.mark.slow
 def test_the_largest_model_with_hostile_names_stays_text(workspace, render):
     rng = np.random.default_rng(0)
     categories = [f"{HOSTILE}{number}" for number in range(30)]

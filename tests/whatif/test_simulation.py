@@ -106,6 +106,7 @@ def test_a_quick_fit_is_about_as_sure_of_conversion_as_counting_would_be(sampled
     assert 0.7 * counted < baseline.upper - baseline.lower < 1.4 * counted
 
 
+@pytest.mark.slow
 def test_the_reported_noise_is_the_real_noise(plain):
     model, grower = plain.model, plain.grower
     exact = absorbed(model.point, 0.4, 2) / absorbed(model.point) - 1

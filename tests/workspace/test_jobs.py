@@ -12,6 +12,8 @@ from ddhmm_core.workspace.jobs.kinds import KINDS, JobKind
 from ddhmm_core.workspace.jobs.queue import Job
 from tests.support.dashboard import eventually
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def queue(workspace, monkeypatch):

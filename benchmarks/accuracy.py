@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddhmm_core.compare.job import Comparison, Entry, compare_run, stored_results
+from ddhmm_core.compare.comparison import Comparison, Entry, stored_results
 from ddhmm_core.compare.measures import FIRST_STEP, VIEWS, Result, scored
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.verdict import (
@@ -33,6 +33,7 @@ from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.risk.metrics import Measured, Ranking, rank, resample
 from ddhmm_core.util.interval import Interval
+from ddhmm_core.workspace.comparing import compare_run
 from ddhmm_core.workspace.fitting import fit_into
 from ddhmm_core.workspace.run import Run
 

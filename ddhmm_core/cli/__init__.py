@@ -10,10 +10,9 @@ import typer
 from ddhmm_core.cli.app import dashboard
 from ddhmm_core.cli.archive import pack, unpack
 from ddhmm_core.cli.compare import compare
-from ddhmm_core.cli.export import export
+from ddhmm_core.cli.export import export, report
 from ddhmm_core.cli.fit import fit, simulate
 from ddhmm_core.cli.prepare import prepare
-from ddhmm_core.cli.report import report
 from ddhmm_core.cli.score import score
 from ddhmm_core.cli.whatif import case_study, whatif
 from ddhmm_core.util.errors import InputError, explain

@@ -29,10 +29,10 @@ def compare(
     ] = 0.3,
 ) -> None:
     """Compare a run's exit predictions with other models'. Results are kept with the run."""
-    from ddhmm_core.compare.job import compare_run
     from ddhmm_core.compare.measures import VIEWS, percent_position, results_table
     from ddhmm_core.compare.verdict import basis, verdict
     from ddhmm_core.util.storage import write_csv
+    from ddhmm_core.workspace.comparing import compare_run
 
     percent_position(false_alarms)
     if not all(word.isdecimal() for word in _listed(states)):

@@ -1,4 +1,4 @@
-"""The evidence behind a fit's checks: chains, optima, priors and the number of states."""
+"""The evidence behind a fit's checks: chains, optima, priors, states and simulated traffic."""
 
 import textwrap
 from collections.abc import Sequence
@@ -9,11 +9,21 @@ import plotly.graph_objects as go
 
 from ddhmm_core.diagnostics.checks.priors import REPEATS
 from ddhmm_core.diagnostics.checks.search import SAME_STORY, is_rival
-from ddhmm_core.diagnostics.health import Narrowing
+from ddhmm_core.diagnostics.health import Health, Narrowing
+from ddhmm_core.diagnostics.traffic import Contrast, contrast
 from ddhmm_core.inference.report import Convergence, Optimum, StateChoice
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.results.charts.panels import ticks, whiskers
-from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, label, state_colour, style
+from ddhmm_core.results.charts.panels import brief, ticks, whiskers
+from ddhmm_core.util.theme import (
+    ACCENT,
+    NEUTRAL,
+    RISK,
+    Chart,
+    label,
+    state_colour,
+    style,
+    translucent,
+)
 
 _CHAIN_COLOURS = (ACCENT, NEUTRAL, "#B8860B", "#14A3A3")
 """Not the states' colours: a chain is not a state."""
@@ -153,3 +163,44 @@ def state_choice_chart(choice: StateChoice) -> Chart:
         "log-likelihood for each view."
     )
     return Chart("How many states?", sentence, figure, table)
+
+
+_WORDS = {
+    "length": ("Length of visits", "Pages in the visit", "Share of visits"),
+    "pages": ("Mix of pages", None, "Share of page views"),
+    "exits": ("Exits by depth", "Page of the visit", "Visitors who leave"),
+    "conversion": ("Conversion", None, "Visits with a purchase"),
+    "seconds": ("Time on page", None, "Share of pages"),
+    "trait": ("Visitors by {}", None, "Share of visits"),
+}
+
+
+def contrast_chart(found: Contrast, names: tuple[str, str], sentence: str) -> Chart:
+    title, x, y = _WORDS[found.topic]
+    figure, tables = go.Figure(), []
+    for side, name, colour in zip(("reference", "other"), names, (NEUTRAL, ACCENT), strict=True):
+        lower, upper = found.interval(side)
+        rows = pd.DataFrame(
+            {"sessions": name, "estimate": found.table[side], "lower": lower, "upper": upper}
+        )
+        tables.append(rows.rename_axis("group").reset_index())
+        figure.add_bar(
+            x=np.arange(len(rows)), name=name, marker_color=translucent(colour, 0.55),
+            **whiskers(rows, "y"), error_y_color=colour,
+        )  # fmt: skip
+    labels = [brief(name, 16) for name in found.table.index]
+    style(
+        figure, x=x, y=y, height=290, bargap=0.25 if len(labels) > 2 else 0.55, bargroupgap=0.06,
+        xaxis={**ticks(labels), "showgrid": False}, yaxis_tickformat=".2~%",
+    )  # fmt: skip
+    return Chart(title.format(found.trait), sentence, figure, pd.concat(tables, ignore_index=True))
+
+
+def predictive_charts(health: Health) -> list[Chart]:
+    """Training sessions against sessions simulated from the fit."""
+    findings = {check.key: check.finding for check in health.checks}
+    return [
+        contrast_chart(found, ("Real", "Simulated"), findings[found.topic])
+        for found in contrast(health.real, health.simulated)
+        if found.topic in findings
+    ]

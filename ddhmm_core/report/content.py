@@ -1,27 +1,34 @@
 """What a run's report says, to someone who never saw the dashboard."""
 
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ddhmm_core.compare.charts import lead_chart
-from ddhmm_core.compare.job import stored_results
+from ddhmm_core.compare.comparison import stored_results
 from ddhmm_core.compare.measures import Result
 from ddhmm_core.compare.verdict import basis, verdict
+from ddhmm_core.diagnostics.charts import predictive_charts
 from ddhmm_core.model.variants import VARIANT_NAMES
-from ddhmm_core.report.charts import main_charts
 from ddhmm_core.report.html import Card, Document, Figure, Graded, Section, to_html
-from ddhmm_core.results.charts.outcomes import outcome_chart
+from ddhmm_core.results.charts.durations import renewal_chart, stay_chart
+from ddhmm_core.results.charts.effects import page_effect_chart
+from ddhmm_core.results.charts.states import emission_chart, start_chart
+from ddhmm_core.results.charts.transitions import diagram_chart, jump_chart, visitor_chart
 from ddhmm_core.results.findings import main_findings
-from ddhmm_core.results.opening import results_of
-from ddhmm_core.results.outcomes import outcome_shares
+from ddhmm_core.results.opening import results_of, situations_of
+from ddhmm_core.results.outcomes import outcome_chart, outcome_shares
 from ddhmm_core.results.tables import Results
-from ddhmm_core.scoring.charts import predictive_charts
+from ddhmm_core.util.theme import Chart
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.case_study_job import stored_case_study
 from ddhmm_core.whatif.charts.case_study import case_study_chart
 from ddhmm_core.whatif.scenarios import ScenarioOverview, scenario_overview, scenario_stories
-from ddhmm_core.workspace.run import Run
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
+
 
 _INTRODUCTION = (
     "Visitors click through a shop in a few frames of mind, called states here. A statistical "
@@ -44,7 +51,7 @@ _ASSUMPTIONS = (
 )
 
 
-def _summary(run: Run, rivals: list[Result], overview: ScenarioOverview | None) -> Section:
+def _summary(run: "Run", rivals: list[Result], overview: ScenarioOverview | None) -> Section:
     summary = run.summary
     used = summary.train_sessions + summary.test_sessions
     figures = [
@@ -68,7 +75,7 @@ def _summary(run: Run, rivals: list[Result], overview: ScenarioOverview | None) 
     return Section("Main findings", text=text, figures=figures, cards=cards)
 
 
-def _states(run: Run, results: Results) -> Section:
+def _states(run: "Run", results: Results) -> Section:
     cards = []
     for state, (profile, found) in enumerate(zip(run.profiles, results.dependence, strict=True)):
         lines = [f"{profile.share:.0%} of page views. {profile.description}"]
@@ -85,7 +92,7 @@ def _states(run: Run, results: Results) -> Section:
     return Section("The states", text=text, cards=cards, charts=charts)
 
 
-def _prediction(run: Run, rivals: list[Result]) -> Section:
+def _prediction(run: "Run", rivals: list[Result]) -> Section:
     title, summary = "Predicting exits", run.summary
     if summary.test is None:
         return Section(title, text=["Too few visits were held back to test the predictions."])
@@ -111,7 +118,7 @@ def _prediction(run: Run, rivals: list[Result]) -> Section:
     )  # fmt: skip
 
 
-def _scenarios(run: Run, overview: ScenarioOverview) -> list[Section]:
+def _scenarios(run: "Run", overview: ScenarioOverview) -> list[Section]:
     stories = scenario_stories(run)
     text = [
         "Each scenario shows a marketing page to simulated visitors who seem about to leave. How "
@@ -132,7 +139,7 @@ def _scenarios(run: Run, overview: ScenarioOverview) -> list[Section]:
     ]  # fmt: skip
 
 
-def _case_study(run: Run) -> list[Section]:
+def _case_study(run: "Run") -> list[Section]:
     study = stored_case_study(run)
     if study is None or not study.rows:
         return []
@@ -145,7 +152,7 @@ def _case_study(run: Run) -> list[Section]:
     return [Section("Which model should trigger a campaign?", text=text, charts=[chart])]
 
 
-def _health(run: Run) -> Section:
+def _health(run: "Run") -> Section:
     health, choice = run.health, run.estimation.state_choice
     checks = [
         Graded(c.grade, c.title, c.named(run.state_names), c.next_step) for c in health.checks
@@ -161,7 +168,7 @@ def _health(run: Run) -> Section:
     )  # fmt: skip
 
 
-def _method(run: Run) -> Section:
+def _method(run: "Run") -> Section:
     summary, settings, design = run.summary, run.info.settings, run.model.spec.design
     left_out = {
         f"with under {settings.min_pages} pages": summary.too_short,
@@ -183,7 +190,7 @@ def _method(run: Run) -> Section:
     return Section("Data and method", table=table, minor=True)
 
 
-def _subtitle(run: Run) -> str:
+def _subtitle(run: "Run") -> str:
     sessions, made = run.clickstream.sessions, f"Made with ddhmm on {_day(datetime.now())}."
     if sessions.times is None:
         return made
@@ -200,7 +207,7 @@ def _day(moment: datetime) -> str:
     return f"{moment.day} {moment:%B %Y}"
 
 
-def report_html(run: Run) -> str:
+def report_html(run: "Run") -> str:
     """It holds no session, id or address: only the model and figures over many visits."""
     health, rivals, overview = run.health, stored_results(run), scenario_overview(run)
     campaigns = [*(_scenarios(run, overview) if overview else ()), *_case_study(run)]
@@ -217,3 +224,18 @@ def report_html(run: Run) -> str:
     return to_html(
         Document(run.info.name, _subtitle(run), run.info.simulated, health.grade, status, sections)
     )
+
+
+def main_charts(run: "Run") -> list[Chart]:
+    """The charts of the States, Durations and Transitions pages that apply to this run."""
+    results, spec, situations = results_of(run), run.model.spec, situations_of(run)
+    charts = [emission_chart(results), start_chart(results)]
+    if situations.controls and not spec.shape.jump_columns:
+        charts.append(page_effect_chart(results, situations))
+    if not spec.static:
+        charts += [renewal_chart(results), stay_chart(results), diagram_chart(results, 1)]
+    if spec.has_jumps:
+        charts.append(jump_chart(results))
+    if spec.has_heterogeneity:
+        charts.append(visitor_chart(results))
+    return charts

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 
 from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, label, style
 
 MOST_DESCRIBED = 50_000
 """Of more sessions than this, an evenly spaced sample is described."""
@@ -106,3 +108,26 @@ def _covariates(sessions: Sessions) -> pd.DataFrame:
     table = seen.agg(["mean", "std", "min", "median", "max"]).T
     table.columns = pd.Index(["Mean", "SD", "Min", "Median", "Max"])
     return table.rename_axis("At each view").reset_index()
+
+
+def page_mix_chart(mix: pd.DataFrame) -> Chart:
+    """From `analysis.describe.page_mix`."""
+    bars = go.Bar(
+        x=mix["share"],
+        y=mix["category"].map(label),
+        orientation="h",
+        marker_color=[NEUTRAL if name == "Other" else ACCENT for name in mix["category"]],
+        customdata=mix["views"],
+        texttemplate="%{x:.1%}",
+        textposition="outside",
+        cliponaxis=False,
+        hovertemplate="%{y}: %{customdata:,} views<extra></extra>",
+    )
+    figure = style(go.Figure(bars), height=30 + 26 * len(mix), margin={"t": 4, "r": 48})
+    figure.update_xaxes(visible=False)
+    figure.update_yaxes(type="category", autorange="reversed", showgrid=False, ticklabelstandoff=6)
+    top = mix.iloc[0]
+    sentence = (
+        f"{top['category']} pages get the most views: {top['share']:.0%} of {mix['views'].sum():,}."
+    )
+    return Chart("Views by category", sentence, figure, mix)

@@ -1,10 +1,13 @@
 """A run's main findings in plain words, for Home and for whoever else sums a run up."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ddhmm_core.results.estimates import summarise
 from ddhmm_core.results.outcomes import outcome_shares
-from ddhmm_core.workspace.run import Run
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Finding:
     """The dashboard's page that shows more."""
 
 
-def _home_of(outcome: str, headline: str, page: str, run: Run) -> Finding | None:
+def _home_of(outcome: str, headline: str, page: str, run: "Run") -> Finding | None:
     """The state whose share of exits or purchases lies furthest above its share of views."""
     shares = outcome_shares(run.profiles, run.state_names)
     if outcome not in shares:
@@ -32,7 +35,7 @@ def _home_of(outcome: str, headline: str, page: str, run: Run) -> Finding | None
     return Finding(f"{headline} in “{state['state']}”", detail, page)
 
 
-def _stays(run: Run) -> Finding:
+def _stays(run: "Run") -> Finding:
     model, names = run.model, run.state_names
     if model.spec.static:
         detail = "This kind of model keeps each visitor in one state for the whole visit."
@@ -52,7 +55,7 @@ def _stays(run: Run) -> Finding:
     return Finding(f"“{names[state]}” holds visitors longest", detail, "durations")
 
 
-def _prediction(run: Run) -> Finding:
+def _prediction(run: "Run") -> Finding:
     test = run.summary.test
     if test is None:
         detail = "No sessions were held out, or too few. Fit again with a test share to measure it."
@@ -69,7 +72,7 @@ def _prediction(run: Run) -> Finding:
     return Finding(headline, detail, "compare")
 
 
-def main_findings(run: Run) -> list[Finding]:
+def main_findings(run: "Run") -> list[Finding]:
     no_purchases = Finding(
         "The model has seen no purchases",
         "Exit risk and states work without them, but What-if needs some purchases.",

@@ -9,13 +9,34 @@ from scipy.special import betaincinv
 
 from ddhmm_core.data.sessions import EXIT, Sessions
 from ddhmm_core.model.fitted import SCORING_DRAWS, FittedModel
-from ddhmm_core.model.online.filtering import risk_by_draw
+from ddhmm_core.model.online.filtering import Filtered, risk_by_draw
 from ddhmm_core.model.online.step import Tables, tabulate
 from ddhmm_core.results.estimates import Estimates
 from ddhmm_core.results.session_index import OUTCOMES, outcomes
-from ddhmm_core.scoring.scores import score_views
 
 MIN_SESSIONS_AT_DEPTH = 10
+
+
+def likeliest(chances: np.ndarray, names: Sequence[str]) -> pd.Categorical:
+    """The most probable state in each row of [view, state]; missing where the row is NaN."""
+    codes = np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1))
+    return pd.Categorical.from_codes(codes, pd.Index(names))
+
+
+def view_table(sessions: Sessions, filtered: Filtered, names: Sequence[str]) -> pd.DataFrame:
+    """`session_id, step, page, exit_risk, state` and a `p_<state>` for each state.
+
+    The risk is empty from the purchase on, and the state after it.
+    """
+    columns = {
+        "session_id": sessions.ids.repeat(sessions.lengths),
+        "step": sessions.steps,
+        "page": pd.Categorical.from_codes(sessions.pages, pd.Index(sessions.categories)),
+        "exit_risk": filtered.exit_risk,
+        "state": likeliest(filtered.states, names),
+    }
+    columns |= {f"p_{name}": filtered.states[:, s] for s, name in enumerate(names)}
+    return pd.DataFrame(columns, copy=False)
 
 
 def risk_draws(model: FittedModel) -> list[Tables]:
@@ -41,7 +62,7 @@ def at_the_time(
     model: FittedModel, names: Sequence[str], draws: list[Tables], session: Sessions
 ) -> pd.DataFrame:
     """One session's scores up to its purchase, with `risk_lower` and `risk_upper` from `draws`."""
-    table = score_views(model, names, session).drop(columns="session_id")
+    table = view_table(session, model.filter(session), names).drop(columns="session_id")
     risks = risk_by_draw(model.spec, draws, session)
     lower, upper = np.quantile(risks, [0.025, 0.975], axis=0)
     table.insert(3, "risk_lower", lower)
@@ -76,7 +97,8 @@ def state_paths(
     model: FittedModel, names: Sequence[str], sessions: Sessions, hindsight: bool
 ) -> pd.DataFrame:
     """`session_id, step, page, state, outcome` for every view; no state after a purchase."""
-    table = score_views(_at_point(model), names, sessions)[["session_id", "step", "page", "state"]]
+    table = view_table(sessions, _at_point(model).filter(sessions), names)
+    table = table[["session_id", "step", "page", "state"]]
     if hindsight:
         path = model.best_path(sessions).states
         table["state"] = pd.Categorical.from_codes(path, pd.Index(names))

@@ -9,6 +9,8 @@ import pandas as pd
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.online.filtering import Filtered
+from ddhmm_core.results.paths import likeliest, view_table
+from ddhmm_core.results.session_index import outcomes
 
 OUTCOMES = ("left", "bought", "may still be going on")
 
@@ -20,29 +22,8 @@ class Scores:
     sessions: Sessions
     filtered: Filtered
 
-    def _pages(self, views: np.ndarray | slice) -> pd.Categorical:
-        sessions = self.sessions
-        return pd.Categorical.from_codes(sessions.pages[views], pd.Index(sessions.categories))
-
-    def _states(self, views: np.ndarray | slice, names: Sequence[str]) -> pd.Categorical:
-        chances = self.filtered.states[views]
-        likeliest = np.where(np.isnan(chances[:, 0]), -1, chances.argmax(axis=1))
-        return pd.Categorical.from_codes(likeliest, pd.Index(names))
-
     def views(self, state_names: Sequence[str]) -> pd.DataFrame:
-        """`session_id, step, page, exit_risk, state` and a `p_<state>` for each state.
-
-        The risk is empty from the purchase on, and the state after it.
-        """
-        columns = {
-            "session_id": self.sessions.ids.repeat(self.sessions.lengths),
-            "step": self.sessions.steps,
-            "page": self._pages(slice(None)),
-            "exit_risk": self.filtered.exit_risk,
-            "state": self._states(slice(None), state_names),
-        }
-        columns |= {f"p_{name}": self.filtered.states[:, s] for s, name in enumerate(state_names)}
-        return pd.DataFrame(columns, copy=False)
+        return view_table(self.sessions, self.filtered, state_names)
 
     def at_risk(
         self, state_names: Sequence[str], threshold: float, from_step: int = 1
@@ -50,7 +31,7 @@ class Scores:
         """A row for each session whose risk reached `threshold`, the highest risk first.
 
         `step, page, exit_risk, state` are those of the first such view from `from_step` on.
-        `views` and `outcome` are hindsight.
+        `views` and `outcome` describe the whole session, so they were not known at that view.
         """
         sessions, risk = self.sessions, self.filtered.exit_risk
         views = np.flatnonzero(risk >= threshold)
@@ -60,20 +41,23 @@ class Scores:
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
         firsts = firsts[np.argsort(-risk[views[firsts]], kind="stable")]
         views, owners = views[firsts], owners[firsts]
-        outcomes = np.where(sessions.purchased, 1, 2 * sessions.unfinished)
         return pd.DataFrame(
             {
                 "session_id": sessions.ids[owners],
                 "step": views - sessions.offsets[owners] + 1,
-                "page": self._pages(views),
+                "page": pd.Categorical.from_codes(
+                    sessions.pages[views], pd.Index(sessions.categories)
+                ),
                 "exit_risk": risk[views],
-                "state": self._states(views, state_names),
+                "state": likeliest(self.filtered.states[views], state_names),
                 "views": sessions.lengths[owners],
-                "outcome": pd.Categorical.from_codes(outcomes[owners], pd.Index(OUTCOMES)),
+                "outcome": pd.Categorical.from_codes(
+                    outcomes(sessions)[owners], pd.Index(OUTCOMES)
+                ),
             }
         )
 
 
 def score_views(model: FittedModel, state_names: Sequence[str], sessions: Sessions) -> pd.DataFrame:
-    """Score sessions, and give `Scores.views`."""
-    return Scores(sessions, model.filter(sessions)).views(state_names)
+    """Score sessions, and give their `view_table`."""
+    return view_table(sessions, model.filter(sessions), state_names)

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the remedy."""
 
 
+class DamagedRun(InputError):
+    """A file of a run is missing or cannot be read."""
+
+
 def explain(error: BaseException) -> str:
     """The cause and the remedy, for a person who will not read a traceback."""
     if isinstance(error, InputError):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ddhmm_core.compare.job import Comparison, plan
+from ddhmm_core.compare.comparison import Comparison, plan
 from ddhmm_core.compare.models.catalogue import MODELS, model_label
 from ddhmm_core.util.errors import explain
 from ddhmm_core.util.progress import Progress, portion, silent

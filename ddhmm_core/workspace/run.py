@@ -25,7 +25,7 @@ from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.results.profiles import StateProfile
 from ddhmm_core.scoring.live import Visit
-from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.errors import DamagedRun, InputError
 from ddhmm_core.util.storage import atomic, write_text
 from ddhmm_core.workspace.records import FORMAT_VERSION, RunInfo, Summary
 
@@ -37,10 +37,6 @@ UNREADABLE = (
     tokenize.TokenError,
 )  # fmt: skip
 """What reading a damaged file raises. NumPy parses an array's header as Python."""
-
-
-class DamagedRun(InputError):
-    """A file of a run is missing or cannot be read."""
 
 
 def checked_name(name: str, what: str) -> str:

@@ -7,13 +7,13 @@ import pytest
 from sklearn.metrics import precision_recall_curve, roc_auc_score
 
 from ddhmm_core.cli import main
-from ddhmm_core.compare import charts
-from ddhmm_core.compare import job as comparison
-from ddhmm_core.compare.job import Comparison, Entry, compare_run, plan, stored_results
+from ddhmm_core.compare import charts, comparison
+from ddhmm_core.compare.comparison import Comparison, Entry, plan, stored_results
 from ddhmm_core.compare.models import logistic, markov
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.verdict import basis, verdict
 from ddhmm_core.util.interval import Interval
+from ddhmm_core.workspace.comparing import compare_run
 from ddhmm_core.workspace.fitting import fit_into
 from ddhmm_core.workspace.run import Run
 from tests.support.runs import TINY, simulated

@@ -12,7 +12,7 @@ from ddhmm_core.data.options import ImportOptions, ImportReport
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.sample import simulate_sample
-from ddhmm_core.report.charts import main_charts
+from ddhmm_core.report.content import main_charts
 from ddhmm_core.results.opening import results_of
 from ddhmm_core.util.storage import csv_bytes
 from ddhmm_core.workspace.fitting import fit_into

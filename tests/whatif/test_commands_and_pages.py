@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from ddhmm_core.cli import main
-from ddhmm_core.compare.job import Comparison
+from ddhmm_core.compare.comparison import Comparison
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.case_study_job import run_case_study, stored_case_study

@@ -119,3 +119,10 @@ def empty_state(title: str, advice: str, *pages: str) -> None:
             with st.container(horizontal=True):
                 for page in pages:
                     link(page)
+
+
+def show_charts(charts: Sequence[Chart]) -> None:
+    grid = st.grid(2, min_column_width=380)
+    for chart in charts:
+        with grid.container():
+            show_chart(chart)

@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from ddhmm_core.compare import charts
-from ddhmm_core.compare.job import check_comparable, plan, stored_results
+from ddhmm_core.compare.comparison import check_comparable, plan, stored_results
 from ddhmm_core.compare.measures import VIEWS, Result, Views, results_table, scored
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.verdict import basis, verdict

@@ -4,17 +4,17 @@ import pandas as pd
 import streamlit as st
 
 from ddhmm_core.diagnostics import charts as figures
+from ddhmm_core.diagnostics.charts import predictive_charts
 from ddhmm_core.diagnostics.coordinates import Coordinate, dynamics
 from ddhmm_core.diagnostics.health import Check, Health
 from ddhmm_core.results.dependence import dependence_table, duration_dependence
-from ddhmm_core.scoring.charts import predictive_charts
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.components.chart_grid import show_charts
 from ddhmm_core.ui.components.fit_parts import show_evidence
 from ddhmm_core.ui.components.parts import (
     Metric,
     download_csv,
     show_chart,
+    show_charts,
     show_metrics,
     show_table,
     state_chip,

@@ -5,9 +5,8 @@ from pathlib import Path
 import streamlit as st
 
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.results.charts.outcomes import outcome_chart
 from ddhmm_core.results.findings import main_findings
-from ddhmm_core.results.outcomes import outcome_shares
+from ddhmm_core.results.outcomes import outcome_chart, outcome_shares
 from ddhmm_core.risk.metrics import Metrics
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.parts import Metric, show_chart, show_metrics

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from ddhmm_core.compare.job import stored_results
+from ddhmm_core.compare.comparison import stored_results
 from ddhmm_core.compare.verdict import verdict
 from ddhmm_core.report.content import report_html
 from ddhmm_core.results.findings import main_findings

@@ -10,9 +10,14 @@ import streamlit as st
 from ddhmm_core.scoring.charts import drift_charts
 from ddhmm_core.scoring.scores import OUTCOMES, Scores
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.components.chart_grid import show_charts
 from ddhmm_core.ui.components.job_panel import job_panel
-from ddhmm_core.ui.components.parts import Metric, download_csv, show_metrics, show_table
+from ddhmm_core.ui.components.parts import (
+    Metric,
+    download_csv,
+    show_charts,
+    show_metrics,
+    show_table,
+)
 from ddhmm_core.ui.components.text import distinct, md
 from ddhmm_core.ui.navigation import go, link
 from ddhmm_core.ui.pages.data import plainly, uploader

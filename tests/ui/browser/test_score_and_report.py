@@ -10,12 +10,12 @@ import pytest
 from playwright.sync_api import expect
 
 import ddhmm_core
-from ddhmm_core.compare.job import compare_run
 from ddhmm_core.util.progress import silent
 from ddhmm_core.util.storage import csv_bytes
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.planner import WhatIf
 from ddhmm_core.whatif.scenarios import save_scenario
+from ddhmm_core.workspace.comparing import compare_run
 
 CATEGORY = "=<i>c<b>"
 TRAIT = "@![t](t)"

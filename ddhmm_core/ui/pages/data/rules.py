@@ -10,8 +10,7 @@ from ddhmm_core.data.categories.rules import checked_rule, parse_rules, rules_ta
 from ddhmm_core.data.options import LEAVE_OUT, Rule
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.sessions import STANDARD_CATEGORIES
-from ddhmm_core.results.charts.describe import page_mix_chart
-from ddhmm_core.results.describe import page_mix
+from ddhmm_core.results.describe import page_mix, page_mix_chart
 from ddhmm_core.ui.components.parts import download_csv, show_chart, show_table
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.pages.data.settings import apply

@@ -1,4 +1,4 @@
-"""The comparison job, and its results in the run's `comparison` folder.
+"""A run's comparison with other models, kept in the run's `comparison` folder.
 
 Each model and number of states has a folder, which is finished once it holds `result.json`.
 """
@@ -10,22 +10,25 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ddhmm_core.compare.measures import Result, auroc_by_depth, score_model
-from ddhmm_core.compare.models.catalogue import MODELS, model_label
+from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.models.protocol import Detector, Task, Tuning, baseline
 from ddhmm_core.data.selection import sample_of
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.spec import MAX_STATES
-from ddhmm_core.util.errors import InputError, explain
+from ddhmm_core.util.errors import DamagedRun, InputError, explain
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.util.storage import atomic, write_text
-from ddhmm_core.workspace.run import DamagedRun, Run
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
+
 
 MAX_VIEWS = 250_000
 """Training or test sessions with more views than this are sampled, for all models alike."""
@@ -43,12 +46,12 @@ class Entry(NamedTuple):
         return f"{self.model}-{self.states}" if self.states else self.model
 
 
-def own_entry(run: Run) -> Entry:
+def own_entry(run: "Run") -> Entry:
     return Entry(run.summary.variant, run.summary.states)
 
 
 def plan(
-    run: Run, models: Sequence[str] | None = None, states: Sequence[int] | None = None
+    run: "Run", models: Sequence[str] | None = None, states: Sequence[int] | None = None
 ) -> list[Entry]:
     """What to compare, in the order of work: the run's own model, then its closest rivals."""
     for key in models or ():
@@ -77,7 +80,7 @@ def _read(path: Path) -> Result | None:
         return None
 
 
-def stored_results(run: Run) -> list[Result]:
+def stored_results(run: "Run") -> list[Result]:
     """The results so far: the run's own model first, then in the catalogue's order.
 
     All others are measured against the run's own, so without that there are none.
@@ -87,7 +90,7 @@ def stored_results(run: Run) -> list[Result]:
     return results if results and results[0].own and "all" in results[0].scores else []
 
 
-def check_comparable(run: Run) -> None:
+def check_comparable(run: "Run") -> None:
     if run.summary.test is None:
         raise InputError(
             "Models are compared on held-out sessions, and this run has none, or too few to hold "
@@ -103,7 +106,7 @@ def _capped(sessions: Sessions) -> Sessions:
 class Comparison:
     """The sessions that all models of a run's comparison share, and the models themselves."""
 
-    run: Run
+    run: "Run"
 
     @cached_property
     def training(self) -> Sessions:
@@ -199,27 +202,3 @@ class Comparison:
                 detector.save(folder)
         write_text(folder / "result.json", result.model_dump_json())
         return result
-
-
-def compare_run(
-    folder: Path,
-    progress: Progress = silent,
-    models: Sequence[str] | None = None,
-    states: Sequence[int] | None = None,
-) -> list[Result]:
-    """Add the models that are missing or failed, and return the results of all that were asked."""
-    comparison = Comparison(run := Run(folder))
-    entries = plan(run, models, states)
-    check_comparable(run)
-    missing = [entry for entry in entries if not comparison.result(entry)]
-    costs = [MODELS[e.model].cost * (e.states or 1) if e != entries[0] else 1 for e in missing]
-    marks = np.cumsum([0, *costs]) / max(sum(costs), 1)
-    for i, entry in enumerate(missing):
-        stage = f"{model_label(*entry)} ({i + 1} of {len(missing)})"
-
-        def report(_: str, done: float, stage: str = stage) -> None:
-            progress(stage, done)
-
-        report(stage, marks[i])
-        comparison.add(entry, portion(report, marks[i], marks[i + 1]))
-    return [result for result in stored_results(run) if (result.model, result.states) in entries]

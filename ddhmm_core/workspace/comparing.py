@@ -1,0 +1,36 @@
+"""The comparison of a run, the same from the command line and the background worker."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ddhmm_core.compare.comparison import Comparison, check_comparable, plan, stored_results
+from ddhmm_core.compare.measures import Result
+from ddhmm_core.compare.models.catalogue import MODELS, model_label
+from ddhmm_core.util.progress import Progress, portion, silent
+from ddhmm_core.workspace.run import Run
+
+
+def compare_run(
+    folder: Path,
+    progress: Progress = silent,
+    models: Sequence[str] | None = None,
+    states: Sequence[int] | None = None,
+) -> list[Result]:
+    """Add the models that are missing or failed, and return the results of all that were asked."""
+    comparison = Comparison(run := Run(folder))
+    entries = plan(run, models, states)
+    check_comparable(run)
+    missing = [entry for entry in entries if not comparison.result(entry)]
+    costs = [MODELS[e.model].cost * (e.states or 1) if e != entries[0] else 1 for e in missing]
+    marks = np.cumsum([0, *costs]) / max(sum(costs), 1)
+    for i, entry in enumerate(missing):
+        stage = f"{model_label(*entry)} ({i + 1} of {len(missing)})"
+
+        def report(_: str, done: float, stage: str = stage) -> None:
+            progress(stage, done)
+
+        report(stage, marks[i])
+        comparison.add(entry, portion(report, marks[i], marks[i + 1]))
+    return [result for result in stored_results(run) if (result.model, result.states) in entries]

@@ -20,7 +20,7 @@ from ddhmm_core.cluster.shuffle import ROW, positions_by_shard, shuffle, stacked
 from ddhmm_core.cluster.vocabulary import Vocabulary, Words, words_of
 from ddhmm_core.data import quality as faults
 from ddhmm_core.data.account import Account
-from ddhmm_core.data.collect import Events
+from ddhmm_core.data.events.collect import Events
 from ddhmm_core.data.importer import sessions_from
 from ddhmm_core.data.options import ImportOptions, ImportReport, LedgerLine
 from ddhmm_core.data.prepared import Clickstream

@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.data.account import Account
-from ddhmm_core.data.collect import Events, collect
+from ddhmm_core.data.events.collect import Events, collect
+from ddhmm_core.data.events.traits import TraitColumns
 from ddhmm_core.data.formats.unpack import files_in
 from ddhmm_core.data.options import (
     DateOrderError,
@@ -17,7 +18,6 @@ from ddhmm_core.data.options import (
     NotAClickstreamError,
 )
 from ddhmm_core.data.times import NO_TIME
-from ddhmm_core.data.traits import TraitColumns
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import silent
 

@@ -10,14 +10,14 @@ import pyarrow as pa
 from ddhmm_core.data import account as outcomes
 from ddhmm_core.data import quality as faults
 from ddhmm_core.data.account import quoted
-from ddhmm_core.data.assemble import Assembled, assemble
 from ddhmm_core.data.categories.assign import unmatched_groups
-from ddhmm_core.data.collect import Events, collect
+from ddhmm_core.data.events.collect import Events, collect
 from ddhmm_core.data.formats.sources import Input
 from ddhmm_core.data.options import ImportOptions, ImportReport, LedgerLine, Tally
 from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.sessionizing.assemble import Assembled, assemble
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.data.vendors.layouts import GUESSED
+from ddhmm_core.data.vendors.layout import GUESSED
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress, portion, silent
 

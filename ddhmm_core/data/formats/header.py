@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ddhmm_core.data.arrays import key
-from ddhmm_core.data.vendors.layouts import KNOWN_NAMES, SNOWPLOW_FIELDS
+from ddhmm_core.data.vendors.layout import KNOWN_NAMES, SNOWPLOW_FIELDS
 
 ROWS_SEARCHED = 100
 _DATA = re.compile(r"^\d{1,4}[-/.]\d\d?[-/.]\d\d|^\d{9,}|^/|://")

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data import journeys
 from ddhmm_core.data.account import quoted
 from ddhmm_core.data.arrays import key, matches
+from ddhmm_core.data.formats import journeys
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.sessions import MAX_CATEGORIES, STANDARD_CATEGORIES
 from ddhmm_core.data.times import read_times
-from ddhmm_core.data.vendors.layouts import (
+from ddhmm_core.data.vendors.layout import (
     LOOSE_VIEW_EVENTS,
     PURCHASE_EVENTS,
     USUAL_NAMES,

@@ -7,7 +7,7 @@ from ddhmm_core.data.arrays import key
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.options import Columns, ImportOptions, NotAClickstreamError
 from ddhmm_core.data.vendors.guessing import Roles, choices, guess_roles
-from ddhmm_core.data.vendors.layouts import (
+from ddhmm_core.data.vendors.layout import (
     EVENT_LOG,
     GUESSED,
     JOURNEYS,

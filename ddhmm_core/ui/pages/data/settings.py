@@ -8,7 +8,7 @@ import streamlit as st
 
 from ddhmm_core.data.options import Columns, ImportOptions, Preview
 from ddhmm_core.data.prepared import Clickstream
-from ddhmm_core.data.vendors.layouts import GUESSED, LAYOUTS
+from ddhmm_core.data.vendors.layout import GUESSED, LAYOUTS
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.workspace.uploads import Upload
 

@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddhmm_core.data import account as outcomes
-from ddhmm_core.data import sessionize
 from ddhmm_core.data.account import quoted
 from ddhmm_core.data.categories.assign import Categorised, categorise
-from ddhmm_core.data.collect import Events
-from ddhmm_core.data.events import Kind
+from ddhmm_core.data.events.collect import Events
+from ddhmm_core.data.events.reader import Kind
 from ddhmm_core.data.labels import Labels
 from ddhmm_core.data.options import LEAVE_OUT, ImportOptions
-from ddhmm_core.data.sessionize import Timeline, starts
+from ddhmm_core.data.sessionizing import timeline as sessionize
+from ddhmm_core.data.sessionizing.timeline import Timeline, starts
 from ddhmm_core.data.sessions import EXIT, ORDER, Sessions, spans
 from ddhmm_core.data.times import MINUTE, NO_TIME
 from ddhmm_core.util.errors import InputError

@@ -11,7 +11,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data import agents, journeys
 from ddhmm_core.data.account import (
     CRAWLER,
     EXCLUDED,
@@ -35,13 +34,15 @@ from ddhmm_core.data.arrays import (
     without,
 )
 from ddhmm_core.data.categories.urls import page_names
+from ddhmm_core.data.events import agents
+from ddhmm_core.data.events.traits import DEVICE, VISITOR_TYPE, TraitColumns
+from ddhmm_core.data.formats import journeys
 from ddhmm_core.data.formats.table import Batch, Table
 from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.times import MINUTE, NO_TIME, Readings, read_times
-from ddhmm_core.data.traits import DEVICE, VISITOR_TYPE, TraitColumns
-from ddhmm_core.data.vendors import layouts
+from ddhmm_core.data.vendors import layout as layouts
 from ddhmm_core.data.vendors.guessing import choices
-from ddhmm_core.data.vendors.layouts import When
+from ddhmm_core.data.vendors.layout import When
 from ddhmm_core.data.vendors.mapping import Plan
 from ddhmm_core.util.errors import InputError
 

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from ddhmm_core.data.account import Account, quoted
 from ddhmm_core.data.arrays import key
-from ddhmm_core.data.events import EventReader, Part
+from ddhmm_core.data.events.reader import EventReader, Part
+from ddhmm_core.data.events.traits import TraitColumns
 from ddhmm_core.data.formats.sources import Input, Source, reading, sources
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.labels import Labels
@@ -20,7 +21,6 @@ from ddhmm_core.data.options import (
     NotAClickstreamError,
 )
 from ddhmm_core.data.times import NO_TIME, choose_order, in_utc
-from ddhmm_core.data.traits import TraitColumns
 from ddhmm_core.data.vendors.mapping import FIRST_FILLED, Plan, check_plan, plan_for
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress

@@ -1,0 +1,1 @@
+"""Tables to page views and purchases, with the columns that describe the visitor."""

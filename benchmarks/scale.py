@@ -116,13 +116,13 @@ def timed(action: Callable[[], T]) -> tuple[T, Step]:
 def cluster_costs(sessions: int, scratch: Path) -> None:
     from ddhmm_core.cluster import likelihood
     from ddhmm_core.cluster.connection import connect
-    from ddhmm_core.cluster.fitting import fit_shards
     from ddhmm_core.cluster.importing import import_shards
     from ddhmm_core.cluster.scoring import write_scores
     from ddhmm_core.cluster.shuffle import shard_count
     from ddhmm_core.data.options import ImportOptions
     from ddhmm_core.inference.settings import FitSettings
     from ddhmm_core.util.progress import silent
+    from ddhmm_core.workspace.cluster_fitting import fit_shards
     from ddhmm_core.workspace.run import Run
 
     evaluations: list[Step] = []

@@ -50,7 +50,7 @@ def fit_on_cluster(
     settings: "FitSettings",
     name: str,
 ) -> None:
-    from ddhmm_core.cluster.fitting import fit_shards
+    from ddhmm_core.workspace.cluster_fitting import fit_shards
 
     with _imported(address, files, options) as (cluster, data), progress_bar() as progress:
         fit_shards(cluster, data, folder, settings, name, progress)

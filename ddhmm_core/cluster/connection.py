@@ -95,6 +95,10 @@ class Cluster:
                 )
         return result.result()
 
+    def call(self, function: Callable[..., T], *values: Any, **fixed: Any) -> T:
+        """`submit`, then `gather`."""
+        return self.gather([self.submit(function, *values, **fixed)])[0]
+
     def each(self, function: Callable[..., T], *items: Sequence, **fixed: Any) -> list[T]:
         """`map`, then `gather`."""
         return self.gather(self.map(function, *items, **fixed))
@@ -113,7 +117,7 @@ class Cluster:
 
     def require_version(self, own: str) -> None:
         """Wait for a first worker, and refuse a cluster that runs other code."""
-        self.gather([self.submit(int)])
+        self.call(int)
         try:
             found = [self._client.run_on_scheduler(metadata.version, "ddhmm")]
             found += self._client.run(metadata.version, "ddhmm").values()

@@ -18,7 +18,7 @@ from ddhmm_core.cluster.reading import TIME, Read, events_of, read_files
 from ddhmm_core.cluster.shards import Shard, joined, sample
 from ddhmm_core.cluster.shuffle import ROW, positions_by_shard, shuffle, stacked
 from ddhmm_core.cluster.vocabulary import Vocabulary, Words, words_of
-from ddhmm_core.data import quality as faults
+from ddhmm_core.data import quality
 from ddhmm_core.data.account import Account
 from ddhmm_core.data.events.collect import Events
 from ddhmm_core.data.importer import sessions_from
@@ -74,7 +74,7 @@ def _pilot(
     events = events_of(table, notes, has_times, options)
     events.account.add(notes.account)
     data = sessions_from(events, options)
-    lost = faults.lost_rows(events.account, data.report.rows, events.unreadable_time)
+    lost = quality.lost_rows(events.account, data.report.rows, events.unreadable_time)
     return _Pilot(data.options, data.report, len(data.sessions), tuple(lost))
 
 
@@ -125,7 +125,7 @@ def _report(read: Read, pilot: _Pilot, reports: list[ImportReport]) -> ImportRep
     ledger = [LedgerLine(outcome=name, rows=rows, kept=True) for name, rows in kept.most_common()]
     ledger += [LedgerLine(outcome=name, rows=rows) for name, rows in account.left_out.most_common()]
     rows = kept.total() + account.left_out.total()
-    for warning in faults.lost_rows(account, rows, read.notes.unreadable_time):
+    for warning in quality.lost_rows(account, rows, read.notes.unreadable_time):
         account.warn(warning)
     sampled = f"In a sample of {pilot.sessions:,} sessions: " if pilot.report.rows < rows else ""
     for warning in pilot.report.warnings:

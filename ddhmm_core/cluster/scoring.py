@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.shards import Shard
@@ -11,7 +12,9 @@ from ddhmm_core.scoring.scores import score_views
 from ddhmm_core.util.csv_text import csv_blocks
 from ddhmm_core.util.progress import Progress
 from ddhmm_core.util.storage import atomic
-from ddhmm_core.workspace.run import Run
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
 
 
 def _lines(shard: Shard, model: FittedModel, state_names: list[str], header: bool) -> bytes:
@@ -19,7 +22,7 @@ def _lines(shard: Shard, model: FittedModel, state_names: list[str], header: boo
     return b"".join([first, *rows] if header else rows)
 
 
-def _scored(cluster: Cluster, shards: list[Remote], run: Run) -> Iterator[bytes]:
+def _scored(cluster: Cluster, shards: list[Remote], run: "Run") -> Iterator[bytes]:
     """In order. Workers stay only a little ahead, or all the text would pile up on them."""
     model, names, ahead = cluster.share(run.model), run.state_names, 2 * cluster.threads
     started: deque[Remote] = deque()
@@ -32,7 +35,7 @@ def _scored(cluster: Cluster, shards: list[Remote], run: Run) -> Iterator[bytes]
 
 
 def write_scores(
-    cluster: Cluster, shards: list[Remote], run: Run, out: Path, progress: Progress
+    cluster: Cluster, shards: list[Remote], run: "Run", out: Path, progress: Progress
 ) -> None:
     """Write the file that one process would."""
     out.parent.mkdir(parents=True, exist_ok=True)

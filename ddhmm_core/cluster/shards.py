@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ddhmm_core.cluster.connection import Cluster, Remote
-from ddhmm_core.data.selection import Role, lottery
+from ddhmm_core.data.selection import Role, session_hash
 from ddhmm_core.data.sessions import Sessions
 
 _BUCKET_BITS = 12
@@ -56,38 +56,38 @@ def joined(shards: Sequence[Shard]) -> Shard:
     return Shard(sessions, np.concatenate([shard.marks for shard in shards]))
 
 
-def _tickets(shard: Shard, role: Role | None) -> tuple[np.ndarray, np.ndarray]:
-    """The sessions' lottery numbers, and the bucket that each falls in."""
+def _bucketed_hashes(shard: Shard, role: Role | None) -> tuple[np.ndarray, np.ndarray]:
+    """The sessions' hashes, and the bucket that each falls in."""
     ids = shard.sessions.ids
-    tickets = lottery(ids if role is None else ids[shard.marks == role])
-    return tickets, (tickets >> np.uint64(64 - _BUCKET_BITS)).astype(np.int64)
+    hashes = session_hash(ids if role is None else ids[shard.marks == role])
+    return hashes, (hashes >> np.uint64(64 - _BUCKET_BITS)).astype(np.int64)
 
 
 def _bucket_sizes(shard: Shard, role: Role | None) -> np.ndarray:
-    return np.bincount(_tickets(shard, role)[1], minlength=2**_BUCKET_BITS)
+    return np.bincount(_bucketed_hashes(shard, role)[1], minlength=2**_BUCKET_BITS)
 
 
 def _in_bucket(shard: Shard, role: Role | None, bucket: int) -> np.ndarray:
-    tickets, buckets = _tickets(shard, role)
-    return tickets[buckets == bucket]
+    hashes, buckets = _bucketed_hashes(shard, role)
+    return hashes[buckets == bucket]
 
 
-def last_ticket(cluster: Cluster, shards: list[Remote], count: int, role: Role | None) -> np.uint64:
-    """The highest lottery number that `sample_of(sessions, count)` would take."""
+def hash_cutoff(cluster: Cluster, shards: list[Remote], count: int, role: Role | None) -> np.uint64:
+    """The highest hash that `sample_of(sessions, count)` would take."""
     up_to = np.cumsum(np.sum(cluster.each(_bucket_sizes, shards, role=role), axis=0))
     if up_to[-1] <= count:
         return np.uint64(2**64 - 1)
     bucket = int(np.searchsorted(up_to, count))
-    tickets = np.sort(np.concatenate(cluster.each(_in_bucket, shards, role=role, bucket=bucket)))
-    return tickets[count - 1 - (up_to[bucket] - len(tickets))]
+    hashes = np.sort(np.concatenate(cluster.each(_in_bucket, shards, role=role, bucket=bucket)))
+    return hashes[count - 1 - (up_to[bucket] - len(hashes))]
 
 
-def _drawn(shard: Shard, role: Role | None, last: np.uint64) -> Shard:
+def _drawn(shard: Shard, role: Role | None, cutoff: np.uint64) -> Shard:
     shard = shard.only(role)
-    return shard.take(lottery(shard.sessions.ids) <= last)
+    return shard.take(session_hash(shard.sessions.ids) <= cutoff)
 
 
 def sample(cluster: Cluster, shards: list[Remote], count: int, role: Role | None = None) -> Remote:
     """`sample_of` all the sessions, or of those in a role, as one shard on a worker."""
-    last = last_ticket(cluster, shards, count, role)
-    return cluster.submit(joined, cluster.map(_drawn, shards, role=role, last=last))
+    cutoff = hash_cutoff(cluster, shards, count, role)
+    return cluster.submit(joined, cluster.map(_drawn, shards, role=role, cutoff=cutoff))

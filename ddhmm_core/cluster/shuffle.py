@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.reading import IDS, Read
 from ddhmm_core.data.labels import Labels
-from ddhmm_core.data.selection import lottery
+from ddhmm_core.data.selection import session_hash
 
 ROW = "(row)"
 """The column that holds each event's position in all the input."""
@@ -46,7 +46,7 @@ def _hashes(table: pa.Table, role: str) -> np.ndarray:
     if role not in table.column_names:
         return np.zeros(len(table), np.uint64)
     labels = Labels.of(table[role])
-    return labels.lookup(lottery(pd.Index(labels.values.to_pandas())), 0)
+    return labels.lookup(session_hash(pd.Index(labels.values.to_pandas())), 0)
 
 
 def _id_sets(table: pa.Table) -> tuple[np.ndarray, np.ndarray]:

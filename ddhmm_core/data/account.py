@@ -4,26 +4,29 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 import numpy as np
 
-EMPTY = "Empty rows"
-BROKEN = "Rows that could not be read"
-CUT_OFF = "Last line, cut off"
-HEADER = "Repeats of the header"
-REPEATED = "Rows delivered twice"
-EXCLUDED = "Hits that the analytics tool excludes"
-OTHER_EVENT = "Other events"
-CRAWLER = "Known crawlers"
-NO_ID = "Rows with no session or visitor id"
-NO_PAGE = "Views with no page"
-NO_TIME = "Rows with no readable time"
-NOT_A_PAGE = "Requests that a rule leaves out"
-SAME_ORDER = "Purchase events merged into their Order"
-RELOAD = "Reloads"
-EXIT_ROW = "Exit rows, which mark a session's end"
-VIEWS = "Page views, kept"
-PURCHASES = "Purchase events, kept as an Order"
+
+class RowOutcome(StrEnum):
+    EMPTY = "Empty rows"
+    BROKEN = "Rows that could not be read"
+    CUT_OFF = "Last line, cut off"
+    HEADER = "Repeats of the header"
+    REPEATED = "Rows delivered twice"
+    EXCLUDED = "Hits that the analytics tool excludes"
+    OTHER_EVENT = "Other events"
+    CRAWLER = "Known crawlers"
+    NO_ID = "Rows with no session or visitor id"
+    NO_PAGE = "Views with no page"
+    NO_TIME = "Rows with no readable time"
+    NOT_A_PAGE = "Requests that a rule leaves out"
+    SAME_ORDER = "Purchase events merged into their Order"
+    RELOAD = "Reloads"
+    EXIT_ROW = "Exit rows, which mark a session's end"
+    VIEWS = "Page views, kept"
+    PURCHASES = "Purchase events, kept as an Order"
 
 
 @dataclass

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ddhmm_core.data import account as outcomes
-from ddhmm_core.data import quality as faults
-from ddhmm_core.data.account import quoted
+from ddhmm_core.data import quality
+from ddhmm_core.data.account import RowOutcome, quoted
 from ddhmm_core.data.categories.assign import unmatched_groups
 from ddhmm_core.data.events.collect import Events, collect
 from ddhmm_core.data.formats.sources import Input
-from ddhmm_core.data.options import ImportOptions, ImportReport, LedgerLine, Tally
+from ddhmm_core.data.options import EventCount, ImportOptions, ImportReport, LedgerLine
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.sessionizing.assemble import Assembled, assemble
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.data.vendors.layout import GUESSED
+from ddhmm_core.data.vendors.registry import GUESSED
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress, portion, silent
 
@@ -70,7 +69,7 @@ def _extras(
 def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportReport:
     sessions, found, account = made.sessions, made.categorised, events.account
     purchases = int(made.is_event.sum())
-    kept = {outcomes.VIEWS: sessions.n_views - purchases, outcomes.PURCHASES: purchases}
+    kept = {RowOutcome.VIEWS: sessions.n_views - purchases, RowOutcome.PURCHASES: purchases}
     ledger = [LedgerLine(outcome=name, rows=rows, kept=True) for name, rows in kept.items() if rows]
     ledger += [LedgerLine(outcome=name, rows=rows) for name, rows in account.left_out.most_common()]
     total = sum(line.rows for line in ledger)
@@ -78,11 +77,11 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
     unmatched_views = int(made.page_views[unmatched].sum())
     warnings = [
         *account.warnings,
-        *faults.lost_rows(account, total, events.unreadable_time),
-        *faults.doubtful_ids(pa.array(sessions.ids), sessions.lengths),
-        *faults.shared_ids(sessions, made.visitor),
-        *faults.odd_views(sessions, made.address),
-        *(() if options.reused else faults.odd_categories(sessions, unmatched_views)),
+        *quality.lost_rows(account, total, events.unreadable_time),
+        *quality.doubtful_ids(pa.array(sessions.ids), sessions.lengths),
+        *quality.shared_ids(sessions, made.visitor),
+        *quality.odd_views(sessions, made.address),
+        *(() if options.reused else quality.odd_categories(sessions, unmatched_views)),
     ]
     rule_views = np.bincount(found.rule + 1, made.page_views, len(found.rules) + 1)[1:]
     names = events.event_names.most_common(_EVENTS_REPORTED)
@@ -94,7 +93,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         rows=total,
         ledger=tuple(ledger),
         warnings=tuple(warnings),
-        events=tuple(Tally(name=name.split("?")[0][:200], rows=rows) for name, rows in names),
+        events=tuple(EventCount(name=name.split("?")[0][:200], rows=rows) for name, rows in names),
         rule_views=tuple(rule_views.astype(int).tolist()),
         unmatched_views=unmatched_views,
         unmatched=unmatched_groups(made.pages.take(unmatched), made.page_views[unmatched]),

@@ -132,8 +132,8 @@ class LedgerLine(_Record):
     kept: bool = False
 
 
-class Tally(_Record):
-    """How many rows carry a name."""
+class EventCount(_Record):
+    """How many rows have an event name."""
 
     name: str
     rows: int
@@ -169,7 +169,7 @@ class ImportReport(_Record):
     ledger: tuple[LedgerLine, ...] = ()
     """Adds up to `rows`."""
     warnings: Names = ()
-    events: tuple[Tally, ...] = ()
+    events: tuple[EventCount, ...] = ()
     """The most frequent event names."""
     rule_views: tuple[int, ...] = ()
     """The views that each of the resolved rules decided."""

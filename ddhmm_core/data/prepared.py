@@ -13,7 +13,7 @@ SESSIONS_FILE = "sessions.parquet"
 IMPORT_FILE = "import.json"
 
 
-class _Stored(BaseModel):
+class _StoredImport(BaseModel):
     options: ImportOptions
     report: ImportReport
 
@@ -30,7 +30,7 @@ class Clickstream:
         """Write `sessions.parquet` and `import.json`."""
         folder.mkdir(parents=True, exist_ok=True)
         self.sessions.save(folder / SESSIONS_FILE)
-        stored = _Stored(options=self.options, report=self.report)
+        stored = _StoredImport(options=self.options, report=self.report)
         write_text(folder / IMPORT_FILE, stored.model_dump_json(indent=1))
 
     @classmethod
@@ -42,5 +42,5 @@ class Clickstream:
 
 def load_account(folder: Path) -> tuple[ImportOptions, ImportReport]:
     """A saved clickstream's options and report, without its sessions."""
-    stored = _Stored.model_validate_json((folder / IMPORT_FILE).read_bytes())
+    stored = _StoredImport.model_validate_json((folder / IMPORT_FILE).read_bytes())
     return stored.options, stored.report

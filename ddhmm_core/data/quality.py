@@ -5,31 +5,31 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from ddhmm_core.data import account as outcomes
-from ddhmm_core.data.account import Account
+from ddhmm_core.data.account import Account, RowOutcome
 from ddhmm_core.data.arrays import example, matches
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.data.times import DAY, MINUTE, SECOND
 
 _ADVICE = {
-    outcomes.BROKEN: "could not be read. Look for stray quotes or separators in the file",
-    outcomes.NO_ID: "had no session or visitor id. Visitors who refuse tracking are a common cause",
-    outcomes.NO_PAGE: "had no page. Check that the right column is used for the page",
+    RowOutcome.BROKEN: "could not be read. Look for stray quotes or separators in the file",
+    RowOutcome.NO_ID: "had no session or visitor id. "
+    "Visitors who refuse tracking are a common cause",
+    RowOutcome.NO_PAGE: "had no page. Check that the right column is used for the page",
 }
 
 
 def lost_rows(account: Account, total: int, unreadable_time: str) -> Iterator[str]:
     lost = account.left_out
     for outcome, advice in _ADVICE.items():
-        if lost[outcome] > (0 if outcome == outcomes.BROKEN else 0.01 * total):
+        if lost[outcome] > (0 if outcome == RowOutcome.BROKEN else 0.01 * total):
             yield f"{lost[outcome]:,} of {total:,} rows were left out: they {advice}."
-    if lost[outcomes.NO_TIME]:
+    if untimed := lost[RowOutcome.NO_TIME]:
         example = f", such as {unreadable_time}" if unreadable_time else ""
         yield (
-            f"{lost[outcomes.NO_TIME]:,} of {total:,} rows were left out: their time is missing or "
+            f"{untimed:,} of {total:,} rows were left out: their time is missing or "
             f"unreadable{example}. Times like 2024-01-31 14:05:00 always work."
         )
-    if lost[outcomes.CUT_OFF]:
+    if lost[RowOutcome.CUT_OFF]:
         yield "A file's last line was cut off and left out. Check that the download was complete."
 
 

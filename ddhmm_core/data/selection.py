@@ -20,19 +20,24 @@ class Role(IntEnum):
     NOT_SAMPLED = 4
 
 
-def lottery(ids: pd.Index) -> np.ndarray:
-    """A random-looking uint64 for each session that depends on its id alone."""
+def session_hash(ids: pd.Index) -> np.ndarray:
+    """A uint64 hash of each id. Ordering by it gives a reproducible random sample."""
     return pd.util.hash_array(ids.to_numpy(object), categorize=False)
 
 
 def sample_of(sessions: Sessions, count: int) -> Sessions:
-    """At most `count` sessions, in their order: those with the lowest `lottery` numbers.
+    """At most `count` sessions, in their order: those with the lowest `session_hash`.
 
     A smaller sample lies within a larger one, however the sessions are partitioned.
     """
     if len(sessions) <= count:
         return sessions
-    return sessions.take(np.sort(np.argpartition(lottery(sessions.ids), count)[:count]))
+    return sessions.take(np.sort(np.argpartition(session_hash(sessions.ids), count)[:count]))
+
+
+def roles_by_length(lengths: np.ndarray, min_pages: int, max_pages: int) -> np.ndarray:
+    outside = [lengths > max_pages, lengths < min_pages]
+    return np.select(outside, [Role.TOO_LONG, Role.TOO_SHORT], Role.TRAIN).astype(np.int8)
 
 
 def assign_roles(
@@ -44,12 +49,10 @@ def assign_roles(
     max_sessions: int | None = None,
 ) -> np.ndarray:
     """A `Role` for each session. They come in order of start time, and the latest are the test."""
-    roles = np.full(len(lengths), Role.TRAIN, np.int8)
-    roles[lengths < min_pages] = Role.TOO_SHORT
-    roles[lengths > max_pages] = Role.TOO_LONG
+    roles = roles_by_length(lengths, min_pages, max_pages)
     kept = np.flatnonzero(roles == Role.TRAIN)
     if max_sessions is not None and len(kept) > max_sessions:
-        roles[kept[np.argsort(lottery(ids[kept]))[max_sessions:]]] = Role.NOT_SAMPLED
+        roles[kept[np.argsort(session_hash(ids[kept]))[max_sessions:]]] = Role.NOT_SAMPLED
         kept = np.flatnonzero(roles == Role.TRAIN)
     training = int(len(kept) * (1 - test_share) + 1e-9)
     roles[kept[training:]] = Role.TEST

@@ -31,7 +31,7 @@ class Training:
 
     @staticmethod
     def trimmed(candidates: Sessions) -> Sessions:
-        """The sample, from sessions that include the `SAMPLE_SESSIONS` lowest in the lottery."""
+        """The sample, from sessions that include the `SAMPLE_SESSIONS` lowest session hashes."""
         return sample_of_symbols(sample_of(candidates, SAMPLE_SESSIONS), SAMPLE_SYMBOLS)
 
     @classmethod

@@ -238,7 +238,7 @@ def test_likelihood_and_gradient_equal_one_process(cluster, imported, monkeypatc
     sessions = joined(cluster.gather(shards)).only(Role.TRAIN).sessions
     layout = Layout(Spec(design=learn_design(sessions, "paper"), states=3))
     vector = np.random.default_rng(0).normal(0, 0.3, layout.size)
-    value, gradient = fitting.dataset_of(cluster, shards, 0).training.likelihood(layout)(vector)
+    value, gradient = fitting.training_of(cluster, shards).likelihood(layout)(vector)
     expected, expected_gradient = Likelihood(layout, sessions)(vector)
     assert value == pytest.approx(expected, rel=1e-12)
     np.testing.assert_allclose(gradient, expected_gradient, rtol=1e-9, atol=1e-9)

@@ -17,7 +17,7 @@ from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.preview import preview
 from ddhmm_core.data.sessions import EXIT, MAX_CATEGORIES
-from ddhmm_core.data.vendors.layout import KNOWN_NAMES
+from ddhmm_core.data.vendors.registry import KNOWN_NAMES
 from ddhmm_core.util.errors import InputError
 from tests.support.exports import EXPORTS
 from tests.support.importing import assert_same, read, visits, write

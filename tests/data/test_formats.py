@@ -10,7 +10,8 @@ import zipfile
 import pandas as pd
 import pytest
 
-from ddhmm_core.data import account, limits
+from ddhmm_core.data import limits
+from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.formats import text as text_files
 from ddhmm_core.util.errors import InputError
 from tests.support.importing import assert_same, ledger, read, visits, warned, write
@@ -95,7 +96,7 @@ def test_where_blocks_end_makes_no_difference(text, table, monkeypatch, way):
     monkeypatch.setattr(text_files, "BLOCK_BYTES", 1500)
     assert_same(pieces := text(SAVED[way](doubled)), whole)
     assert ledger(pieces) == ledger(whole)
-    assert ledger(whole)[account.REPEATED] == len(table)
+    assert ledger(whole)[RowOutcome.REPEATED] == len(table)
 
 
 def test_files_may_differ_in_spelling_and_by_a_column(tmp_path, table, expected):
@@ -132,7 +133,7 @@ def test_a_line_cut_off_anywhere_is_left_out_and_counted(text, table, save):
     for cut in range(content.rindex("\n", 0, -1) + 2, len(content) - 1, len(content) // 250):
         data = text(content[:cut])
         assert_same(data, whole)
-        assert ledger(data)[account.CUT_OFF] == 1
+        assert ledger(data)[RowOutcome.CUT_OFF] == 1
 
 
 def test_a_stray_quote_loses_only_its_own_row(text, table, expected):
@@ -141,7 +142,7 @@ def test_a_stray_quote_loses_only_its_own_row(text, table, expected):
         "\n".join([*lines[:9], '1,2024-03-04 07:23:07,"Home,desktop,private', *lines[9:], ""])
     )
     assert_same(data, expected)
-    assert ledger(data)[account.BROKEN] == 1
+    assert ledger(data)[RowOutcome.BROKEN] == 1
 
 
 @pytest.mark.parametrize(

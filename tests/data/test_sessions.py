@@ -9,7 +9,7 @@ import pytest
 
 import ddhmm_core
 from ddhmm_core.cli import main
-from ddhmm_core.data import account
+from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.prepared import Clickstream
 from tests.support.exports import LAPTOP
 from tests.support.importing import assert_same, ledger, read, visits, warned, write
@@ -39,7 +39,7 @@ def test_ids_are_text_and_blanks_are_never_merged(text):
         "session_id,timestamp,page\n" + "".join(f"{i},{T0},Home\n" for i in [*IDS, "", " "])
     )
     assert sorted(data.sessions.ids) == sorted(IDS)
-    assert ledger(data)[account.NO_ID] == 2
+    assert ledger(data)[RowOutcome.NO_ID] == 2
 
 
 def test_numbers_in_json_stay_as_written(text):
@@ -77,7 +77,7 @@ def test_only_neighbouring_identical_rows_and_repeated_event_ids_are_duplicates(
     home, cart = ("s", 0, "page_view", "/?a=1"), ("s", 0, "page_view", "/cart")
     data = log(home, home, cart, home, ("s", 0, "page_view", "/?a=2"))
     assert visits(data) == {"s": ["Home", "Cart", "Home", "Home"]}
-    assert ledger(data)[account.REPEATED] == 1
+    assert ledger(data)[RowOutcome.REPEATED] == 1
     assert visits(log(home, ("s", 0, "scroll", "/"), home)) == {"s": ["Home", "Home"]}
     assert (
         read({"session_id": 1, "timestamp": T0, "page": "Home", "x": [0.1, 0.2]}).sessions.n_views
@@ -132,7 +132,7 @@ def test_known_crawlers_are_left_out():
     ]
     data = read({"session_id": list("abcd"), "page": "Home", "user_agent": agents})
     assert list(data.sessions.ids) == ["a", "b"]
-    assert ledger(data)[account.CRAWLER] == 2
+    assert ledger(data)[RowOutcome.CRAWLER] == 2
 
 
 def test_reloads_are_collapsed_only_on_request_and_double_landings_get_a_warning():
@@ -141,7 +141,7 @@ def test_reloads_are_collapsed_only_on_request_and_double_landings_get_a_warning
     assert warned(log(*rows), "landing page seems to be logged twice")
     collapsed = log(*rows, collapse_reloads=True)
     assert visits(collapsed)["0"] == ["Home", "Product", "Product", "Product"]
-    assert ledger(collapsed)[account.RELOAD] == 6
+    assert ledger(collapsed)[RowOutcome.RELOAD] == 6
     assert not warned(collapsed, "logged twice")
 
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from ddhmm_core.data import account
+from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.options import DateOrderError, ImportOptions
 from ddhmm_core.util.errors import InputError
 from tests.support.importing import ledger, read, warned, write
@@ -94,7 +94,7 @@ def test_date_and_time_in_two_columns():
 
 def test_unreadable_times_are_counted_and_named():
     data = at([MOMENT, MOMENT, MOMENT, "2024-02-30 10:00:00", None])
-    assert ledger(data)[account.NO_TIME] == 2
+    assert ledger(data)[RowOutcome.NO_TIME] == 2
     assert warned(data, "'2024-02-30 10:00:00'")
 
 

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from ddhmm_core.data import account
+from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.options import Columns
 from ddhmm_core.util.errors import InputError
 from tests.support import exports
@@ -21,7 +21,7 @@ def test_each_export_gives_the_same_visits(tmp_path, export):
     assert ((data.sessions.times - exports.START.value // 1000) / 1e6).tolist() == exports.SECONDS
     assert data.sessions.traits["device"].tolist() == exports.DEVICES
     assert data.sessions.unfinished.tolist() == [False, False, True]
-    assert ledger(data)[account.SAME_ORDER] == 1
+    assert ledger(data)[RowOutcome.SAME_ORDER] == 1
 
     data.save(tmp_path / "saved")
     assert "example.com" not in (tmp_path / "saved" / "import.json").read_text()

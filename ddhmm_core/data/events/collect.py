@@ -21,7 +21,7 @@ from ddhmm_core.data.options import (
     NotAClickstreamError,
 )
 from ddhmm_core.data.times import NO_TIME, choose_order, in_utc
-from ddhmm_core.data.vendors.mapping import FIRST_FILLED, Plan, check_plan, plan_for
+from ddhmm_core.data.vendors.mapping import FIRST_FILLED, ColumnPlan, check_plan, plan_for
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress
 
@@ -33,7 +33,7 @@ class Events:
     traits: TraitColumns
     account: Account = field(default_factory=Account)
     files: list[str] = field(default_factory=list)
-    plans: list[Plan] = field(default_factory=list)
+    plans: list[ColumnPlan] = field(default_factory=list)
     event_names: Counter[str] = field(default_factory=Counter)
     unreadable_time: str = ""
     columns: dict[str, pa.ChunkedArray] = field(default_factory=dict)
@@ -104,7 +104,7 @@ def collect(given: Input, options: ImportOptions, progress: Progress) -> Events:
 
 def _clickstreams(
     source: Source, options: ImportOptions, skipped: list[InputError]
-) -> Iterator[tuple[Table, Plan]]:
+) -> Iterator[tuple[Table, ColumnPlan]]:
     """The usable tables. Empty files, other sheets and other files of an archive are skipped."""
     problems: list[InputError] = []
     usable = False
@@ -136,7 +136,7 @@ def _clickstreams(
     )
 
 
-def _note(events: Events, table: Table, plan: Plan, reader: EventReader) -> None:
+def _note(events: Events, table: Table, plan: ColumnPlan, reader: EventReader) -> None:
     events.files.append(table.name)
     events.plans.append(plan)
     events.account.add(table.account)

@@ -11,15 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data.account import (
-    CRAWLER,
-    EXCLUDED,
-    NO_ID,
-    NO_PAGE,
-    OTHER_EVENT,
-    Account,
-    quoted,
-)
+from ddhmm_core.data.account import Account, RowOutcome, quoted
 from ddhmm_core.data.arrays import (
     as_numbers,
     as_text,
@@ -40,16 +32,15 @@ from ddhmm_core.data.formats import journeys
 from ddhmm_core.data.formats.table import Batch, Table
 from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.times import MINUTE, NO_TIME, Readings, read_times
-from ddhmm_core.data.vendors import layout as layouts
+from ddhmm_core.data.vendors import layout
 from ddhmm_core.data.vendors.guessing import choices
-from ddhmm_core.data.vendors.layout import When
-from ddhmm_core.data.vendors.mapping import Plan
+from ddhmm_core.data.vendors.mapping import ColumnPlan
 from ddhmm_core.util.errors import InputError
 
 _EVENT_NAMES_COUNTED = 1_000
 
 
-class Kind(IntEnum):
+class EventKind(IntEnum):
     VIEW = 0
     PURCHASE = 1
     """A purchase event, which may have a page view of its own."""
@@ -77,7 +68,9 @@ def _hashes(text: pa.Array) -> np.ndarray:
 
 
 class EventReader:
-    def __init__(self, table: Table, plan: Plan, options: ImportOptions, traits: TraitColumns):
+    def __init__(
+        self, table: Table, plan: ColumnPlan, options: ImportOptions, traits: TraitColumns
+    ):
         self.table, self.plan, self.roles, self.layout = table, plan, plan.roles, plan.layout
         self.traits, self.trait_columns = traits, traits.of(table, plan)
         self.extras = {name: found for name in options.extras if (found := table.find(name))}
@@ -86,18 +79,23 @@ class EventReader:
         self.unreadable_time = ""
         journey, time = self.roles["journey"], self.roles["time"]
         self.listed_times = bool(journey and time and journeys.lists_times(table, time[0]))
-        usual = self.layout.views or layouts.VIEW_EVENTS
-        usual += () if plan.is_vendor else layouts.LOOSE_VIEW_EVENTS
+        usual = self.layout.views or layout.VIEW_EVENTS
+        usual += () if plan.is_vendor else layout.LOOSE_VIEW_EVENTS
         self._views = _event_keys(options.view_events, usual, options.reused)
-        usual = layouts.PURCHASE_EVENTS + self.layout.purchases
+        usual = layout.PURCHASE_EVENTS + self.layout.purchases
         self._purchases = _event_keys(options.purchase_events, usual, options.reused)
         self._every_event = not (self.roles["page"] or plan.is_vendor or options.view_events)
 
     def parts(self, first_row: int) -> Iterator[Part]:
         """`first_row` numbers the sessions of a file that has lists of pages and no ids."""
-        roles, layout = self.roles, self.layout
-        tests = (*layout.purchase_when, *layout.purchase_unless, *layout.excluded, *layout.crawler)
-        names = [*(test.column for test in tests), layout.true_start]
+        roles, own = self.roles, self.layout
+        names = [
+            *own.purchase_when,
+            *own.purchase_unless,
+            *own.excluded,
+            *own.crawler,
+            own.true_start,
+        ]
         for name in names:
             self.table.expect(name.split("|")[0])
         wanted = [column for name in names for (column,) in choices(self.table, name)]
@@ -125,10 +123,10 @@ class EventReader:
         roles, account = self.roles, self.account
         keep = np.ones(len(next(iter(batch.values()))), bool)
         shift = self._site_offset(batch)
-        account.drop(keep, EXCLUDED, self._any(batch, self.layout.excluded))
+        account.drop(keep, RowOutcome.EXCLUDED, self._any(batch, self.layout.excluded))
         event = self._first(batch, roles["event"])
         is_view, is_purchase = self._classify(batch, event)
-        account.drop(keep, OTHER_EVENT, ~is_view & ~is_purchase)
+        account.drop(keep, RowOutcome.OTHER_EVENT, ~is_view & ~is_purchase)
         if not keep.all():
             batch = {name: values.filter(keep) for name, values in batch.items()}
             event, is_view, is_purchase = event.filter(keep), is_view[keep], is_purchase[keep]
@@ -137,12 +135,14 @@ class EventReader:
         crawler = self._any(batch, self.layout.crawler)
         if roles["user_agent"]:
             crawler |= agents.is_crawler(self._first(batch, roles["user_agent"]), is_view)
-        account.drop(keep, CRAWLER, crawler)
+        account.drop(keep, RowOutcome.CRAWLER, crawler)
         ids = self._ids(batch)
-        account.drop(keep, NO_ID, ~np.any([present(values) for values in ids.values()], axis=0))
+        account.drop(
+            keep, RowOutcome.NO_ID, ~np.any([present(values) for values in ids.values()], axis=0)
+        )
         address = self._addresses(batch, event)
         page = per_value(address, lambda pages: page_names(pages, self.plan.is_vendor))
-        account.drop(keep, NO_PAGE, ~present(page) & ~is_purchase)
+        account.drop(keep, RowOutcome.NO_PAGE, ~present(page) & ~is_purchase)
 
         text = {**ids, "page": page, **self._traits(batch)}
         columns = {name: values.dictionary_encode() for name, values in text.items()}
@@ -170,13 +170,13 @@ class EventReader:
         text = as_text(values)
         if not self.plan.is_vendor:
             return text
-        return without(text, pc.is_in(text, pa.array(layouts.NULLS + self.layout.no_id)))
+        return without(text, pc.is_in(text, pa.array(layout.NULLS + self.layout.no_id)))
 
-    def _any(self, batch: Batch, tests: tuple[When, ...]) -> np.ndarray:
+    def _any(self, batch: Batch, tests: layout.RowTests) -> np.ndarray:
         found = np.zeros(len(next(iter(batch.values()))), bool)
-        for test in tests:
-            for (column,) in choices(self.table, test.column)[:1]:
-                found |= matches(as_text(batch[column]), test.pattern)
+        for names, pattern in tests.items():
+            for (column,) in choices(self.table, names)[:1]:
+                found |= matches(as_text(batch[column]), pattern)
         return found
 
     def _classify(self, batch: Batch, event: pa.Array) -> tuple[np.ndarray, np.ndarray]:
@@ -186,7 +186,7 @@ class EventReader:
             counts = np.bincount(position + 1, minlength=len(names) + 1)[1:]
             self.event_names.update(dict(zip(names, counts.tolist(), strict=True)))
         keys = [key(name) for name in names]
-        background = set(map(key, layouts.BACKGROUND_EVENTS)) | self._purchases
+        background = set(map(key, layout.BACKGROUND_EVENTS)) | self._purchases
         views = [k not in background if self._every_event else k in self._views for k in keys]
         is_view = np.array([*views, True])[position]  # A row with no event name is a view.
         is_purchase = np.array([*(k in self._purchases for k in keys), False])[position]
@@ -218,7 +218,7 @@ class EventReader:
             return pa.nulls(len(event), pa.string())
         meaning = {
             key(name): category
-            for category, names in layouts.EVENT_CATEGORIES.items()
+            for category, names in layout.EVENT_CATEGORIES.items()
             for name in names.split("|")
         }
         return per_value(

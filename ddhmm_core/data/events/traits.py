@@ -15,7 +15,7 @@ from ddhmm_core.data.labels import Labels, most_frequent, spell_alike, tidy
 from ddhmm_core.data.limits import MAX_TRAIT_LEVELS
 from ddhmm_core.data.options import ImportOptions, OtherColumn
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.data.vendors.mapping import Plan
+from ddhmm_core.data.vendors.mapping import ColumnPlan
 from ddhmm_core.util.errors import InputError
 
 DEVICE, VISITOR_TYPE = "device", "visitor_type"
@@ -55,7 +55,7 @@ class TraitColumns:
         self._names = {key(name): trait_name(name) for name in options.traits or ()}
         self.refused: dict[str, str] = {}
 
-    def of(self, table: Table, plan: Plan) -> dict[str, str]:
+    def of(self, table: Table, plan: ColumnPlan) -> dict[str, str]:
         """The column of this table for each trait name."""
         if self._options.traits is not None:
             used = plan.roles["device"]  # Its values are made uniform instead.

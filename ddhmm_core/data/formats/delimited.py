@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ddhmm_core.data import limits
-from ddhmm_core.data.account import BROKEN, CUT_OFF, EMPTY, HEADER, Account
+from ddhmm_core.data.account import Account, RowOutcome
 from ddhmm_core.data.formats.header import ROWS_SEARCHED, Header, find_header
 from ddhmm_core.util.errors import InputError
 
@@ -105,7 +105,7 @@ class _Reader:
         if any(self.names) and pc.any(headers).as_py():
             for column, name in islice(zip(table.columns, self.names, strict=True), 10):
                 headers = pc.and_(headers, pc.equal(column, name))
-            self.account.leave_out(HEADER, pc.sum(headers).as_py())
+            self.account.leave_out(RowOutcome.HEADER, pc.sum(headers).as_py())
             table = table.filter(pc.invert(headers))
         return table
 
@@ -149,9 +149,9 @@ class _Reader:
         left_out: Counter[str] = Counter()
         for row in self._records(io.StringIO(text, newline="\n").readlines()):
             if row is not None and not "".join(row).strip():
-                left_out[EMPTY] += 1
+                left_out[RowOutcome.EMPTY] += 1
             elif row is None or 2 * len(row) <= width or "".join(row[width:]).strip():
-                left_out[BROKEN] += 1
+                left_out[RowOutcome.BROKEN] += 1
             else:  # Some programs leave off empty fields at the end, others add them.
                 rows.append(row[:width] + [""] * (width - len(row)))
         self.account.left_out += left_out
@@ -163,7 +163,7 @@ class _Reader:
         while len(table) and width > 1 and table.column(width - 1).unique().to_pylist() == [""]:
             width -= 1  # Columns that are never filled may be left off.
         if row is None or len(row) < width or _is_cut(row[width - 1], table.column(width - 1)):
-            self.account.leave_out(CUT_OFF, 1)
+            self.account.leave_out(RowOutcome.CUT_OFF, 1)
             return table
         return pa.concat_tables([table, self._careful(line + "\n")])
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ddhmm_core.data.arrays import key
-from ddhmm_core.data.vendors.layout import KNOWN_NAMES, SNOWPLOW_FIELDS
+from ddhmm_core.data.vendors.registry import KNOWN_NAMES
+from ddhmm_core.data.vendors.snowplow import SNOWPLOW_FIELDS
 
 ROWS_SEARCHED = 100
 _DATA = re.compile(r"^\d{1,4}[-/.]\d\d?[-/.]\d\d|^\d{9,}|^/|://")

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddhmm_core.data import limits
-from ddhmm_core.data.account import BROKEN, CUT_OFF, EMPTY, Account
+from ddhmm_core.data.account import Account, RowOutcome
 from ddhmm_core.data.arrays import matches
 from ddhmm_core.data.formats.nested import RECORD, is_json_object, load_json
 from ddhmm_core.util.errors import InputError
@@ -40,9 +40,9 @@ def _lines(blocks: Iterator[bytes], account: Account) -> Iterator[pa.Array]:
         lines = pc.utf8_trim(pc.split_pattern(text, "\n").flatten(), " \t,")
         valid, empty = is_json_object(lines), matches(lines, "^$")
         cut_off = not (block.endswith(b"\n") or valid[-1] or empty[-1])
-        account.leave_out(EMPTY, empty.sum())
-        account.leave_out(CUT_OFF, cut_off)
-        account.leave_out(BROKEN, (~valid & ~empty).sum() - cut_off)
+        account.leave_out(RowOutcome.EMPTY, empty.sum())
+        account.leave_out(RowOutcome.CUT_OFF, cut_off)
+        account.leave_out(RowOutcome.BROKEN, (~valid & ~empty).sum() - cut_off)
         yield lines.filter(valid)
 
 
@@ -59,7 +59,7 @@ def _values(name: str, blocks: Iterator[bytes], account: Account) -> Iterator[pa
             if isinstance(value, dict):
                 records.append(text[at:end])
             else:
-                account.leave_out(BROKEN, 1)
+                account.leave_out(RowOutcome.BROKEN, 1)
             at = end
         text = text[at:]
         if not following and not found and len(records) == 1:
@@ -75,7 +75,7 @@ def _values(name: str, blocks: Iterator[bytes], account: Account) -> Iterator[pa
         raise InputError(
             f"{name} is not valid JSON after record {found:,}. Export it again, best as JSON lines."
         )
-    account.leave_out(CUT_OFF, bool(text))
+    account.leave_out(RowOutcome.CUT_OFF, bool(text))
 
 
 def _with_next(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bytes]]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddhmm_core.data import limits
-from ddhmm_core.data.account import BROKEN, CUT_OFF, EMPTY, NO_PAGE, REPEATED, Account
+from ddhmm_core.data.account import Account, RowOutcome
 from ddhmm_core.data.arrays import as_text, key, mask, present
 from ddhmm_core.data.formats.nested import RECORD, Extraction, Move, Route, route_name, routes
 from ddhmm_core.util.errors import InputError
@@ -60,7 +60,9 @@ class Table:
 
     @property
     def is_broken(self) -> bool:
-        return bool(self.account.left_out[BROKEN] or self.account.left_out[CUT_OFF])
+        return bool(
+            self.account.left_out[RowOutcome.BROKEN] or self.account.left_out[RowOutcome.CUT_OFF]
+        )
 
     def find(self, name: str) -> str | None:
         """The column of this name, in any letter case and with any punctuation."""
@@ -104,7 +106,7 @@ class Table:
                 repeats = _repeats(raw)
                 repeats[0] = last is not None and raw.slice(0, 1).equals(last)
                 last = raw.take([len(raw) - 1])
-                self.account.leave_out(REPEATED, repeats.sum())
+                self.account.leave_out(RowOutcome.REPEATED, repeats.sum())
                 raw = raw.filter(~repeats) if repeats.any() else raw
             if len(raw):
                 yield self._select(_fold_actions(raw), wanted, self.account)
@@ -116,7 +118,7 @@ class Table:
                 return raw
             values = column.take(empty).combine_chunks()
             empty = empty[~present(as_text(values) if values.type == pa.string() else values)]
-        self.account.leave_out(EMPTY, len(empty))
+        self.account.leave_out(RowOutcome.EMPTY, len(empty))
         return raw.take(np.delete(np.arange(len(raw)), empty)) if len(empty) else raw
 
     def _discover(self) -> None:
@@ -155,7 +157,7 @@ class Table:
         taken = {top: extraction.take(raw[top].combine_chunks(), r) for top, r in wanted.items()}
         batch = {c: taken[self._routes[c][0]][self._routes[c][1:]] for c in columns}
         if (parents := extraction.parents) is not None:
-            account.leave_out(NO_PAGE, len(raw) - len(np.unique(parents)))
+            account.leave_out(RowOutcome.NO_PAGE, len(raw) - len(np.unique(parents)))
             for column in columns:
                 if column == POSITION:
                     position = np.arange(len(parents)) - np.searchsorted(parents, parents)

@@ -7,15 +7,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data import account as outcomes
-from ddhmm_core.data.account import quoted
+from ddhmm_core.data.account import RowOutcome, quoted
 from ddhmm_core.data.categories.assign import Categorised, categorise
 from ddhmm_core.data.events.collect import Events
-from ddhmm_core.data.events.reader import Kind
+from ddhmm_core.data.events.reader import EventKind
 from ddhmm_core.data.labels import Labels
 from ddhmm_core.data.options import LEAVE_OUT, ImportOptions
-from ddhmm_core.data.sessionizing import timeline as sessionize
-from ddhmm_core.data.sessionizing.timeline import Timeline, starts
+from ddhmm_core.data.sessionizing.timeline import Timeline, confirmation_pages, same_orders, starts
 from ddhmm_core.data.sessions import EXIT, ORDER, Sessions, spans
 from ddhmm_core.data.times import MINUTE, NO_TIME
 from ddhmm_core.util.errors import InputError
@@ -48,46 +46,44 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
     _require_views(events, keep)
     timeline = Timeline(times, [events.numbers(name) for name in events.named("sequence:")])
     if "event" in events.columns:
-        repeated = sessionize.repeated_events(events.numbers("event", 0), keep, timeline)
-        account.drop(keep, outcomes.REPEATED, repeated)
+        repeated = timeline.repeated_events(events.numbers("event", 0), keep)
+        account.drop(keep, RowOutcome.REPEATED, repeated)
 
     kind, page, session = events.numbers("kind", 0), events.labels("page"), events.labels("session")
-    if account.left_out[outcomes.OTHER_EVENT] > max(10, 2 * len(keep)):  # Only purchases known?
-        _require_views(events, kind != Kind.PURCHASE)
-    page_views = page.counts(keep & (kind == Kind.VIEW))
+    if account.left_out[RowOutcome.OTHER_EVENT] > max(10, 2 * len(keep)):  # Only purchases known?
+        _require_views(events, kind != EventKind.PURCHASE)
+    page_views = page.counts(keep & (kind == EventKind.VIEW))
     found = categorise(page.values, page_views, options, account)
     order, exit_row, leave_out = (found.names.index(name) for name in (ORDER, EXIT, LEAVE_OUT))
-    category = np.where(kind == Kind.VIEW, page.lookup(found.category, order), np.int16(order))
+    category = np.where(kind == EventKind.VIEW, page.lookup(found.category, order), np.int16(order))
     ends = category == exit_row
-    account.drop(keep, outcomes.NOT_A_PAGE, category == leave_out)
+    account.drop(keep, RowOutcome.NOT_A_PAGE, category == leave_out)
     if times is not None and not events.times_are_starts:
         times[ends & (times == NO_TIME) & (session.codes >= 0)] = _LAST
-        account.drop(keep, outcomes.NO_TIME, times == NO_TIME)
+        account.drop(keep, RowOutcome.NO_TIME, times == NO_TIME)
 
-    visitor = sessionize.link_users(events.labels("visitor"), events.labels("user"), keep, timeline)
-    session = sessionize.split_visitors(session, visitor, keep, ends, timeline, timeout)
+    visitor = timeline.link_users(events.labels("visitor"), events.labels("user"), keep)
+    session = timeline.split_visitors(session, visitor, keep, ends, timeout)
     ended = session.counts(keep & ends) > 0
-    account.drop(keep, outcomes.EXIT_ROW, ends)
+    account.drop(keep, RowOutcome.EXIT_ROW, ends)
     _require_views(events, keep)
 
     rows = timeline.sorted(np.flatnonzero(keep), session.codes)
-    is_event = kind == Kind.PURCHASE
+    is_event = kind == EventKind.PURCHASE
     if is_event.any():
         owner, when = session.codes[rows], None if times is None else times[rows]
         if when is not None:
-            beside = rows[
-                sessionize.confirmation_pages(owner, page.codes[rows], when, is_event[rows])
-            ]
+            beside = rows[confirmation_pages(owner, page.codes[rows], when, is_event[rows])]
             beside = beside[page.lookup(found.unmatched, False)[beside]]
             category[beside] = order
         is_page = (category == order) & ~is_event
-        same = sessionize.same_orders(owner, when, is_event[rows], is_page[rows])
-        account.leave_out(outcomes.SAME_ORDER, same.sum())
+        same = same_orders(owner, when, is_event[rows], is_page[rows])
+        account.leave_out(RowOutcome.SAME_ORDER, same.sum())
         rows = rows[~same]
     address = events.numbers("address", 0)
     if options.collapse_reloads:
         moved = starts(session.codes[rows]) | starts(address[rows]) | starts(category[rows])
-        account.leave_out(outcomes.RELOAD, (~moved).sum())
+        account.leave_out(RowOutcome.RELOAD, (~moved).sum())
         rows = rows[moved]
 
     rows, offsets = _by_start(rows, session, times)
@@ -134,7 +130,7 @@ def _require_views(events: Events, keep: np.ndarray) -> None:
     left_out = events.account.left_out.most_common()
     reasons = "; ".join(f"{outcome.lower()}: {rows:,}" for outcome, rows in left_out)
     advice = "Check the columns that are used, and that the export holds page views."
-    if left_out and left_out[0][0] == outcomes.OTHER_EVENT:
+    if left_out and left_out[0][0] == RowOutcome.OTHER_EVENT:
         names = quoted(name for name, _ in events.event_names.most_common())
         advice = f"The events are {names}. Say which is a page view (--view-event)."
     raise InputError(f"No page view is left ({reasons}). {advice}")

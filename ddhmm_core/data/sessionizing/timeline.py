@@ -26,6 +26,52 @@ class Timeline:
             in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
         return rows if in_order.all() else rows[np.lexsort(keys)]
 
+    def repeated_events(self, event: np.ndarray, keep: np.ndarray) -> np.ndarray:
+        """Rows whose event id an earlier row has too."""
+        rows = self.sorted(np.flatnonzero(keep & (event != 0)), event)
+        repeated = np.zeros(len(keep), bool)
+        repeated[rows[~starts(event[rows])]] = True
+        return repeated
+
+    def link_users(self, visitor: Labels, user: Labels, keep: np.ndarray) -> Labels:
+        """Give rows that have only a user id to the device on which that user was last seen."""
+        if not (keep & (visitor.codes < 0) & (user.codes >= 0)).any():
+            return visitor
+        rows = self.sorted(np.flatnonzero(keep & (user.codes >= 0)), user.codes)
+        users, devices = user.codes[rows], visitor.codes[rows]
+        linked = len(visitor.values) + users
+        following = (len(rows) - 1 - _latest(devices[::-1] >= 0))[::-1]
+        for source in (following, _latest(devices >= 0)):
+            source = source.clip(0, len(rows) - 1)
+            linked = np.where(
+                (users[source] == users) & (devices[source] >= 0), devices[source], linked
+            )
+        codes = visitor.codes.copy()
+        codes[rows] = linked
+        return Labels(codes, _beside(visitor.values, user.values))
+
+    def split_visitors(
+        self, session: Labels, visitor: Labels, keep: np.ndarray, ends: np.ndarray, timeout: int
+    ) -> Labels:
+        """Sessions for rows that have no key: the one the visitor is in, or else a new one."""
+        if not (keep & (session.codes < 0)).any():
+            return session
+        rows = self.sorted(np.flatnonzero(keep & (visitor.codes >= 0)), visitor.codes)
+        visitors, keys = visitor.codes[rows], session.codes[rows]
+        fresh = starts(visitors)
+        fresh[1:] |= ends[rows[:-1]]
+        if self.times is not None:
+            fresh[1:] |= np.diff(self.times[rows]) > timeout
+        keyed = _latest(keys >= 0)
+        inside = keyed >= _latest(fresh)
+        opens = fresh & ~inside
+        codes = session.codes.copy()
+        codes[rows] = np.where(inside, keys[keyed], len(session.values) + np.cumsum(opens) - 1)
+        owners = visitors[opens]
+        number = pa.array(np.arange(len(owners)) - _latest(starts(owners)) + 1).cast(pa.string())
+        ids = pc.binary_join_element_wise(visitor.values.take(owners), number, "#")
+        return Labels(codes, _beside(session.values, ids))
+
 
 def starts(owner: np.ndarray) -> np.ndarray:
     """Where a run of equal values begins."""
@@ -39,65 +85,11 @@ def _latest(flags: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
 
 
-def repeated_events(event: np.ndarray, keep: np.ndarray, timeline: Timeline) -> np.ndarray:
-    """Rows whose event id an earlier row has too."""
-    rows = timeline.sorted(np.flatnonzero(keep & (event != 0)), event)
-    repeated = np.zeros(len(keep), bool)
-    repeated[rows[~starts(event[rows])]] = True
-    return repeated
-
-
-def link_users(visitor: Labels, user: Labels, keep: np.ndarray, timeline: Timeline) -> Labels:
-    """Give rows that have only a user id to the device on which that user was last seen."""
-    if not (keep & (visitor.codes < 0) & (user.codes >= 0)).any():
-        return visitor
-    rows = timeline.sorted(np.flatnonzero(keep & (user.codes >= 0)), user.codes)
-    users, devices = user.codes[rows], visitor.codes[rows]
-    linked = len(visitor.values) + users
-    following = (len(rows) - 1 - _latest(devices[::-1] >= 0))[::-1]
-    for source in (following, _latest(devices >= 0)):
-        source = source.clip(0, len(rows) - 1)
-        linked = np.where(
-            (users[source] == users) & (devices[source] >= 0), devices[source], linked
-        )
-    codes = visitor.codes.copy()
-    codes[rows] = linked
-    return Labels(codes, _beside(visitor.values, user.values))
-
-
 def _beside(ids: pa.Array, others: pa.Array) -> pa.Array:
     """Both lists of ids as one, with the second marked if it would clash with the first."""
     while pc.any(pc.is_in(others, ids)).as_py():
         others = pc.binary_join_element_wise("~", others, "")
     return pa.concat_arrays([ids, others])
-
-
-def split_visitors(
-    session: Labels,
-    visitor: Labels,
-    keep: np.ndarray,
-    ends: np.ndarray,
-    timeline: Timeline,
-    timeout: int,
-) -> Labels:
-    """Sessions for rows that have no key: the one the visitor is in, or else a new one."""
-    if not (keep & (session.codes < 0)).any():
-        return session
-    rows = timeline.sorted(np.flatnonzero(keep & (visitor.codes >= 0)), visitor.codes)
-    visitors, keys = visitor.codes[rows], session.codes[rows]
-    fresh = starts(visitors)
-    fresh[1:] |= ends[rows[:-1]]
-    if timeline.times is not None:
-        fresh[1:] |= np.diff(timeline.times[rows]) > timeout
-    keyed = _latest(keys >= 0)
-    inside = keyed >= _latest(fresh)
-    opens = fresh & ~inside
-    codes = session.codes.copy()
-    codes[rows] = np.where(inside, keys[keyed], len(session.values) + np.cumsum(opens) - 1)
-    owners = visitors[opens]
-    number = pa.array(np.arange(len(owners)) - _latest(starts(owners)) + 1).cast(pa.string())
-    ids = pc.binary_join_element_wise(visitor.values.take(owners), number, "#")
-    return Labels(codes, _beside(session.values, ids))
 
 
 def confirmation_pages(
@@ -132,7 +124,6 @@ def same_orders(
     _, i, j = np.intersect1d(numbered(events), numbered(pages), True, return_indices=True)
     event, page = events[i], pages[j]
     others = np.cumsum(~is_event & ~is_order_page) if len(event) else np.zeros(0, int)
-    drop[np.where(others[page] > others[event], page, event)] = (
-        True  # The purchase keeps its place.
-    )
+    # The purchase keeps its place.
+    drop[np.where(others[page] > others[event], page, event)] = True
     return drop

@@ -1,20 +1,15 @@
-"""What each analytics tool calls things. Names match in any letter case and punctuation."""
+"""How to describe an analytics tool's export, and the names that most exports use."""
 
 from dataclasses import dataclass, field
 
-from ddhmm_core.data.arrays import key
+RowTests = dict[str, str]
+"""Regular expressions by column. A row passes if any column that the table has matches."""
 
 
 @dataclass(frozen=True)
-class When:
-    """The rows in which a column's text matches. Holds for none if there is no such column."""
+class ExportLayout:
+    """Names of columns and events match in any letter case and punctuation."""
 
-    column: str
-    pattern: str
-
-
-@dataclass(frozen=True)
-class Layout:
     title: str
     signature: tuple[str, ...]
     """Columns that must all be there; `a|b` is either."""
@@ -24,10 +19,10 @@ class Layout:
     """The page-view events, if not the usual ones."""
     purchases: tuple[str, ...] = ()
     """Purchase events beside the usual ones."""
-    purchase_when: tuple[When, ...] = ()
-    purchase_unless: tuple[When, ...] = ()
-    excluded: tuple[When, ...] = ()
-    crawler: tuple[When, ...] = ()
+    purchase_when: RowTests = field(default_factory=dict)
+    purchase_unless: RowTests = field(default_factory=dict)
+    excluded: RowTests = field(default_factory=dict)
+    crawler: RowTests = field(default_factory=dict)
     mixes_events: bool = False
     """Whether other events have a URL too, so that only their name tells them from views."""
     no_id: tuple[str, ...] = ()
@@ -35,185 +30,6 @@ class Layout:
     true_start: str = ""
     """For times that are shifted to the site's zone: the column with the visit's real start."""
 
-
-PLAIN, GUESSED, EVENT_LOG, JOURNEYS = "plain", "guessed", "events", "journeys"
-
-_SNOWPLOW_ACTION = (
-    "unstruct_event_com_snowplowanalytics_snowplow_ecommerce_snowplow_ecommerce_action_1"
-)
-_YAUAA = "contexts_nl_basjes_yauaa_context_1.deviceClass"
-_NOT_ZERO = "[1-9]"
-
-VENDORS = {
-    "ga4": Layout(
-        "Google Analytics 4",
-        ("user_pseudo_id|client_key", "event_timestamp|event_time|timestamp|event_datetime"),
-        {
-            "session": "session_key|user_pseudo_id+ga_session_id|user_pseudo_id+session_id"
-            "|client_key+session_id",
-            "visitor": "user_pseudo_id|client_key",
-            "time": "event_timestamp|event_time|timestamp|event_datetime",
-            "sequence": "batch_page_id|batch_ordering_id|batch_event_index",
-            "page": "page_location|page_path|page_url|url|page|firebase_screen|screen_name",
-            "event": "event_name",
-            "event_id": "event_key",
-            "device": "device.category|category|device",
-            "visit_number": "ga_session_number|session_number",
-        },
-        mixes_events=True,
-        no_id=("(not set)", "(none)", "<Other>", "(data deleted)"),
-    ),
-    "adobe": Layout(
-        "Adobe Analytics data feed",
-        ("post_visid_high|visid_high", "hit_time_gmt|post_cust_hit_time_gmt|cust_hit_time_gmt"),
-        {
-            "session": "post_visid_high+post_visid_low+visit_num+visit_start_time_gmt"
-            "|post_visid_high+post_visid_low+visit_num|visid_high+visid_low+visit_num",
-            "visitor": "post_visid_high+post_visid_low|visid_high+visid_low",
-            "time": "post_cust_hit_time_gmt|cust_hit_time_gmt|hit_time_gmt",
-            "sequence": "visit_page_num",
-            "page": "post_page_url|post_pagename",
-            "event": "post_page_event|page_event",
-            "event_id": "hitid_high+hitid_low+post_visid_low+hit_time_gmt",
-            "user_agent": "user_agent",
-            "device": "mobile_id",
-            "visit_number": "visit_num",
-        },
-        views=("0",),
-        purchase_when=(When("post_event_list|event_list", r"(^|,)\s*1\s*(,|$)"),),
-        purchase_unless=(When("duplicate_purchase", "^1$"),),
-        excluded=(
-            When("exclude_hit", _NOT_ZERO),
-            When("hit_source", "^[5789]$"),
-            When("customer_perspective", _NOT_ZERO),
-        ),
-    ),
-    "snowplow": Layout(
-        "Snowplow",
-        ("domain_userid|domain_sessionid", "derived_tstamp|collector_tstamp|dvce_created_tstamp"),
-        {
-            "session": "domain_sessionid|domain_userid+domain_sessionidx",
-            "visitor": "domain_userid",
-            "user": "user_id",
-            "time": "derived_tstamp|collector_tstamp|dvce_created_tstamp",
-            "sequence": "dvce_created_tstamp",
-            "page": "page_url|page_urlpath",
-            "event": "event|event_name",
-            "event_id": "event_id",
-            "user_agent": "useragent",
-            "device": f"{_YAUAA}|dvce_type",
-            "visit_number": "domain_sessionidx",
-        },
-        purchase_when=(
-            When("unstruct_event", r'snowplow_ecommerce_action.*"type"\s*:\s*"transaction"'),
-            When(f"{_SNOWPLOW_ACTION}.type|unstruct_event.data.data.type", "^transaction$"),
-        ),
-        mixes_events=True,
-        crawler=(When(_YAUAA, "robot"), When("dvce_type", "robot"), When("br_type", "robot")),
-    ),
-    "matomo": Layout(
-        "Matomo visit log",
-        ("idVisit", "actionDetails.type"),
-        {
-            "session": "idVisit",
-            "time": "actionDetails.timestamp",
-            "sequence": "(position)",
-            "page": "actionDetails.url",
-            "event": "actionDetails.type",
-            "event_id": "idVisit+(position)",
-            "device": "deviceType",
-            "visit_number": "visitCount",
-        },
-        views=("action", "search"),
-        purchases=("ecommerceOrder",),
-        true_start="firstActionTimestamp",
-    ),
-    "amplitude": Layout(
-        "Amplitude",
-        ("event_type", "event_time", "amplitude_id|[Amplitude] Page Path|[Amplitude] Page Location"
-         "|[Amplitude] Page URL"),
-        {
-            "session": "device_id+session_id|amplitude_id+session_id",
-            "visitor": "device_id|amplitude_id",
-            "user": "amplitude_id|user_id",
-            "time": "event_time",
-            "sequence": "event_id",
-            "page": "[Amplitude] Page Location|[Amplitude] Page URL|[Amplitude] Page Path"
-            "|page_location|page_url|page_path|url|path|page",
-            "event": "event_type",
-            "event_id": "$insert_id|uuid",
-            "user_agent": "user_agent",
-            "device": "device_family|device_type",
-        },
-        purchase_when=(When("event_properties.$revenue|$revenue", r"^[\d.]*[1-9]"),),
-        no_id=("-1",),
-    ),
-    "posthog": Layout(
-        "PostHog",
-        ("event", "distinct_id", "timestamp", "$current_url|$pathname|uuid|person_id"),
-        {
-            "session": "$session_id",
-            "visitor": "$device_id",
-            "user": "distinct_id",
-            "time": "timestamp",
-            "page": "$current_url|$pathname|$screen_name",
-            "event": "event",
-            "event_id": "uuid",
-            "user_agent": "$raw_user_agent|$user_agent",
-            "device": "$device_type",
-        },
-        no_id=("$posthog_cookieless",),
-    ),
-    "mixpanel": Layout(
-        "Mixpanel",
-        ("event|event_name", "distinct_id", "time"),
-        {
-            "session": "session_id",
-            "visitor": "$device_id",
-            "user": "distinct_id",
-            "time": "time",
-            "page": "$current_url|current_url_path|url|path|page",
-            "event": "event|event_name",
-            "event_id": "event+time+distinct_id+$insert_id|event_name+time+distinct_id+$insert_id",
-            "user_agent": "$user_agent",
-            "device": "$os|operating_system",
-        },
-    ),
-    "segment": Layout(
-        "Segment",
-        ("anonymous_id", "timestamp|original_timestamp|received_at",
-         "received_at|original_timestamp|message_id|sent_at|uuid_ts|event_text|context_page_path"
-         "|context_page_url|context_user_agent|id"),
-        {
-            "session": "context_session_id|session_id",
-            "visitor": "anonymous_id",
-            "user": "user_id",
-            "time": "timestamp|original_timestamp|received_at",
-            "page": "url|path|context_page_url|context_page_path",
-            "event": "event|type",
-            "event_id": "message_id|id",
-            "user_agent": "context_user_agent",
-        },
-        views=("page", "screen", "page_view"),
-    ),
-    "shopify": Layout(
-        "Shopify web pixel",
-        ("clientId", "name|event_name|event", "timestamp",
-         "context.document.location.href|context.document.location.pathname|seq"
-         "|context.window.location.href|document.location.href"),
-        {
-            "session": "session_id",
-            "visitor": "clientId",
-            "time": "timestamp",
-            "sequence": "seq",
-            "page": "context.document.location.href|context.document.location.pathname"
-            "|context.window.location.href|document.location.href|href|page_url|url|path|page",
-            "event": "name|event_name|event",
-            "event_id": "id|event_id",
-            "user_agent": "context.navigator.userAgent|user_agent",
-        },
-    ),
-}  # fmt: skip
 
 USUAL_NAMES = {
     "session": "session_id|session|session_key|full_visitor_id+visit_id|visit_id|id_visit|visit"
@@ -239,13 +55,6 @@ USUAL_NAMES = {
     "|behaviour|activity|interaction|type",
     "event_id": "event_id|message_id|insert_id|hit_id|event_uuid|uuid",
     "user_agent": "user_agent|http_user_agent|ua",
-}
-LAYOUTS = {
-    **VENDORS,
-    PLAIN: Layout("Plain format", ("session_id", "page"), USUAL_NAMES),
-    EVENT_LOG: Layout("Event log without URLs", (), USUAL_NAMES),
-    JOURNEYS: Layout("One row a session", (), USUAL_NAMES),
-    GUESSED: Layout("Not a known layout, so the columns are a guess", (), USUAL_NAMES),
 }
 
 VIEW_EVENTS = (
@@ -275,19 +84,3 @@ BACKGROUND_EVENTS = (
     "heartbeat", "$pageleave", "identify",
 )  # fmt: skip
 NULLS = ("NULL", "null", "\\N", "undefined", "None")
-
-_SNOWPLOW_POSITIONS = {
-    3: "collector_tstamp", 4: "dvce_created_tstamp", 5: "event", 6: "event_id", 12: "user_id",
-    15: "domain_userid", 16: "domain_sessionidx", 29: "page_url", 35: "page_urlpath",
-    58: "unstruct_event", 77: "useragent", 101: "dvce_type", 123: "domain_sessionid",
-    124: "derived_tstamp", 126: "event_name",
-}  # fmt: skip
-SNOWPLOW_FIELDS = tuple(_SNOWPLOW_POSITIONS.get(at, "") for at in range(131))
-"""The enriched TSV, which has no header."""
-
-KNOWN_NAMES = frozenset(
-    key(name)
-    for layout in LAYOUTS.values()
-    for choices in layout.roles.values()
-    for name in choices.replace("+", "|").split("|")
-)

@@ -7,16 +7,8 @@ from ddhmm_core.data.arrays import key
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.options import Columns, ImportOptions, NotAClickstreamError
 from ddhmm_core.data.vendors.guessing import Roles, choices, guess_roles
-from ddhmm_core.data.vendors.layout import (
-    EVENT_LOG,
-    GUESSED,
-    JOURNEYS,
-    LAYOUTS,
-    PLAIN,
-    USUAL_NAMES,
-    VENDORS,
-    Layout,
-)
+from ddhmm_core.data.vendors.layout import USUAL_NAMES, ExportLayout
+from ddhmm_core.data.vendors.registry import EVENT_LOG, GUESSED, JOURNEYS, LAYOUTS, PLAIN, VENDORS
 from ddhmm_core.util.errors import InputError
 
 FIRST_FILLED = ("page", "time", "event", "user", "device")
@@ -26,7 +18,7 @@ _ESSENTIAL = ("session", "visitor", "time", "page", "journey")
 
 
 @dataclass(frozen=True)
-class Plan:
+class ColumnPlan:
     """How to read one table."""
 
     layout_key: str
@@ -34,7 +26,7 @@ class Plan:
     """Every role, with the table's own spelling of its columns."""
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> ExportLayout:
         return LAYOUTS[self.layout_key]
 
     @property
@@ -42,7 +34,7 @@ class Plan:
         return self.layout_key in VENDORS
 
 
-def plan_for(table: Table, options: ImportOptions) -> Plan:
+def plan_for(table: Table, options: ImportOptions) -> ColumnPlan:
     """The user's choices where this table has those columns, and guesses for the rest."""
     if options.layout and options.layout not in LAYOUTS:
         raise InputError(f"'{options.layout}' is not a layout. Use one of {', '.join(LAYOUTS)}.")
@@ -53,7 +45,7 @@ def plan_for(table: Table, options: ImportOptions) -> Plan:
     else:
         roles = guess_roles(table, chosen)
         name = options.layout or _kind(roles)
-    return Plan(name, {role: roles.get(role, ()) for role in Columns.model_fields})
+    return ColumnPlan(name, {role: roles.get(role, ()) for role in Columns.model_fields})
 
 
 def _chosen(table: Table, options: ImportOptions) -> Roles:
@@ -67,11 +59,11 @@ def _chosen(table: Table, options: ImportOptions) -> Roles:
     return chosen
 
 
-def _fits(table: Table, layout: Layout) -> bool:
+def _fits(table: Table, layout: ExportLayout) -> bool:
     return all(choices(table, names) for names in layout.signature)
 
 
-def _vendor_roles(table: Table, layout: Layout) -> Roles:
+def _vendor_roles(table: Table, layout: ExportLayout) -> Roles:
     roles: Roles = {}
     for role, names in layout.roles.items():
         found = choices(table, names)
@@ -93,7 +85,7 @@ def _kind(roles: Roles) -> str:
     return PLAIN if names == tuple(map(key, LAYOUTS[PLAIN].signature)) else GUESSED
 
 
-def check_plan(table: Table, plan: Plan) -> None:
+def check_plan(table: Table, plan: ColumnPlan) -> None:
     """Refuse a table that cannot give sessions, saying what it lacks."""
     roles = plan.roles
     if table.find("idaction_url") and not roles["page"]:

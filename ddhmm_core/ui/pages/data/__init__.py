@@ -13,9 +13,7 @@ from ddhmm_core.ui.components.run_labels import SIMULATED
 from ddhmm_core.ui.components.text import distinct, md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.navigation import go, link
-from ddhmm_core.ui.pages.data import rules as data_rules
-from ddhmm_core.ui.pages.data import settings as data_settings
-from ddhmm_core.ui.pages.data import tables as data_tables
+from ddhmm_core.ui.pages.data import rules, settings, tables
 from ddhmm_core.ui.pages.data.store import load_prepared
 from ddhmm_core.ui.shell import current_run
 from ddhmm_core.util.resources import sample_folder
@@ -155,16 +153,16 @@ def _show_upload(upload: Upload) -> None:
     with st.container():
         _headline(data)
         _way_on(data)
-    account, categories, summary, settings = _tabs("Columns and options")
+    account, categories, summary, options = _tabs("Columns and options")
     with account:
-        data_tables.show_account(data)
-        data_tables.show_preview(upload.record.preview)
+        tables.show_account(data)
+        tables.show_preview(upload.record.preview)
     with categories, guarded():
-        data_rules.show_editor(upload, data)
+        rules.show_editor(upload, data)
     with summary:
-        data_tables.show_summary(data, str(upload.prepared))
-    with settings, guarded():
-        data_settings.show_settings(upload, data)
+        tables.show_summary(data, str(upload.prepared))
+    with options, guarded():
+        settings.show_settings(upload, data)
 
 
 def _tabs(*more: str) -> list[DeltaGenerator]:
@@ -173,7 +171,7 @@ def _tabs(*more: str) -> list[DeltaGenerator]:
 
 
 def _headline(data: Clickstream) -> None:
-    data_tables.show_totals(data.sessions)
+    tables.show_totals(data.sessions)
     for warning in data.report.warnings:
         st.warning(plainly(warning), icon=":material/warning:")
 
@@ -197,7 +195,7 @@ def _way_on(data: Clickstream) -> None:
 
 def _show_problem(upload: Upload) -> None:
     record = upload.record
-    choose = partial(data_settings.apply, upload)
+    choose = partial(settings.apply, upload)
     if record.question == "date order":
         st.warning(plainly(record.problem), icon=":material/help:")
         with st.container(horizontal=True):
@@ -213,9 +211,9 @@ def _show_problem(upload: Upload) -> None:
         choose(merge_rare=True)
     if record.options.rules and st.button("Go back to the built-in category rules"):
         choose(rules=(), builtin_rules=True)
-    data_tables.show_preview(record.preview)
+    tables.show_preview(record.preview)
     if (record.preview and record.preview.columns) or record.options.encoding:
-        data_settings.show_settings(upload, None)
+        settings.show_settings(upload, None)
 
 
 def _show_run(run: Run) -> None:
@@ -226,9 +224,9 @@ def _show_run(run: Run) -> None:
     _headline(data)
     account, categories, summary = _tabs()
     with account:
-        data_tables.show_account(data)
-        data_tables.show_roles(data.sessions, run.roles)
+        tables.show_account(data)
+        tables.show_roles(data.sessions, run.roles)
     with categories:
-        data_rules.show_rules(data)
+        rules.show_rules(data)
     with summary:
-        data_tables.show_summary(data, f"{run.folder} {run.info.created}")
+        tables.show_summary(data, f"{run.folder} {run.info.created}")

@@ -8,7 +8,7 @@ import streamlit as st
 
 from ddhmm_core.data.options import Columns, ImportOptions, Preview
 from ddhmm_core.data.prepared import Clickstream
-from ddhmm_core.data.vendors.layout import GUESSED, LAYOUTS
+from ddhmm_core.data.vendors.registry import GUESSED, LAYOUTS
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.workspace.uploads import Upload
 
@@ -115,7 +115,7 @@ def _options(
 def _rare_options(
     options: ImportOptions, data: Clickstream | None, columns: list[str]
 ) -> dict[str, Any]:
-    events = [tally.name for tally in data.report.events] if data else []
+    events = [event.name for event in data.report.events] if data else []
     grid, changes = st.grid(3, min_column_width=220), dict[str, Any]()
     for name, label in (
         ("view_events", "Page-view events"),

@@ -1,0 +1,27 @@
+"""Amplitude's event export."""
+
+from ddhmm_core.data.vendors.layout import ExportLayout
+
+LAYOUT = ExportLayout(
+    "Amplitude",
+    (
+        "event_type",
+        "event_time",
+        "amplitude_id|[Amplitude] Page Path|[Amplitude] Page Location|[Amplitude] Page URL",
+    ),
+    {
+        "session": "device_id+session_id|amplitude_id+session_id",
+        "visitor": "device_id|amplitude_id",
+        "user": "amplitude_id|user_id",
+        "time": "event_time",
+        "sequence": "event_id",
+        "page": "[Amplitude] Page Location|[Amplitude] Page URL|[Amplitude] Page Path"
+        "|page_location|page_url|page_path|url|path|page",
+        "event": "event_type",
+        "event_id": "$insert_id|uuid",
+        "user_agent": "user_agent",
+        "device": "device_family|device_type",
+    },
+    purchase_when={"event_properties.$revenue|$revenue": r"^[\d.]*[1-9]"},
+    no_id=("-1",),
+)

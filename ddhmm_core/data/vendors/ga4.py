@@ -1,0 +1,22 @@
+"""Google Analytics 4: the BigQuery export and its flattened forms."""
+
+from ddhmm_core.data.vendors.layout import ExportLayout
+
+LAYOUT = ExportLayout(
+    "Google Analytics 4",
+    ("user_pseudo_id|client_key", "event_timestamp|event_time|timestamp|event_datetime"),
+    {
+        "session": "session_key|user_pseudo_id+ga_session_id|user_pseudo_id+session_id"
+        "|client_key+session_id",
+        "visitor": "user_pseudo_id|client_key",
+        "time": "event_timestamp|event_time|timestamp|event_datetime",
+        "sequence": "batch_page_id|batch_ordering_id|batch_event_index",
+        "page": "page_location|page_path|page_url|url|page|firebase_screen|screen_name",
+        "event": "event_name",
+        "event_id": "event_key",
+        "device": "device.category|category|device",
+        "visit_number": "ga_session_number|session_number",
+    },
+    mixes_events=True,
+    no_id=("(not set)", "(none)", "<Other>", "(data deleted)"),
+)

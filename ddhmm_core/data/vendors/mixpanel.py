@@ -1,0 +1,19 @@
+"""Mixpanel's event export."""
+
+from ddhmm_core.data.vendors.layout import ExportLayout
+
+LAYOUT = ExportLayout(
+    "Mixpanel",
+    ("event|event_name", "distinct_id", "time"),
+    {
+        "session": "session_id",
+        "visitor": "$device_id",
+        "user": "distinct_id",
+        "time": "time",
+        "page": "$current_url|current_url_path|url|path|page",
+        "event": "event|event_name",
+        "event_id": "event+time+distinct_id+$insert_id|event_name+time+distinct_id+$insert_id",
+        "user_agent": "$user_agent",
+        "device": "$os|operating_system",
+    },
+)

@@ -1,0 +1,20 @@
+"""PostHog's events table."""
+
+from ddhmm_core.data.vendors.layout import ExportLayout
+
+LAYOUT = ExportLayout(
+    "PostHog",
+    ("event", "distinct_id", "timestamp", "$current_url|$pathname|uuid|person_id"),
+    {
+        "session": "$session_id",
+        "visitor": "$device_id",
+        "user": "distinct_id",
+        "time": "timestamp",
+        "page": "$current_url|$pathname|$screen_name",
+        "event": "event",
+        "event_id": "uuid",
+        "user_agent": "$raw_user_agent|$user_agent",
+        "device": "$device_type",
+    },
+    no_id=("$posthog_cookieless",),
+)

@@ -1,0 +1,38 @@
+"""Every layout that the importer knows."""
+
+from importlib import import_module
+
+from ddhmm_core.data.arrays import key
+from ddhmm_core.data.vendors.layout import USUAL_NAMES, ExportLayout
+
+VENDORS: dict[str, ExportLayout] = {
+    name: import_module(f"ddhmm_core.data.vendors.{name}").LAYOUT
+    for name in (
+        "ga4",
+        "adobe",
+        "snowplow",
+        "matomo",
+        "amplitude",
+        "posthog",
+        "mixpanel",
+        "segment",
+        "shopify",
+    )
+}
+"""Each names a file of this folder. A table gets the first whose signature it fits."""
+
+PLAIN, GUESSED, EVENT_LOG, JOURNEYS = "plain", "guessed", "events", "journeys"
+LAYOUTS = {
+    **VENDORS,
+    PLAIN: ExportLayout("Plain format", ("session_id", "page"), USUAL_NAMES),
+    EVENT_LOG: ExportLayout("Event log without URLs", (), USUAL_NAMES),
+    JOURNEYS: ExportLayout("One row a session", (), USUAL_NAMES),
+    GUESSED: ExportLayout("Not a known layout, so the columns are a guess", (), USUAL_NAMES),
+}
+
+KNOWN_NAMES = frozenset(
+    key(name)
+    for layout in LAYOUTS.values()
+    for choices in layout.roles.values()
+    for name in choices.replace("+", "|").split("|")
+)

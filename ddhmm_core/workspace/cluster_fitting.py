@@ -1,0 +1,51 @@
+"""A fit of sessions that a cluster's workers hold, which ends as an ordinary run."""
+
+import operator
+from functools import reduce
+from pathlib import Path
+
+from ddhmm_core.cluster.connection import Cluster
+from ddhmm_core.cluster.fitting import training_of, with_roles
+from ddhmm_core.cluster.importing import Imported
+from ddhmm_core.cluster.shards import Shard, sample
+from ddhmm_core.data.selection import Role
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.util.progress import Progress, portion
+from ddhmm_core.workspace.dataset import Census, Dataset, HeldOut, held_out
+from ddhmm_core.workspace.fitting import fit_run
+from ddhmm_core.workspace.run import Run
+
+TEST_SESSIONS = 1_000_000
+"""Held-out metrics need their views in one place, so they use a random sample of this many."""
+
+
+def _census(shard: Shard) -> Census:
+    return Census.of(shard.sessions, shard.marks)
+
+
+def _held_out(test: Shard, model: FittedModel, seed: int) -> HeldOut:
+    return held_out(test.sessions, model, seed)
+
+
+def fit_shards(
+    cluster: Cluster,
+    data: Imported,
+    out: Path,
+    settings: FitSettings,
+    name: str,
+    progress: Progress,
+) -> None:
+    """Make a run in the folder `out` and fit it."""
+    progress("Splitting the sessions", 0.0)
+    shards = with_roles(cluster, data, settings)
+    stored = sample(cluster, shards, len(data.sample.sessions))
+    roles = cluster.call(operator.attrgetter("marks"), stored)
+    Run.create(out, data.sample, settings, name, roles=roles)
+
+    def test(model: FittedModel) -> HeldOut:
+        sessions = sample(cluster, shards, TEST_SESSIONS, Role.TEST)
+        return cluster.call(_held_out, sessions, model=model, seed=settings.seed)
+
+    census = reduce(operator.add, cluster.each(_census, shards))
+    fit_run(out, portion(progress, 0.05, 1.0), Dataset(training_of(cluster, shards), census, test))

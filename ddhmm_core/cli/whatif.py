@@ -117,8 +117,7 @@ def case_study(
     """The paper's case study: the lift with each comparison model as the detector."""
     from ddhmm_core.api import load
     from ddhmm_core.util.storage import write_csv
-    from ddhmm_core.whatif.case_study_job import run_case_study
-    from ddhmm_core.whatif.charts.case_study import case_study_chart
+    from ddhmm_core.whatif.case_study import case_study_chart, run_case_study
 
     run = load(folder)
     with progress_bar() as progress:

@@ -22,8 +22,7 @@ from ddhmm_core.results.outcomes import outcome_chart, outcome_shares
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import Chart
 from ddhmm_core.whatif import words
-from ddhmm_core.whatif.case_study_job import stored_case_study
-from ddhmm_core.whatif.charts.case_study import case_study_chart
+from ddhmm_core.whatif.case_study import case_study_chart, stored_case_study
 from ddhmm_core.whatif.scenarios import ScenarioOverview, scenario_overview, scenario_stories
 
 if TYPE_CHECKING:

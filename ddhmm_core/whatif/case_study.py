@@ -1,23 +1,41 @@
 """The paper's case study: the same simulated visitors, with another model as the detector."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 from pydantic import BaseModel
+from threadpoolctl import threadpool_limits
 
+from ddhmm_core.compare.comparison import Comparison, plan
+from ddhmm_core.compare.models.catalogue import MODELS, model_label
 from ddhmm_core.compare.models.protocol import Detector
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.results.charts.panels import brief, ticks, whiskers
+from ddhmm_core.util.errors import explain
 from ddhmm_core.util.interval import Interval
+from ddhmm_core.util.progress import Progress, portion, silent
+from ddhmm_core.util.storage import write_text
+from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style
+from ddhmm_core.util.wording import listed
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.engine.replay import CONTACTED, Policy, Signal, Treatment
 from ddhmm_core.whatif.engine.simulator import Alarms, Batch, Simulator, interval_of
+from ddhmm_core.whatif.planner import WhatIf
 from ddhmm_core.whatif.review import lift_of
+from ddhmm_core.whatif.words import flat, percent, span
+from ddhmm_core.workspace.run import Run
 
 FALSE_ALARMS = 0.3
 EFFECTIVENESS = (0.1, 0.5, 1.0)
 SCENARIOS = (1, 2)
 _TIE_BREAK = 1e-9
+_FILE = Path("case_study", "table.json")
+_SHOWN = 0.5
 
 
 class Cell(BaseModel, frozen=True):
@@ -132,3 +150,118 @@ class Trial:
             contacted=outcomes.values[0, 1, CONTACTED],
             cells=cells,
         )
+
+
+def stored_case_study(run: Run) -> CaseStudy | None:
+    """The rows so far. A damaged table counts as none, so running the job again mends it."""
+    try:
+        study = CaseStudy.model_validate_json((run.folder / _FILE).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return study if 0 <= study.target < run.summary.states else None
+
+
+def run_case_study(
+    folder: Path, progress: Progress = silent, models: Sequence[str] | None = None
+) -> CaseStudy:
+    """Try each comparison model as the detector. One that fails is noted, and the rest go on."""
+    run = Run(folder)
+    own, *rivals = plan(run, models, [run.summary.states])
+    progress("Simulating visitors", 0.0)
+    simulator, comparison = WhatIf(run).simulator, Comparison(run)
+    trial = Trial(simulator)
+    study = CaseStudy(target=trial.target)
+    study.rows.append(trial.row(model_label(*own), simulator.signal))
+    study.rows.append(trial.row("Views at random", blind_signal(simulator)))
+
+    def save() -> None:
+        (folder / _FILE).parent.mkdir(exist_ok=True)
+        write_text(folder / _FILE, study.model_dump_json())
+
+    save()
+    marks = np.cumsum([5, *(5 + MODELS[e.model].cost * (e.states or 1) for e in rivals)])
+    for i, entry in enumerate(rivals):
+        name, start, end = model_label(*entry), marks[i] / marks[-1], marks[i + 1] / marks[-1]
+
+        def report(_: str, done: float, stage: str = f"{name} ({i + 1} of {len(rivals)})") -> None:
+            progress(stage, done)
+
+        report(name, start)
+        try:
+            detector = comparison.detector(entry, portion(report, start, end))
+            with threadpool_limits(1):
+                study.rows.insert(-1, trial.row(name, signal_of(simulator, detector)))
+        except Exception as error:
+            logging.getLogger("ddhmm").info("%s failed", entry.name, exc_info=True)
+            study.skipped[name] = explain(error)
+        save()
+    return study
+
+
+def _shown(row: Row, scenario: int) -> Cell:
+    return next(c for c in row.cells if (c.scenario, c.effectiveness) == (scenario, _SHOWN))
+
+
+def case_study_table(study: CaseStudy) -> pd.DataFrame:
+    """As in the paper: a row a detector, a column for each scenario and effectiveness."""
+    return pd.DataFrame(
+        {
+            "Detector": row.detector,
+            "Contacted": percent(row.contacted),
+            **{
+                f"Scenario {c.scenario}, {c.effectiveness:.0%}": percent(c.lift.estimate, True)
+                for c in row.cells
+            },
+        }
+        for row in study.rows
+    )
+
+
+def _sentence(study: CaseStudy, names: Sequence[str]) -> str:
+    own, *rivals = study.rows
+    text = (
+        f"At {FALSE_ALARMS:.0%} false alarms, and with a page that moves {_SHOWN:.0%} of visitors "
+        f"to {names[study.target]}, this run's model was set against {len(rivals)} other "
+        "detectors."
+    )
+    for scenario in SCENARIOS:
+        gaps = {row.detector: _shown(row, scenario).behind for row in rivals}
+        better = [name for name, gap in gaps.items() if gap.upper < 0]
+        worse = sum(gap.lower > 0 for gap in gaps.values())
+        others = f"is beaten by {listed(better)}" if better else "is beaten by none"
+        text += (
+            f" In scenario {scenario} it lifts conversion by "
+            f"{span(_shown(own, scenario).lift, share=True)}, clearly beats {worse}, and {others}."
+        )
+    return text
+
+
+def case_study_chart(study: CaseStudy, names: Sequence[str]) -> Chart:
+    figure, places = go.Figure(), np.arange(len(study.rows))
+    for scenario, name, shift, symbol in (
+        (1, "Scenario 1: the same page", -0.16, "circle"),
+        (2, "Scenario 2: a tailored page", 0.16, "diamond-open"),
+    ):
+        lifts = pd.DataFrame(dict(_shown(row, scenario).lift) for row in study.rows)
+        figure.add_scatter(
+            y=places + shift, mode="markers", name=name, **whiskers(lifts, "x"),
+            marker={"color": ACCENT, "size": 10, "symbol": symbol, "line_width": scenario - 0.5},
+        )  # fmt: skip
+    labels = [brief(row.detector, 48) for row in study.rows]
+    style(
+        figure, x=f"Lift in conversion at {_SHOWN:.0%} effectiveness",
+        height=110 + 38 * len(places), xaxis_tickformat="~%", xaxis_rangemode="tozero",
+        yaxis={**ticks(labels), "range": [len(places) - 0.5, -0.5]},
+    )  # fmt: skip
+    figure.update_xaxes(zeroline=True, zerolinecolor=NEUTRAL)
+    table = pd.DataFrame(
+        {
+            **row.model_dump(exclude={"cells"}),
+            "scenario": cell.scenario,
+            "effectiveness": cell.effectiveness,
+            **flat(lift=cell.lift, behind_own_model=cell.behind),
+        }
+        for row in study.rows
+        for cell in row.cells
+    )
+    return Chart("Lift by detector", _sentence(study, names), figure, table)

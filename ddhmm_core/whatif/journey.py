@@ -1,25 +1,33 @@
 """One visit, page by page: state, exit risk and the chance that it ends in a purchase."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+import plotly.graph_objects as go
 from scipy.special import expit, logit
 
 from ddhmm_core.data.sessions import ORDER, Sessions
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.online.step import Tables
+from ddhmm_core.results.charts.one_session import state_bars, two_rows
+from ddhmm_core.results.charts.panels import brief, ticks, whiskers
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.parallel import on_all_cores
+from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
 from ddhmm_core.whatif.engine.replay import ORDERS, Chances, Policy, Signal, Treatment, replay
 from ddhmm_core.whatif.engine.simulator import variations
 from ddhmm_core.whatif.engine.tree import Grower, Stem, Tree
+from ddhmm_core.whatif.words import flat, percent, span
 
 MAX_VIEWS = 100
 _BATCHES, _DRAWS_EACH, _WIDTH = 6, 4, 70
 _T_QUANTILE = 2.1
 _SUREST = 1e-9
+RARE = 0.01
+"""A next page less likely than this rests on few real visits."""
 
 
 @dataclass(frozen=True)
@@ -155,3 +163,94 @@ def _under(tables: Tables, meaning: Chances, given: int) -> float:
     stem = chances[: given + 1].copy()
     stem[given, 1] = 1.0
     return orders(chances) / max(orders(stem), 1e-300)
+
+
+def likeliest(prospect: Prospect) -> int:
+    return prospect.states.index(max(prospect.states))
+
+
+def _table(prospects: Sequence[Prospect], names: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "page": prospect.page,
+            "chance_of_page": prospect.likelihood,
+            "exit_risk": prospect.exit_risk,
+            **flat(purchase=prospect.purchase),
+            "state": names[likeliest(prospect)],
+            **{f"p_{name}": chance for name, chance in zip(names, prospect.states, strict=True)},
+        }
+        for prospect in prospects
+    )
+
+
+def journey_chart(prospects: Sequence[Prospect], names: Sequence[str]) -> Chart:
+    table, first, last = _table(prospects, names), prospects[0], prospects[-1]
+    table.insert(0, "step", range(1, len(table) + 1))
+    shade, line = band(
+        table["step"], table["purchase"], table["purchase_lower"], table["purchase_upper"],
+        name="Chance of a purchase", colour=ACCENT,
+    )  # fmt: skip
+    line.update(mode="lines+markers", hovertemplate=line.hovertemplate.removeprefix("%{x}: "))
+    risk = go.Scatter(
+        x=table["step"], y=table["exit_risk"], name="Exit risk", mode="lines+markers",
+        line={"color": RISK, "width": 2.5, "dash": "dot"}, hovertemplate="<b>%{y:.1%}</b>",
+    )  # fmt: skip
+    above = [trace.update(yaxis="y2", cliponaxis=False) for trace in (shade, line, risk)]
+    figure = two_rows([*above, *state_bars(table, names)], table, 0.55, 400, len(names) + 1)
+    figure.update_layout(yaxis2={"tickformat": ".0%", "rangemode": "tozero"})
+    sentence = (
+        f"On {last.page}, the risk of leaving now is {percent(last.exit_risk)}, and the chance of "
+        f"a purchase in this visit is {span(last.purchase, share=True)}."
+    )
+    if len(prospects) > 1:
+        sentence += (
+            f" On the first page they were {percent(first.exit_risk)} and "
+            f"{percent(first.purchase.estimate)}."
+        )
+    return Chart("The visit so far", sentence, figure, table)
+
+
+def _advice(options: Sequence[Prospect], now: Prospect | None) -> str:
+    best, usual = options[0], next((o for o in options if o.likelihood >= RARE), options[0])
+    if now is None:
+        text = f"Visits that start on {best.page} are the likeliest to end in a purchase: "
+    elif best.purchase.estimate > now.purchase.estimate:
+        text = (
+            f"Going to {best.page} would raise the chance of a purchase most, from "
+            f"{percent(now.purchase.estimate)} to "
+        )
+    else:
+        text = f"No page raises the chance of a purchase. It stays highest on {best.page}: "
+    text += f"{span(best.purchase, share=True)}."
+    if usual is not best:
+        text += (
+            f" Hardly anyone takes that step; the best common one is {usual.page}, at "
+            f"{percent(usual.purchase.estimate)}."
+        )
+    if any(option.likelihood < RARE for option in options):
+        text += f" Faint bars are steps that under {RARE:.0%} of visitors take."
+    return text + " This describes visitors who choose a page; sending them there may do less."
+
+
+def next_page_chart(
+    options: Sequence[Prospect], now: Prospect | None, names: Sequence[str]
+) -> Chart:
+    """`options` come best first. `now` is None before the first page."""
+    colours = [translucent(ACCENT, 0.7 if o.likelihood >= RARE else 0.22) for o in options]
+    bars = go.Bar(
+        y=list(range(len(options))), orientation="h", width=0.6, marker_color=colours,
+        **whiskers(pd.DataFrame(dict(option.purchase) for option in options), "x"),
+    )  # fmt: skip
+    figure = style(
+        go.Figure(bars), x="Chance of a purchase in this visit", height=90 + 30 * len(options),
+        xaxis_tickformat="~%", margin_t=22,
+        yaxis={**ticks([brief(o.page) for o in options]), "autorange": "reversed"},
+    )  # fmt: skip
+    if now:
+        figure.add_vline(
+            now.purchase.estimate, line={"color": NEUTRAL, "dash": "dash", "width": 1.5},
+            annotation_text="Now", annotation_position="top",
+        )  # fmt: skip
+    figure.update_yaxes(showgrid=False)
+    title = "Which page next?" if now else "Which first page?"
+    return Chart(title, _advice(options, now), figure, _table(options, names))

@@ -11,7 +11,7 @@ from ddhmm_core.util.interval import Interval
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.engine.replay import CONTACTED, CONTACTED_ORDERS, CONTACTS, ORDERS
 from ddhmm_core.whatif.engine.simulator import Outcomes, Simulator, interval_of
-from ddhmm_core.whatif.engine.trials import (
+from ddhmm_core.whatif.engine.sweeps import (
     STRENGTHS,
     alarms_of,
     by_page,

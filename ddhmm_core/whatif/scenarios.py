@@ -10,13 +10,12 @@ from pydantic import AwareDatetime, BaseModel
 
 from ddhmm_core.util.storage import write_text
 from ddhmm_core.util.theme import Chart
-from ddhmm_core.whatif import words
-from ddhmm_core.whatif.charts import campaign as figures
+from ddhmm_core.whatif import charts, words
 from ddhmm_core.whatif.review import Review
 from ddhmm_core.workspace.run import Run, checked_name
 
 FOLDER = "scenarios"
-_CHARTS = (figures.threshold_chart, figures.timing_chart, figures.rivals_chart)
+_CHARTS = (charts.threshold_chart, charts.timing_chart, charts.rivals_chart)
 
 
 class Scenario(BaseModel):
@@ -89,7 +88,7 @@ def scenario_overview(run: Run) -> ScenarioOverview | None:
     needed = (review.break_even.estimate for review in reviews.values())
     table["Effectiveness"] = [words.percent(r.campaign.strength) for r in reviews.values()]
     table["Breaks even at"] = ["never" if rate is None else words.percent(rate) for rate in needed]
-    chart = figures.scenarios_chart(reviews, run.state_names)
+    chart = charts.scenarios_chart(reviews, run.state_names)
     baseline = words.baseline_sentence(next(reversed(reviews.values())))
     return ScenarioOverview(table, chart, baseline, words.ASSUMPTIONS)
 

@@ -9,7 +9,7 @@ from ddhmm_core.cli import main
 from ddhmm_core.compare.comparison import Comparison
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif.campaign import Campaign
-from ddhmm_core.whatif.case_study_job import run_case_study, stored_case_study
+from ddhmm_core.whatif.case_study import run_case_study, stored_case_study
 from ddhmm_core.whatif.scenarios import read_scenarios, scenario_overview, scenario_stories
 from ddhmm_core.workspace.fitting import fit_into
 from tests.support.runs import TINY, simulated

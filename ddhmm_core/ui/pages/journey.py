@@ -12,8 +12,15 @@ from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.pages.whatif.store import simulating
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif import words
-from ddhmm_core.whatif.charts.journey import journey_chart, likeliest, next_page_chart
-from ddhmm_core.whatif.journey import MAX_VIEWS, Journey, Navigator, Prospect
+from ddhmm_core.whatif.journey import (
+    MAX_VIEWS,
+    Journey,
+    Navigator,
+    Prospect,
+    journey_chart,
+    likeliest,
+    next_page_chart,
+)
 from ddhmm_core.workspace.run import Run
 
 _WEEKDAY, _WEEKEND = "2024-03-06 12:00", "2024-03-09 12:00"

@@ -8,8 +8,7 @@ from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.pages.whatif.controls import load_campaign
 from ddhmm_core.whatif import words
-from ddhmm_core.whatif.case_study_job import stored_case_study
-from ddhmm_core.whatif.charts.case_study import case_study_chart, case_study_table
+from ddhmm_core.whatif.case_study import case_study_chart, case_study_table, stored_case_study
 from ddhmm_core.whatif.review import Review
 from ddhmm_core.whatif.scenarios import (
     delete_scenario,

@@ -1,1 +1,0 @@
-"""The charts of a campaign, the case study and a journey."""

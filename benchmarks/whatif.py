@@ -8,15 +8,28 @@ import argparse
 import shutil
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numba
 import numpy as np
 from playwright.sync_api import sync_playwright
+from threadpoolctl import threadpool_limits
 
 from benchmarks.dashboard import VIEWPORT, seconds
+from ddhmm_core.model.online import step
 from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.engine.replay import (
+    Intervention,
+    NodeWeights,
+    Policy,
+    Signal,
+    node_emissions,
+    replay,
+)
 from ddhmm_core.whatif.engine.simulator import Simulator
 from ddhmm_core.whatif.journey import Journey
 from ddhmm_core.whatif.planner import NODES, WhatIf
@@ -39,25 +52,68 @@ CHANGES = {
 }
 
 
-def timed(label: str, action: Callable[[], object]) -> None:
-    start = time.process_time()
-    print(f"{label:28} {seconds(action):5.2f} s ({time.process_time() - start:.2f} s of CPU)")
+def timed(label: str, action: Callable[[], Any]) -> Any:
+    start, cpu = time.perf_counter(), time.process_time()
+    result = action()
+    wall, cpu = time.perf_counter() - start, time.process_time() - cpu
+    print(f"{label:28} {wall:5.2f} s ({cpu:.2f} s of CPU)")
+    return result
 
 
 def speed(run: Run) -> WhatIf:
     print("Compiling, if need be, then measuring.")
-    WhatIf(run).navigator.prospect(Journey().then(run.model.spec.design.categories[0], 0))
-    made: list[WhatIf] = []
-    timed("Learning the guide", lambda: made.append(WhatIf(run)))
-    whatif = made[0]
-    timed("Growing the visitors", lambda: whatif.simulator.target_conversions)
+    WhatIf(run).forecaster.forecast(Journey().then(run.model.spec.design.categories[0], 0))
+    whatif = timed("Fitting the proposal", partial(WhatIf, run))
+    timed("Sampling the visitors", lambda: whatif.simulator.target_conversions)
     for label, changes in CHANGES.items():
         timed(label, partial(whatif.review, Campaign.checked(**changes)))
     longest = int(np.abs(whatif.donors.modelled_lengths - 15).argmin())
     journey = Journey.of_session(whatif.donors, longest)
-    timed(f"Journey of {len(journey.views)} views", partial(whatif.navigator.follow, journey))
-    timed("Its next pages", partial(whatif.navigator.next_pages, journey, 10))
+    timed(f"Journey of {len(journey.views)} views", partial(whatif.forecaster.follow, journey))
+    timed("Its next pages", partial(whatif.forecaster.next_pages, journey, 10))
     return whatif
+
+
+@numba.njit
+def model_softmax(tables, tree, emissions):
+    for node in range(len(tree.depth)):
+        step.emit(tables, tree.rows[node], tree.depth[node], emissions[node])
+
+
+@numba.njit
+def model_forward(tables, tree, emissions, policies):
+    """A lower bound on the work: it makes no contacts, and keeps no beliefs for siblings."""
+    belief, shares = np.zeros_like(tables.moves[:, 0]), np.zeros(emissions.shape[1])
+    for node in range(policies * len(tree.depth)):
+        node %= len(tree.depth)
+        live = min(tree.depth[node], belief.shape[2]) or step.reset(tables, belief)
+        step.marginal(belief, live, shares)
+        step.observe(tables, emissions[node], tree.page[node], belief, live, shares)
+        step.advance(tables.moves, belief, live, shares)
+
+
+def copies(run: Run, whatif: WhatIf) -> None:
+    """The replay's own softmax and forward step against the model's, on one core."""
+    sampler, k = whatif.simulator.sampler, run.summary.states
+    visitors = sampler.population.visitors(500, np.random.default_rng(0))
+    tables, tree = sampler.tables, sampler.sample(run.model.spec.design.context(visitors), 0)
+    emissions = np.empty((len(tree.depth), *tables.state_effects.shape[:2]))
+    chances = NodeWeights(tree, sampler.proposal).under(tables)
+    campaign = (
+        Signal(tree.risk, tree.states.argmax(axis=1)),
+        Intervention(np.ones((k, k)), 0, 0.0, 1),
+    )
+    for label, action in {
+        "Softmax, the replay's": partial(node_emissions, tables, tree),
+        "Softmax, the model's": partial(model_softmax, tables, tree, emissions),
+        "8 policies, the replay's": partial(
+            replay, tables, tree, chances, *campaign, [Policy(0.3, 0.1)] * 8
+        ),
+        "8 policies, the model's": partial(model_forward, tables, tree, emissions, 8),
+    }.items():
+        with threadpool_limits(1):
+            cpu = min(timeit.repeat(action, timer=time.process_time, number=1, repeat=20))
+        print(f"{label:28} {cpu / len(tree.depth) * 1e9:5.0f} ns of CPU a node")
 
 
 def noise(run: Run, whatif: WhatIf, seeds: int) -> None:
@@ -66,7 +122,7 @@ def noise(run: Run, whatif: WhatIf, seeds: int) -> None:
     reviews = [whatif.review(campaign) for campaign in campaigns]
     lifts = [[found.targeted.lift.estimate for found in reviews]]
     for seed in range(1, seeds):
-        other = Simulator(run.model, whatif.simulator.grower, NODES, run.summary.seed + seed)
+        other = Simulator(run.model, whatif.simulator.sampler, NODES, run.summary.seed + seed)
         again = (review(other, found.campaign, 0.0, 1) for found in reviews)
         lifts.append([found.targeted.lift.estimate for found in again])
     simulated, real = reviews[0].baseline.estimate, run.summary.conversion
@@ -106,6 +162,7 @@ def main() -> None:
     parser.add_argument("--browser", action="store_true")
     arguments = parser.parse_args()
     whatif = speed(run := Run(arguments.run))
+    copies(run, whatif)
     if arguments.seeds > 1:
         noise(run, whatif, arguments.seeds)
     if arguments.browser:

@@ -121,7 +121,7 @@ def case_study(
 
     run = load(folder)
     with progress_bar() as progress:
-        study = run_case_study(folder, progress, models.split(",") if models else None)
+        study = run_case_study(run, progress, models.split(",") if models else None)
     chart = case_study_chart(study, run.state_names)
     write_csv(out, chart.table)
     for name, reason in study.skipped.items():

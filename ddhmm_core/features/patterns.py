@@ -4,24 +4,24 @@ A pattern is two or three conditions at once, such as "on Cart, and under 15 s i
 They are picked forward, on training views, by their score test in a logistic regression.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import linalg
-from scipy.special import expit
+
+from ddhmm_core.util.logistic import LogisticFit, RidgeLogistic
 
 MAX_PATTERNS = 40
 _ROUNDS = 4
 _PARENTS = 60
 _SHORTLIST = 200
 _RIDGE = 2.0
+_REGRESSION = RidgeLogistic(_RIDGE, iterations=12, max_step=2, tolerance=1)
 _EVIDENCE = 20.0
 """The chi-square that a pattern must reach: beyond what the best of many false ones does."""
 
 Pattern = tuple[int, ...]
 
 
-def _strength(parents: np.ndarray, conditions: np.ndarray, fit: "_Fit") -> np.ndarray:
+def _strength(parents: np.ndarray, conditions: np.ndarray, fit: LogisticFit) -> np.ndarray:
     """[parent, condition]: a quick score test of each conjunction."""
     score = (parents * fit.residuals[:, None]).T @ conditions
     return score**2 / ((parents * fit.weights[:, None]).T @ conditions + _RIDGE)
@@ -39,31 +39,7 @@ def _holds(conditions: np.ndarray, patterns: list[Pattern]) -> np.ndarray:
     return np.array([conditions[:, list(p)].prod(axis=1) for p in patterns], np.float32).T
 
 
-@dataclass(frozen=True)
-class _Fit:
-    effects: np.ndarray
-    residuals: np.ndarray
-    weights: np.ndarray
-    information: np.ndarray
-
-
-def _regress(rows: np.ndarray, exits: np.ndarray, effects: np.ndarray) -> _Fit:
-    """Ridge logistic regression by Newton's method, from `effects`."""
-    effects = np.pad(effects, (0, rows.shape[1] - len(effects)))
-    for _ in range(12):
-        risk = expit(rows @ effects.astype(np.float32))
-        weights = risk * (1 - risk)
-        weighted = rows * np.sqrt(weights)[:, None]
-        information = weighted.T @ weighted + _RIDGE * np.eye(len(effects))
-        gradient = (exits - risk) @ rows - _RIDGE * effects
-        step = linalg.solve(information, gradient, assume_a="pos")
-        if step @ gradient < 1:
-            break
-        effects = effects + step / max(np.abs(step).max() / 2, 1)
-    return _Fit(effects, exits - risk, weights, information)
-
-
-def _forward(rows: np.ndarray, candidates: np.ndarray, fit: _Fit, room: int) -> list[int]:
+def _forward(rows: np.ndarray, candidates: np.ndarray, fit: LogisticFit, room: int) -> list[int]:
     """Pick candidates one by one, each tested given the rows and those picked before."""
     weighted = candidates * fit.weights[:, None]
     shared = rows.T @ weighted
@@ -93,7 +69,7 @@ def find_patterns(rows: np.ndarray, conditions: np.ndarray, exits: np.ndarray) -
     found: list[Pattern] = []
     effects = np.zeros(0)
     for left in range(_ROUNDS, 0, -1):
-        fit = _regress(rows, exits, effects)
+        fit = _REGRESSION.fit(rows, exits, np.pad(effects, (0, rows.shape[1] - len(effects))))
         pairs = _best(_strength(conditions, conditions, fit), singles, _PARENTS)
         parents = list(dict.fromkeys(pairs + [pattern for pattern in found if len(pattern) < 3]))
         triples = _best(

@@ -1,9 +1,10 @@
-"""The paper's case study: the same simulated visitors, with another model as the detector."""
+"""The paper's case study, with its chart: the same visitors, with each model as the detector."""
 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -23,12 +24,14 @@ from ddhmm_core.util.storage import write_text
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style
 from ddhmm_core.util.wording import listed
 from ddhmm_core.whatif.campaign import Campaign
-from ddhmm_core.whatif.engine.replay import CONTACTED, Policy, Signal, Treatment
-from ddhmm_core.whatif.engine.simulator import Alarms, Batch, Simulator, interval_of
+from ddhmm_core.whatif.engine.replay import CONTACTED, Intervention, Policy, Signal
+from ddhmm_core.whatif.engine.simulator import Batch, RocCurve, Simulator, interval_of
 from ddhmm_core.whatif.planner import WhatIf
 from ddhmm_core.whatif.review import lift_of
 from ddhmm_core.whatif.words import flat, percent, span
-from ddhmm_core.workspace.run import Run
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
 
 FALSE_ALARMS = 0.3
 EFFECTIVENESS = (0.1, 0.5, 1.0)
@@ -77,7 +80,7 @@ def _histories(simulator: Simulator, batch: Batch) -> tuple[Sessions, np.ndarray
     if visitors.times is not None:
         clock = np.rint(np.nan_to_num(tree.seconds[path]) * 1e6).astype(np.int64).cumsum()
         times = clock + np.repeat(visitors.times - clock[offsets[:-1]], lengths)
-    extras = simulator.grower.population.extras[tree.extra[path]]
+    extras = simulator.sampler.population.extras[tree.extra[path]]
     sessions = replace(
         visitors,
         ids=pd.Index(np.arange(len(lengths)), dtype="str"),
@@ -118,26 +121,30 @@ def blind_signal(simulator: Simulator) -> Signal:
     return Signal(np.zeros(nodes), np.full(nodes, simulator.model.spec.states))
 
 
-class Trial:
+class DetectorComparison:
     """Tries detectors at one false-alarm rate, with one contact a session."""
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self.target = int(simulator.target_conversions.argmax())
-        self._lots = _TIE_BREAK * np.random.default_rng(simulator.seed).random(len(simulator.views))
+        self._jitter = _TIE_BREAK * np.random.default_rng(simulator.seed).random(
+            len(simulator.views)
+        )
         self._own: dict[tuple[int, float], np.ndarray] = {}
 
     def row(self, name: str, signal: Signal) -> Row:
         """The first detector tried is the one that the others are compared with."""
         simulator, states = self._simulator, self._simulator.model.spec.states
-        signal = signal._replace(risk=signal.risk + self._lots)
-        alarms = Alarms(simulator, signal.risk)
-        threshold = alarms.threshold(FALSE_ALARMS)
+        signal = signal._replace(risk=signal.risk + self._jitter)
+        roc = RocCurve(simulator, signal.risk)
+        threshold = roc.threshold(FALSE_ALARMS)
         policies = [Policy(), *(Policy(threshold, rate) for rate in EFFECTIVENESS)]
         cells = []
         for scenario in SCENARIOS:
             effect = Campaign.checked(scenario=scenario).effect(states)
-            outcomes = simulator.outcomes(signal, Treatment(effect, self.target, 0.0, 1), policies)
+            outcomes = simulator.outcomes(
+                signal, Intervention(effect, self.target, 0.0, 1), policies
+            )
             for policy, rate in enumerate(EFFECTIVENESS, 1):
                 lift = lift_of(outcomes.values, policy)
                 behind = interval_of(self._own.setdefault((scenario, rate), lift) - lift)
@@ -146,13 +153,13 @@ class Trial:
         return Row(
             detector=name,
             has_states=bool(signal.tailored.min() < states),
-            hit_rate=alarms.rates(threshold)[1],
+            hit_rate=roc.rates(threshold)[1],
             contacted=outcomes.values[0, 1, CONTACTED],
             cells=cells,
         )
 
 
-def stored_case_study(run: Run) -> CaseStudy | None:
+def stored_case_study(run: "Run") -> CaseStudy | None:
     """The rows so far. A damaged table counts as none, so running the job again mends it."""
     try:
         study = CaseStudy.model_validate_json((run.folder / _FILE).read_bytes())
@@ -162,21 +169,20 @@ def stored_case_study(run: Run) -> CaseStudy | None:
 
 
 def run_case_study(
-    folder: Path, progress: Progress = silent, models: Sequence[str] | None = None
+    run: "Run", progress: Progress = silent, models: Sequence[str] | None = None
 ) -> CaseStudy:
     """Try each comparison model as the detector. One that fails is noted, and the rest go on."""
-    run = Run(folder)
     own, *rivals = plan(run, models, [run.summary.states])
     progress("Simulating visitors", 0.0)
     simulator, comparison = WhatIf(run).simulator, Comparison(run)
-    trial = Trial(simulator)
-    study = CaseStudy(target=trial.target)
-    study.rows.append(trial.row(model_label(*own), simulator.signal))
-    study.rows.append(trial.row("Views at random", blind_signal(simulator)))
+    detectors = DetectorComparison(simulator)
+    study = CaseStudy(target=detectors.target)
+    study.rows.append(detectors.row(model_label(*own), simulator.signal))
+    study.rows.append(detectors.row("Views at random", blind_signal(simulator)))
 
     def save() -> None:
-        (folder / _FILE).parent.mkdir(exist_ok=True)
-        write_text(folder / _FILE, study.model_dump_json())
+        (run.folder / _FILE).parent.mkdir(exist_ok=True)
+        write_text(run.folder / _FILE, study.model_dump_json())
 
     save()
     marks = np.cumsum([5, *(5 + MODELS[e.model].cost * (e.states or 1) for e in rivals)])
@@ -190,7 +196,7 @@ def run_case_study(
         try:
             detector = comparison.detector(entry, portion(report, start, end))
             with threadpool_limits(1):
-                study.rows.insert(-1, trial.row(name, signal_of(simulator, detector)))
+                study.rows.insert(-1, detectors.row(name, signal_of(simulator, detector)))
         except Exception as error:
             logging.getLogger("ddhmm").info("%s failed", entry.name, exc_info=True)
             study.skipped[name] = explain(error)
@@ -243,17 +249,16 @@ def case_study_chart(study: CaseStudy, names: Sequence[str]) -> Chart:
         (2, "Scenario 2: a tailored page", 0.16, "diamond-open"),
     ):
         lifts = pd.DataFrame(dict(_shown(row, scenario).lift) for row in study.rows)
+        marker = {"color": ACCENT, "size": 10, "symbol": symbol, "line_width": scenario - 0.5}
         figure.add_scatter(
-            y=places + shift, mode="markers", name=name, **whiskers(lifts, "x"),
-            marker={"color": ACCENT, "size": 10, "symbol": symbol, "line_width": scenario - 0.5},
-        )  # fmt: skip
+            y=places + shift, mode="markers", name=name, marker=marker, **whiskers(lifts, "x")
+        )
     labels = [brief(row.detector, 48) for row in study.rows]
     style(
-        figure, x=f"Lift in conversion at {_SHOWN:.0%} effectiveness",
-        height=110 + 38 * len(places), xaxis_tickformat="~%", xaxis_rangemode="tozero",
-        yaxis={**ticks(labels), "range": [len(places) - 0.5, -0.5]},
-    )  # fmt: skip
-    figure.update_xaxes(zeroline=True, zerolinecolor=NEUTRAL)
+        figure, x=f"Lift in conversion at {_SHOWN:.0%} effectiveness", height=110 + 38 * len(places)
+    )
+    figure.update_xaxes(tickformat="~%", rangemode="tozero", zeroline=True, zerolinecolor=NEUTRAL)
+    figure.update_yaxes(**ticks(labels), range=[len(places) - 0.5, -0.5])
     table = pd.DataFrame(
         {
             **row.model_dump(exclude={"cells"}),

@@ -8,13 +8,13 @@ import plotly.graph_objects as go
 from ddhmm_core.results.charts.panels import brief
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
-from ddhmm_core.whatif.review import Result, Review
+from ddhmm_core.whatif.review import CampaignResult, Review
 from ddhmm_core.whatif.words import amount, flat, numbers, percent, span
 
 _PROFIT = "Profit a month, against no campaign"
 
 
-def rivals(review: Review) -> dict[str, Result]:
+def rivals(review: Review) -> dict[str, CampaignResult]:
     """The campaign and the ways to contact visitors that need no model."""
     return {
         "Your campaign": review.targeted,
@@ -24,24 +24,18 @@ def rivals(review: Review) -> dict[str, Result]:
 
 
 def _profit_curve(
-    points: Sequence[tuple[float, Result]], setting: str, own: float, best: float
+    points: Sequence[tuple[float, CampaignResult]], setting: str, own: float, best: float
 ) -> tuple[go.Figure, pd.DataFrame]:
     """Profit against one setting, with the campaign's value and the best one marked."""
     table = pd.DataFrame({setting: x, **flat(**dict(result))} for x, result in points)
-    figure = go.Figure(
-        band(
-            table[setting], table["profit"], table["profit_lower"], table["profit_upper"],
-            name="Targeted", colour=ACCENT, number=",.0f", legend=False,
-        )
-    )  # fmt: skip
+    profit = (table[name] for name in (setting, "profit", "profit_lower", "profit_upper"))
+    figure = go.Figure(band(*profit, name="Targeted", colour=ACCENT, number=",.0f", legend=False))
     profits = {x: result.profit.estimate for x, result in points}
     for name, x, symbol, size in (("Yours", own, "circle", 11), ("Best", best, "star-open", 22)):
         if name == "Yours" or profits[x] > 0:
-            figure.add_scatter(
-                x=[x], y=[profits[x]], mode="markers", name=name, cliponaxis=False,
-                marker={"symbol": symbol, "size": size, "color": ACCENT, "line_width": 1.5},
-                hovertemplate="%{x}: <b>%{y:,.0f}</b>",
-            )  # fmt: skip
+            marker = {"symbol": symbol, "size": size, "color": ACCENT, "line_width": 1.5}
+            point = go.Scatter(x=[x], y=[profits[x]], mode="markers", name=name, marker=marker)
+            figure.add_trace(point.update(cliponaxis=False, hovertemplate="%{x}: <b>%{y:,.0f}</b>"))
     _level(figure, "Nobody", 0.0, "dot")
     style(
         figure, y="Profit a month", height=330, yaxis_tickformat=",~r", legend_traceorder="normal"
@@ -54,7 +48,7 @@ def _level(figure: go.Figure, name: str, profit: float, dash: str) -> None:
     figure.add_scatter(x=ends, y=[profit] * 2, mode="lines", line=line, name=name, hoverinfo="skip")
 
 
-def _best_sentence(review: Review, best: Result, setting: str, where: str) -> str:
+def _best_sentence(review: Review, best: CampaignResult, setting: str, where: str) -> str:
     if best.profit.estimate <= 0:
         return f"No {setting} makes a profit with the other settings as they are."
     own = review.targeted.profit.estimate
@@ -100,12 +94,9 @@ def _profit_bars(profits: Mapping[str, Interval], colours: Sequence[str]) -> go.
         customdata=[span(profit) for profit in values],
         hovertemplate="%{customdata}<extra></extra>",
     )
-    figure = style(
-        go.Figure(bars), x=_PROFIT, height=70 + 42 * len(values), margin_t=4,
-        xaxis_tickformat=",~r",
-    )  # fmt: skip
+    figure = style(go.Figure(bars), x=_PROFIT, height=70 + 42 * len(values), margin_t=4)
     names = [brief(name, 32) for name in profits]
-    figure.update_xaxes(zeroline=True, zerolinecolor=NEUTRAL)
+    figure.update_xaxes(tickformat=",~r", zeroline=True, zerolinecolor=NEUTRAL)
     return figure.update_yaxes(
         tickvals=bars.y, ticktext=names, autorange="reversed", showgrid=False
     )
@@ -133,7 +124,7 @@ def rivals_chart(review: Review) -> Chart:
     results, none = rivals(review), Interval(estimate=0, lower=0, upper=0)
     profits = {name: result.profit for name, result in results.items()} | {"Nobody": none}
     figure = _profit_bars(profits, [ACCENT, NEUTRAL, NEUTRAL, NEUTRAL])
-    nobody = {**dict.fromkeys(Result.model_fields, none), "conversion": review.baseline}
+    nobody = {**dict.fromkeys(CampaignResult.model_fields, none), "conversion": review.baseline}
     rows = [{"targeting": name, **flat(**dict(result))} for name, result in results.items()]
     table = pd.DataFrame([*rows, {"targeting": "Nobody", **flat(**nobody)}])
     return Chart("Is targeting worth it?", _rivals_sentence(review), figure, table)

@@ -1,4 +1,4 @@
-"""One visit, page by page: state, exit risk and the chance that it ends in a purchase."""
+"""One visit, page by page, with its charts: state, exit risk and the chance of a purchase."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,15 +17,22 @@ from ddhmm_core.results.charts.panels import brief, ticks, whiskers
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.parallel import on_all_cores
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
-from ddhmm_core.whatif.engine.replay import ORDERS, Chances, Policy, Signal, Treatment, replay
-from ddhmm_core.whatif.engine.simulator import variations
-from ddhmm_core.whatif.engine.tree import Grower, Stem, Tree
+from ddhmm_core.whatif.engine.replay import (
+    ORDERS,
+    Intervention,
+    NodeWeights,
+    Policy,
+    Signal,
+    replay,
+)
+from ddhmm_core.whatif.engine.simulator import parameter_draws
+from ddhmm_core.whatif.engine.tree import Prefix, Tree, TreeSampler
 from ddhmm_core.whatif.words import flat, percent, span
 
 MAX_VIEWS = 100
 _BATCHES, _DRAWS_EACH, _WIDTH = 6, 4, 70
 _T_QUANTILE = 2.1
-_SUREST = 1e-9
+_EPSILON = 1e-9
 RARE = 0.01
 """A next page less likely than this rests on few real visits."""
 
@@ -71,7 +78,7 @@ class Journey:
 
 
 @dataclass(frozen=True)
-class Prospect:
+class Forecast:
     """What is known on the arrival of a journey's last view."""
 
     page: str
@@ -83,28 +90,31 @@ class Prospect:
     """The chance of a purchase later in the visit."""
 
 
-class Navigator:
-    """Follows journeys under one fitted model, and remembers what it has worked out."""
+class Forecaster:
+    """Forecasts the rest of a visit under one fitted model, and caches the forecasts."""
 
-    def __init__(self, model: FittedModel, grower: Grower) -> None:
-        self._model, self._grower = model, replace(grower, guide=grower.guide._replace(moved=0.0))
-        self._draws, self._gain = variations(model, _BATCHES * _DRAWS_EACH)
+    def __init__(self, model: FittedModel, sampler: TreeSampler) -> None:
+        self._model, self._sampler = (
+            model,
+            replace(sampler, proposal=sampler.proposal._replace(defensive=0.0)),
+        )
+        self._draws, self._scale = parameter_draws(model, _BATCHES * _DRAWS_EACH)
         self.pages = [page for page in model.spec.design.categories if page != ORDER]
-        self.prospect = lru_cache(maxsize=4096)(self._prospect)
+        self.forecast = lru_cache(maxsize=4096)(self._forecast)
 
     def usual_seconds(self, page: str) -> float:
         """The median time on a page of this category; 0 if it is not known."""
-        categories, seconds = self._model.spec.design.categories, self._grower.population.seconds
+        categories, seconds = self._model.spec.design.categories, self._sampler.population.seconds
         own = seconds[categories.index(page)] if page in categories else seconds
         return float(np.nan_to_num(np.median(own)))
 
-    def follow(self, journey: Journey) -> list[Prospect]:
-        """A prospect for each view."""
-        return on_all_cores(self.prospect, map(journey.cut, range(1, len(journey.views) + 1)))
+    def follow(self, journey: Journey) -> list[Forecast]:
+        """A forecast for each view."""
+        return on_all_cores(self.forecast, map(journey.cut, range(1, len(journey.views) + 1)))
 
-    def next_pages(self, journey: Journey, seconds: float) -> list[Prospect]:
-        """A prospect for each page that could come next, the likeliest to end in a sale first."""
-        options = on_all_cores(self.prospect, [journey.then(page, seconds) for page in self.pages])
+    def next_pages(self, journey: Journey, seconds: float) -> list[Forecast]:
+        """A forecast for each page that could come next, the likeliest to end in a sale first."""
+        options = on_all_cores(self.forecast, [journey.then(page, seconds) for page in self.pages])
         return sorted(options, key=lambda option: -option.purchase.estimate)
 
     def _session(self, journey: Journey) -> Sessions:
@@ -124,22 +134,24 @@ class Navigator:
             timezone=design.timezone,
         )
 
-    def _prospect(self, journey: Journey) -> Prospect:
+    def _forecast(self, journey: Journey) -> Forecast:
         session, given = self._session(journey), len(journey.views)
         visits, known = self._model.spec.design.encode(session), self._model.filter(session)
-        stem = Stem(visits.pages, visits.seconds, visits.extras)
+        prefix = Prefix(visits.pages, visits.seconds, visits.extras)
         chances, changes = np.empty(_BATCHES), []
         for batch in range(_BATCHES):
-            tree = self._grower.grow(visits.context, batch, stem, _WIDTH)
-            meaning = Chances(tree, self._grower.guide)
-            versions = (self._grower.tables, *self._draws[batch::_BATCHES])
-            chances[batch], *others = (_under(tables, meaning, given) for tables in versions)
-            changes += [self._gain * (other - chances[batch]) for other in others]
-        chance = float(np.clip(chances.mean(), _SUREST, 1 - _SUREST))
+            tree = self._sampler.sample(visits.context, batch, prefix, _WIDTH)
+            weights = NodeWeights(tree, self._sampler.proposal)
+            versions = (self._sampler.tables, *self._draws[batch::_BATCHES])
+            chances[batch], *others = (
+                _purchase_chance(tables, weights, given) for tables in versions
+            )
+            changes += [self._scale * (other - chances[batch]) for other in others]
+        chance = float(np.clip(chances.mean(), _EPSILON, 1 - _EPSILON))
         error = np.sqrt(np.var(changes, ddof=1) + chances.var(ddof=1) / _BATCHES)
         reach = _T_QUANTILE * error / (chance * (1 - chance))
         lower, upper = expit(logit(chance) + np.array([-reach, reach]))
-        return Prospect(
+        return Forecast(
             page=journey.views[-1].page,
             likelihood=float(tree.rate[given]),
             exit_risk=float(known.exit_risk[-1]),
@@ -148,53 +160,49 @@ class Navigator:
         )
 
 
-def _under(tables: Tables, meaning: Chances, given: int) -> float:
-    """The chance of a purchase after a stem of `given` views, under some parameter values."""
+def _purchase_chance(tables: Tables, weights: NodeWeights, given: int) -> float:
+    """The chance of a purchase after a prefix of `given` views, under some parameter values."""
 
     def orders(chances: np.ndarray) -> float:
-        part = Tree(*(column[: len(chances)] for column in meaning.tree))
+        part = Tree(*(column[: len(chances)] for column in weights.tree))
         signal = Signal(part.risk, np.zeros(len(chances), np.int64))
-        nothing = Treatment(np.zeros((1, chances.shape[2])), 0, 0.0, 1)
+        nothing = Intervention(np.zeros((1, chances.shape[2])), 0, 0.0, 1)
         return replay(tables, part, chances, signal, nothing, [Policy()])[0, ORDERS]
 
-    chances = meaning.under(tables)
+    chances = weights.under(tables)
     chances[:given, 1] = 0.0
-    # With a certain purchase at its end, the stem's orders are its likelihood.
-    stem = chances[: given + 1].copy()
-    stem[given, 1] = 1.0
-    return orders(chances) / max(orders(stem), 1e-300)
+    # With a certain purchase at its end, the prefix's orders are its likelihood.
+    prefix = chances[: given + 1].copy()
+    prefix[given, 1] = 1.0
+    return orders(chances) / max(orders(prefix), 1e-300)
 
 
-def likeliest(prospect: Prospect) -> int:
-    return prospect.states.index(max(prospect.states))
+def likeliest(forecast: Forecast) -> int:
+    return forecast.states.index(max(forecast.states))
 
 
-def _table(prospects: Sequence[Prospect], names: Sequence[str]) -> pd.DataFrame:
+def _table(forecasts: Sequence[Forecast], names: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            "page": prospect.page,
-            "chance_of_page": prospect.likelihood,
-            "exit_risk": prospect.exit_risk,
-            **flat(purchase=prospect.purchase),
-            "state": names[likeliest(prospect)],
-            **{f"p_{name}": chance for name, chance in zip(names, prospect.states, strict=True)},
+            "page": forecast.page,
+            "chance_of_page": forecast.likelihood,
+            "exit_risk": forecast.exit_risk,
+            **flat(purchase=forecast.purchase),
+            "state": names[likeliest(forecast)],
+            **{f"p_{name}": chance for name, chance in zip(names, forecast.states, strict=True)},
         }
-        for prospect in prospects
+        for forecast in forecasts
     )
 
 
-def journey_chart(prospects: Sequence[Prospect], names: Sequence[str]) -> Chart:
-    table, first, last = _table(prospects, names), prospects[0], prospects[-1]
+def journey_chart(forecasts: Sequence[Forecast], names: Sequence[str]) -> Chart:
+    table, first, last = _table(forecasts, names), forecasts[0], forecasts[-1]
     table.insert(0, "step", range(1, len(table) + 1))
-    shade, line = band(
-        table["step"], table["purchase"], table["purchase_lower"], table["purchase_upper"],
-        name="Chance of a purchase", colour=ACCENT,
-    )  # fmt: skip
+    purchase = (table[name] for name in ("step", "purchase", "purchase_lower", "purchase_upper"))
+    shade, line = band(*purchase, name="Chance of a purchase", colour=ACCENT)
     line.update(mode="lines+markers", hovertemplate=line.hovertemplate.removeprefix("%{x}: "))
-    risk = go.Scatter(
-        x=table["step"], y=table["exit_risk"], name="Exit risk", mode="lines+markers",
-        line={"color": RISK, "width": 2.5, "dash": "dot"}, hovertemplate="<b>%{y:.1%}</b>",
-    )  # fmt: skip
+    risk = go.Scatter(x=table["step"], y=table["exit_risk"], name="Exit risk", mode="lines+markers")
+    risk.update(line={"color": RISK, "width": 2.5, "dash": "dot"}, hovertemplate="<b>%{y:.1%}</b>")
     above = [trace.update(yaxis="y2", cliponaxis=False) for trace in (shade, line, risk)]
     figure = two_rows([*above, *state_bars(table, names)], table, 0.55, 400, len(names) + 1)
     figure.update_layout(yaxis2={"tickformat": ".0%", "rangemode": "tozero"})
@@ -202,7 +210,7 @@ def journey_chart(prospects: Sequence[Prospect], names: Sequence[str]) -> Chart:
         f"On {last.page}, the risk of leaving now is {percent(last.exit_risk)}, and the chance of "
         f"a purchase in this visit is {span(last.purchase, share=True)}."
     )
-    if len(prospects) > 1:
+    if len(forecasts) > 1:
         sentence += (
             f" On the first page they were {percent(first.exit_risk)} and "
             f"{percent(first.purchase.estimate)}."
@@ -210,7 +218,7 @@ def journey_chart(prospects: Sequence[Prospect], names: Sequence[str]) -> Chart:
     return Chart("The visit so far", sentence, figure, table)
 
 
-def _advice(options: Sequence[Prospect], now: Prospect | None) -> str:
+def _advice(options: Sequence[Forecast], now: Forecast | None) -> str:
     best, usual = options[0], next((o for o in options if o.likelihood >= RARE), options[0])
     if now is None:
         text = f"Visits that start on {best.page} are the likeliest to end in a purchase: "
@@ -233,24 +241,22 @@ def _advice(options: Sequence[Prospect], now: Prospect | None) -> str:
 
 
 def next_page_chart(
-    options: Sequence[Prospect], now: Prospect | None, names: Sequence[str]
+    options: Sequence[Forecast], now: Forecast | None, names: Sequence[str]
 ) -> Chart:
     """`options` come best first. `now` is None before the first page."""
     colours = [translucent(ACCENT, 0.7 if o.likelihood >= RARE else 0.22) for o in options]
-    bars = go.Bar(
-        y=list(range(len(options))), orientation="h", width=0.6, marker_color=colours,
-        **whiskers(pd.DataFrame(dict(option.purchase) for option in options), "x"),
-    )  # fmt: skip
-    figure = style(
-        go.Figure(bars), x="Chance of a purchase in this visit", height=90 + 30 * len(options),
-        xaxis_tickformat="~%", margin_t=22,
-        yaxis={**ticks([brief(o.page) for o in options]), "autorange": "reversed"},
-    )  # fmt: skip
+    chances = whiskers(pd.DataFrame(dict(option.purchase) for option in options), "x")
+    places, figure = list(range(len(options))), go.Figure()
+    figure.add_bar(y=places, orientation="h", width=0.6, marker_color=colours, **chances)
+    style(figure, x="Chance of a purchase in this visit", height=90 + 30 * len(places), margin_t=22)
     if now:
+        line = {"color": NEUTRAL, "dash": "dash", "width": 1.5}
         figure.add_vline(
-            now.purchase.estimate, line={"color": NEUTRAL, "dash": "dash", "width": 1.5},
-            annotation_text="Now", annotation_position="top",
-        )  # fmt: skip
-    figure.update_yaxes(showgrid=False)
+            now.purchase.estimate, line=line, annotation_text="Now", annotation_position="top"
+        )
+    figure.update_xaxes(tickformat="~%")
+    figure.update_yaxes(
+        **ticks([brief(o.page) for o in options]), autorange="reversed", showgrid=False
+    )
     title = "Which page next?" if now else "Which first page?"
     return Chart(title, _advice(options, now), figure, _table(options, names))

@@ -2,6 +2,7 @@
 
 import threading
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif.campaign import Campaign
-from ddhmm_core.whatif.engine.proposal import make_grower
+from ddhmm_core.whatif.engine.proposal import fit_sampler
 from ddhmm_core.whatif.engine.simulator import Simulator
 from ddhmm_core.whatif.experiment import DAYS_A_MONTH
-from ddhmm_core.whatif.journey import Navigator
+from ddhmm_core.whatif.journey import Forecaster
 from ddhmm_core.whatif.review import Review, review
-from ddhmm_core.workspace.run import Run
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
 
 NEEDS_PURCHASES = (
     "What-if needs some purchases, and the sessions that this run was fitted on have none. Fit "
@@ -26,12 +29,12 @@ _DONORS = 30_000
 _SESSIONS_WITHOUT_TIMES = 100_000
 
 
-def has_purchases(run: Run) -> bool:
+def has_purchases(run: "Run") -> bool:
     return run.model.spec.shape.order >= 0 and run.summary.conversion > 0
 
 
 def _monthly_sessions(sessions: Sessions, counted: int) -> int:
-    """The pace of the data, to two figures."""
+    """The data's sessions per month, to two significant figures."""
     if sessions.times is None:
         return _SESSIONS_WITHOUT_TIMES
     first, last = np.quantile(sessions.times[sessions.offsets[:-1]], [0.01, 0.99])
@@ -40,9 +43,9 @@ def _monthly_sessions(sessions: Sessions, counted: int) -> int:
 
 
 class WhatIf:
-    """Keep one for as long as a run is explored: the first review grows the visitors."""
+    """Keep one for as long as a run is explored: the first review samples the visitors."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: "Run") -> None:
         if not has_purchases(run):
             raise InputError(NEEDS_PURCHASES)
         sessions, training = run.clickstream.sessions, np.flatnonzero(run.roles == Role.TRAIN)
@@ -53,20 +56,20 @@ class WhatIf:
         counted = run.summary.sessions - run.summary.too_short - run.summary.too_long
         self.monthly_sessions = _monthly_sessions(sessions, counted)
         self._model, self._seed, self._real = run.model, seed, run.summary.conversion
-        self._grower = make_grower(run.model, self.donors, settings.max_pages, seed)
-        self._growing = threading.Lock()
+        self._sampler = fit_sampler(run.model, self.donors, settings.max_pages, seed)
+        self._lock = threading.Lock()
         self._simulator: Simulator | None = None
 
     @property
     def simulator(self) -> Simulator:
-        with self._growing:
+        with self._lock:
             if self._simulator is None:
-                self._simulator = Simulator(self._model, self._grower, NODES, self._seed)
+                self._simulator = Simulator(self._model, self._sampler, NODES, self._seed)
             return self._simulator
 
     @cached_property
-    def navigator(self) -> Navigator:
-        return Navigator(self._model, self._grower)
+    def forecaster(self) -> Forecaster:
+        return Forecaster(self._model, self._sampler)
 
     def review(self, campaign: Campaign) -> Review:
         return review(self.simulator, campaign, self._real, self.monthly_sessions)

@@ -9,22 +9,14 @@ from scipy.interpolate import PchipInterpolator
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.engine import sweeps
 from ddhmm_core.whatif.engine.replay import CONTACTED, CONTACTED_ORDERS, CONTACTS, ORDERS
 from ddhmm_core.whatif.engine.simulator import Outcomes, Simulator, interval_of
-from ddhmm_core.whatif.engine.sweeps import (
-    STRENGTHS,
-    alarms_of,
-    by_page,
-    by_strength,
-    by_threshold,
-    spend_of,
-    threshold_of,
-)
 
 BASELINE_TOLERANCE = 0.15
 
 
-class Result(BaseModel, frozen=True):
+class CampaignResult(BaseModel, frozen=True):
     """One way of choosing whom to contact. Orders, contacts and money are a month's."""
 
     conversion: Interval
@@ -54,15 +46,15 @@ class Review(BaseModel, frozen=True):
     """Like `false_alarms`, over all views, before the audience and the cap."""
     baseline: Interval
     real_conversion: float
-    targeted: Result
-    everybody: Result
-    at_random: Result
+    targeted: CampaignResult
+    everybody: CampaignResult
+    at_random: CampaignResult
     over_everybody: Interval
     over_random: Interval
-    """How much more profit the campaign makes. Being paired, these are sharper than the two."""
-    curve: list[tuple[float, Result]] = Field(min_length=1)
+    """How much more profit the campaign makes. The differences are paired by draw."""
+    curve: list[tuple[float, CampaignResult]] = Field(min_length=1)
     """By rising threshold."""
-    timing: list[tuple[int, Result]] = Field(min_length=1)
+    timing: list[tuple[int, CampaignResult]] = Field(min_length=1)
     """By the first page of a visit on which a contact is allowed."""
     break_even: BreakEven
     contacted_before: float
@@ -74,15 +66,15 @@ class Review(BaseModel, frozen=True):
     """The standard error of the lift that comes from simulating finitely many visitors."""
 
     @property
-    def best(self) -> tuple[float, Result]:
+    def best(self) -> tuple[float, CampaignResult]:
         """The threshold with the highest profit; of equals, the one that contacts fewest."""
         return max(reversed(self.curve), key=lambda point: point[1].profit.estimate)
 
     @property
-    def best_timing(self) -> tuple[int, Result]:
+    def best_timing(self) -> tuple[int, CampaignResult]:
         return max(self.timing, key=lambda point: point[1].profit.estimate)
 
-    def is_beaten_by(self, other: Result) -> bool:
+    def is_beaten_by(self, other: CampaignResult) -> bool:
         """Whether another result makes a profit, and one that is more than 1% higher."""
         return 0.99 * other.profit.estimate > max(self.targeted.profit.estimate, 0)
 
@@ -93,7 +85,7 @@ class Review(BaseModel, frozen=True):
 
 
 def lift_of(sums: np.ndarray, policy: int) -> np.ndarray:
-    """A policy's relative gain in orders over policy 0."""
+    """[draw]: the relative gain in orders over policy 0, from `sums[draw, policy, quantity]`."""
     return (sums[:, policy, ORDERS] - sums[:, 0, ORDERS]) / np.maximum(sums[:, 0, ORDERS], 1e-12)
 
 
@@ -109,33 +101,33 @@ class _Accounts:
         return (self.campaign.sessions or 0) * (orders[:, policy] - orders[:, 0])
 
     def profit(self, policy: int) -> np.ndarray:
-        spend = spend_of(self.campaign, self.outcomes.values[:, policy])
+        spend = sweeps.spend_of(self.campaign, self.outcomes.values[:, policy])
         return self.campaign.margin * self.extra_orders(policy) - spend
 
-    def result(self, policy: int) -> Result:
+    def result(self, policy: int) -> CampaignResult:
         sums = self.outcomes.values[:, policy]
-        return Result(
+        return CampaignResult(
             conversion=interval_of(sums[:, ORDERS], 0, 1),
             lift=interval_of(lift_of(self.outcomes.values, policy), -1),
             extra_orders=interval_of(self.extra_orders(policy)),
             contacted=interval_of(sums[:, CONTACTED], 0, 1),
             contacts=interval_of((self.campaign.sessions or 0) * sums[:, CONTACTS], 0),
-            spend=interval_of(spend_of(self.campaign, sums), 0),
+            spend=interval_of(sweeps.spend_of(self.campaign, sums), 0),
             profit=interval_of(self.profit(policy)),
         )
 
-    def by_lot(self, policy: int, contacted: np.ndarray) -> "_Accounts":
-        """A policy applied to sessions drawn by lot, so as to contact this share of all."""
+    def at_random(self, policy: int, contacted: np.ndarray) -> "_Accounts":
+        """A policy applied to a random sample, so as to reach a share `contacted[draw]`."""
         nobody, everybody = self.outcomes.values[:, 0], self.outcomes.values[:, policy]
         drawn = contacted / np.maximum(everybody[:, CONTACTED], 1e-12)
         mixed = np.stack([nobody, nobody + drawn[:, None] * (everybody - nobody)], axis=1)
         return _Accounts(self.campaign, replace(self.outcomes, values=mixed))
 
     def break_even(self, first: int) -> BreakEven:
-        """From the policies at `STRENGTHS`. With one contact a session, profit is linear."""
-        profits = np.column_stack([self.profit(first + i) for i in range(len(STRENGTHS))])
+        """From the policies at `sweeps.STRENGTHS`. With one contact a session, profit is linear."""
+        profits = np.column_stack([self.profit(first + i) for i in range(len(sweeps.STRENGTHS))])
         grid = np.concatenate([[0], np.geomspace(1e-4, 1, 400)])
-        curves = PchipInterpolator(STRENGTHS, profits, axis=1)(grid)
+        curves = PchipInterpolator(sweeps.STRENGTHS, profits, axis=1)(grid)
         points = np.full(len(curves), np.inf)
         for row, curve in enumerate(curves):
             if (curve > 0).any():
@@ -148,7 +140,7 @@ class _Accounts:
 
 
 def _check(simulator: Simulator, campaign: Campaign) -> None:
-    spec, traits = simulator.model.spec, simulator.grower.population.donors.traits
+    spec, traits = simulator.model.spec, simulator.sampler.population.donors.traits
     if max([*campaign.states, campaign.target or 0]) >= spec.states:
         raise InputError(f"This run has {spec.states} states. Choose among those.")
     if len(campaign.by_state) not in (0, spec.states):
@@ -174,12 +166,12 @@ def review(
     target = int(values.argmax()) if campaign.target is None else campaign.target
     filled = {"target": target, "sessions": campaign.sessions or monthly_sessions}
     campaign = campaign.model_copy(update=filled)
-    threshold = threshold_of(simulator, campaign)
-    chosen = by_strength(simulator, campaign, threshold)
-    thresholds, others = by_threshold(simulator, campaign)
-    pages, timed = by_page(simulator, campaign, threshold)
+    threshold = sweeps.threshold_of(simulator, campaign)
+    chosen = sweeps.by_strength(simulator, campaign, threshold)
+    thresholds, others = sweeps.by_threshold(simulator, campaign)
+    pages, timed = sweeps.by_page(simulator, campaign, threshold)
     own, rest, later = (_Accounts(campaign, outcomes) for outcomes in (chosen, others, timed))
-    by_lot = rest.by_lot(1, chosen.values[:, 1, CONTACTED])
+    at_random = rest.at_random(1, chosen.values[:, 1, CONTACTED])
     curve = {t: rest.result(policy) for policy, t in enumerate(thresholds, 2)}
     timing = {page: later.result(policy) for policy, page in enumerate(pages, 1)}
     curve[threshold] = timing[campaign.from_page] = own.result(1)
@@ -189,7 +181,7 @@ def review(
     contacted = max(sums[CONTACTED], 1e-12)
     before, after = chosen.batches[:, 0, ORDERS], chosen.batches[:, 1, ORDERS]
     residuals = after / before.mean() - after.mean() / before.mean() * (before / before.mean())
-    false_alarms, hit_rate = alarms_of(simulator).rates(threshold)
+    false_alarms, hit_rate = simulator.roc.rates(threshold)
     return Review(
         campaign=campaign,
         threshold=threshold,
@@ -199,9 +191,9 @@ def review(
         real_conversion=real_conversion,
         targeted=curve[threshold],
         everybody=rest.result(1),
-        at_random=by_lot.result(1),
+        at_random=at_random.result(1),
         over_everybody=interval_of(own.profit(1) - rest.profit(1)),
-        over_random=interval_of(own.profit(1) - by_lot.profit(1)),
+        over_random=interval_of(own.profit(1) - at_random.profit(1)),
         curve=sorted(curve.items()),
         timing=sorted(timing.items()),
         break_even=own.break_even(2),

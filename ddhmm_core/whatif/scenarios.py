@@ -4,15 +4,19 @@ import hashlib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from pydantic import AwareDatetime, BaseModel
 
+from ddhmm_core.util.names import checked_name
 from ddhmm_core.util.storage import write_text
 from ddhmm_core.util.theme import Chart
 from ddhmm_core.whatif import charts, words
 from ddhmm_core.whatif.review import Review
-from ddhmm_core.workspace.run import Run, checked_name
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
 
 FOLDER = "scenarios"
 _CHARTS = (charts.threshold_chart, charts.timing_chart, charts.rivals_chart)
@@ -47,23 +51,23 @@ class ScenarioOverview:
     assumptions: tuple[str, ...]
 
 
-def _path(run: Run, name: str) -> Path:
+def _path(run: "Run", name: str) -> Path:
     digest = hashlib.sha256(name.casefold().encode(errors="replace")).hexdigest()
     return run.folder / FOLDER / f"{digest[:16]}.json"
 
 
-def save_scenario(run: Run, name: str, review: Review) -> None:
+def save_scenario(run: "Run", name: str, review: Review) -> None:
     """Save a review, in place of any of the same name."""
     scenario = Scenario(name=checked_name(name, "scenario"), saved=datetime.now(UTC), review=review)
     (run.folder / FOLDER).mkdir(exist_ok=True)
     write_text(_path(run, scenario.name), scenario.model_dump_json(indent=1))
 
 
-def delete_scenario(run: Run, name: str) -> None:
+def delete_scenario(run: "Run", name: str) -> None:
     _path(run, name).unlink(missing_ok=True)
 
 
-def read_scenarios(run: Run) -> tuple[list[Scenario], list[Path]]:
+def read_scenarios(run: "Run") -> tuple[list[Scenario], list[Path]]:
     """The saved scenarios, oldest first, and the files that are too damaged to read."""
     found, damaged = [], []
     for path in sorted((run.folder / FOLDER).glob("*.json")):
@@ -79,7 +83,7 @@ def read_scenarios(run: Run) -> tuple[list[Scenario], list[Path]]:
     return sorted(found, key=lambda scenario: scenario.saved), damaged
 
 
-def scenario_overview(run: Run) -> ScenarioOverview | None:
+def scenario_overview(run: "Run") -> ScenarioOverview | None:
     """None if no scenario is saved. Like `scenario_stories`, it simulates nothing."""
     reviews = {scenario.name: scenario.review for scenario in read_scenarios(run)[0]}
     if not reviews:
@@ -93,7 +97,7 @@ def scenario_overview(run: Run) -> ScenarioOverview | None:
     return ScenarioOverview(table, chart, baseline, words.ASSUMPTIONS)
 
 
-def scenario_stories(run: Run) -> list[ScenarioStory]:
+def scenario_stories(run: "Run") -> list[ScenarioStory]:
     return [
         ScenarioStory(
             scenario.name,

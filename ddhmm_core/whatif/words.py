@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from ddhmm_core.util.interval import Interval
-from ddhmm_core.whatif.review import Result, Review
+from ddhmm_core.whatif.review import CampaignResult, Review
 
 NOT_MEASURED = (
     "These are scenarios of the fitted model, not measured effects. How well the marketing page "
@@ -163,7 +163,7 @@ def numbers(review: Review, names: Sequence[str]) -> dict[str, object]:
     }
 
 
-def readable(results: Mapping[str, Result], heading: str) -> pd.DataFrame:
+def readable(results: Mapping[str, CampaignResult], heading: str) -> pd.DataFrame:
     """Results side by side, each with its 95% interval, as text."""
     return pd.DataFrame(
         {

@@ -1,4 +1,4 @@
-"""The comparison of a run, the same from the command line and the background worker."""
+"""A run's comparison and case study, the same from the command line and the background worker."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +9,7 @@ from ddhmm_core.compare.comparison import Comparison, check_comparable, plan, st
 from ddhmm_core.compare.measures import Result
 from ddhmm_core.compare.models.catalogue import MODELS, model_label
 from ddhmm_core.util.progress import Progress, portion, silent
+from ddhmm_core.whatif.case_study import run_case_study
 from ddhmm_core.workspace.run import Run
 
 
@@ -34,3 +35,7 @@ def compare_run(
         report(stage, marks[i])
         comparison.add(entry, portion(report, marks[i], marks[i + 1]))
     return [result for result in stored_results(run) if (result.model, result.states) in entries]
+
+
+def case_study_job(folder: Path, progress: Progress = silent) -> None:
+    run_case_study(Run(folder), progress)

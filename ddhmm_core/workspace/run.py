@@ -26,24 +26,17 @@ from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.results.profiles import StateProfile
 from ddhmm_core.scoring.live import Visit
 from ddhmm_core.util.errors import DamagedRun, InputError
+from ddhmm_core.util.names import MAX_NAME, checked_name
 from ddhmm_core.util.storage import atomic, write_text
 from ddhmm_core.workspace.records import FORMAT_VERSION, RunInfo, Summary
 
 T = TypeVar("T")
-MAX_NAME = 80
 
 UNREADABLE = (
     OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, SyntaxError,
     tokenize.TokenError,
 )  # fmt: skip
 """What reading a damaged file raises. NumPy parses an array's header as Python."""
-
-
-def checked_name(name: str, what: str) -> str:
-    name = " ".join(name.split())
-    if not 0 < len(name) <= MAX_NAME:
-        raise InputError(f"A {what} needs a name of 1 to {MAX_NAME} characters.")
-    return name
 
 
 class Run:

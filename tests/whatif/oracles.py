@@ -9,7 +9,7 @@ from ddhmm_core.features.covariates import learn_design
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.whatif.engine.proposal import make_grower
+from ddhmm_core.whatif.engine.proposal import fit_sampler
 from ddhmm_core.whatif.engine.simulator import Simulator
 from tests.support.sessions import make_sessions
 
@@ -39,7 +39,7 @@ def small_shop(variant="ddhmm", covariates="none", states=3, min_pages=1, method
 
 
 def simulator_of(model, sessions, max_pages, nodes=60_000, seed=0):
-    return Simulator(model, make_grower(model, sessions, max_pages, seed), nodes, seed)
+    return Simulator(model, fit_sampler(model, sessions, max_pages, seed), nodes, seed)
 
 
 def _moves(values, row=None):

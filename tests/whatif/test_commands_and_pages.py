@@ -39,10 +39,23 @@ def test_every_flag_reaches_the_saved_campaign(run, tmp_path):
     (row,) = command("whatif", run, tmp_path / "out.csv", *flags.split()).itertuples()
     (saved,), _ = read_scenarios(run)
     assert saved.review.campaign == Campaign(
-        trigger="threshold", threshold=0.01, states=(0, 1), pages_in_state=2, from_page=3,
-        categories=("Product",), segment=(("device", "mobile"),), cap=2, by_state=(0.5, 0.2, 0.3),
-        target=0, scenario=2, put_off=0.01, sessions=5000, margin=40, cost=0.1, discount=2,
-    )  # fmt: skip
+        trigger="threshold",
+        threshold=0.01,
+        states=(0, 1),
+        pages_in_state=2,
+        from_page=3,
+        categories=("Product",),
+        segment=(("device", "mobile"),),
+        cap=2,
+        by_state=(0.5, 0.2, 0.3),
+        target=0,
+        scenario=2,
+        put_off=0.01,
+        sessions=5000,
+        margin=40,
+        cost=0.1,
+        discount=2,
+    )
     assert row.lift == pytest.approx(row.conversion / row.baseline_conversion - 1) != 0
     assert row.target_state == "'=1+1"
 
@@ -98,7 +111,7 @@ def test_the_case_study_goes_on_when_a_model_fails(run, render, tmp_path, monkey
     assert (table["lift_lower"] > 0).all()
     assert render("whatif", run=run.folder.name).dataframe[-1].value.shape == (3, 8)
     with pytest.raises(InputError, match="no model 'oracle'"):
-        run_case_study(run.folder, models=["oracle"])
+        run_case_study(run, models=["oracle"])
 
 
 def test_a_link_sets_the_controls_and_the_best_threshold_can_be_taken(run, render):

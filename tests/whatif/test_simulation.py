@@ -7,10 +7,10 @@ from ddhmm_core.model.sample import simulate_sample
 from ddhmm_core.model.simulation import simulate_sessions
 from ddhmm_core.model.variants import VARIANT_NAMES
 from ddhmm_core.whatif.campaign import Campaign
-from ddhmm_core.whatif.case_study import Trial, blind_signal, signal_of
-from ddhmm_core.whatif.engine.proposal import make_grower
-from ddhmm_core.whatif.engine.simulator import Alarms, Simulator
-from ddhmm_core.whatif.journey import Journey, Navigator
+from ddhmm_core.whatif.case_study import DetectorComparison, blind_signal, signal_of
+from ddhmm_core.whatif.engine.proposal import fit_sampler
+from ddhmm_core.whatif.engine.simulator import RocCurve, Simulator
+from ddhmm_core.whatif.journey import Forecaster, Journey
 from ddhmm_core.whatif.review import review
 from tests.whatif.oracles import ORDER, absorbed, enumerated, simulator_of, small_shop
 
@@ -46,7 +46,7 @@ def test_conversion_and_lift_match_the_absorbing_chain(plain):
 def test_a_targeted_campaign_matches_enumeration(variant):
     model, sessions = small_shop(variant, "paper", min_pages=2 if variant == "mlsl" else 1)
     simulator = simulator_of(model, sessions, max_pages=7, nodes=100_000)
-    threshold = Alarms(simulator, simulator.signal.risk).threshold(0.6) + 1e-7
+    threshold = RocCurve(simulator, simulator.signal.risk).threshold(0.6) + 1e-7
     shared = {"trigger": "threshold", "threshold": threshold, "target": 2, "sessions": 1}
     campaigns = [Campaign(**shared, cap=3, by_state=(0.9, 0.4, 0.1), scenario=2, put_off=0.1)]
     if variant == "ddhmm":
@@ -67,7 +67,7 @@ def test_a_targeted_campaign_matches_enumeration(variant):
 
 
 def test_it_agrees_with_plainly_simulated_sessions(sampled):
-    model, population = sampled.model, sampled.grower.population
+    model, population = sampled.model, sampled.sampler.population
     sessions = simulate_sessions(model.spec, model.point, population, 30_000).sessions
     found = reviewed(sampled, Campaign(false_alarms=0.2))
     assert found.baseline.estimate == pytest.approx(sessions.purchased.mean(), abs=0.008)
@@ -108,9 +108,9 @@ def test_a_quick_fit_is_about_as_sure_of_conversion_as_counting_would_be(sampled
 
 @pytest.mark.slow
 def test_the_reported_noise_is_the_real_noise(plain):
-    model, grower = plain.model, plain.grower
+    model, sampler = plain.model, plain.sampler
     exact = absorbed(model.point, 0.4, 2) / absorbed(model.point) - 1
-    found = [reviewed(Simulator(model, grower, 8_000, seed), EVERYBODY) for seed in range(6)]
+    found = [reviewed(Simulator(model, sampler, 8_000, seed), EVERYBODY) for seed in range(6)]
     errors = [(one.targeted.lift.estimate - exact) / one.lift_noise for one in found]
     assert 0.4 < np.sqrt(np.mean(np.square(errors))) < 2
 
@@ -130,8 +130,8 @@ def test_a_detector_reads_the_simulated_views_as_the_filter_did(sampled):
 
 
 def test_a_detector_without_states_gets_half_the_lift_in_scenario_2(sampled):
-    trial = Trial(sampled)
-    own, blind = trial.row("Own", sampled.signal), trial.row("Blind", blind_signal(sampled))
+    detectors = DetectorComparison(sampled)
+    own, blind = detectors.row("Own", sampled.signal), detectors.row("Blind", blind_signal(sampled))
     assert own.has_states and not blind.has_states
     assert blind.hit_rate == pytest.approx(0.3, abs=0.02) and own.hit_rate > 0.4
     for row, least, most in ((blind, 0.4999, 0.5001), (own, 0.6, 1.0)):
@@ -144,19 +144,19 @@ def test_a_detector_without_states_gets_half_the_lift_in_scenario_2(sampled):
 
 def test_a_journeys_chance_of_a_purchase_matches_the_absorbing_chain():
     model, sessions = small_shop("mlsl")
-    navigator, point = Navigator(model, make_grower(model, sessions, 200)), model.point
+    forecaster, point = Forecaster(model, fit_sampler(model, sessions, 200)), model.point
     moves = np.diag(1 - point.theta) + point.theta[:, None] * point.jumps(np.ones(1))[:, :, 0]
     chances = point.emissions()
     buys = np.linalg.solve(np.eye(3) - chances[:, :2].sum(1)[:, None] * moves, chances[:, ORDER])
     journey = Journey().then("Home", 0).then("Never seen", 0).then("Product", 0)
-    options = navigator.next_pages(journey, 0)
+    options = forecaster.next_pages(journey, 0)
     assert options[0].purchase.estimate >= options[1].purchase.estimate
-    for prospect in (*navigator.follow(journey), *options):
-        chance, exact = prospect.purchase, np.array(prospect.states) @ moves @ buys
+    for forecast in (*forecaster.follow(journey), *options):
+        chance, exact = forecast.purchase, np.array(forecast.states) @ moves @ buys
         assert chance.estimate == pytest.approx(exact, rel=0.02)
         assert chance.lower < exact < chance.upper
     for option in options:
-        following = np.array(navigator.prospect(journey).states) @ moves @ chances
+        following = np.array(forecaster.forecast(journey).states) @ moves @ chances
         assert option.likelihood == pytest.approx(following[int(option.page == "Product")])
 
 
@@ -165,7 +165,7 @@ def test_a_real_session_gets_the_scores_risk_and_states(sampled):
     position = np.flatnonzero(sessions.purchased & (sessions.lengths > 3))[0]
     journey = Journey.of_session(sessions, position)
     assert len(journey.views) == sessions.lengths[position] - 1
-    prospects = Navigator(sampled.model, sampled.grower).follow(journey.cut(3))
+    forecasts = Forecaster(sampled.model, sampled.sampler).follow(journey.cut(3))
     known = sampled.model.filter(sessions.take(np.array([position])))
-    assert [prospect.exit_risk for prospect in prospects] == pytest.approx(known.exit_risk[:3])
-    np.testing.assert_allclose([prospect.states for prospect in prospects], known.states[:3])
+    assert [forecast.exit_risk for forecast in forecasts] == pytest.approx(known.exit_risk[:3])
+    np.testing.assert_allclose([forecast.states for forecast in forecasts], known.states[:3])

@@ -1,6 +1,7 @@
-"""The Journey page: put a visit together page by page, and watch its prospects move."""
+"""The Journey page: put a visit together page by page, and see how its forecast changes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,9 @@ from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.journey import (
     MAX_VIEWS,
+    Forecast,
+    Forecaster,
     Journey,
-    Navigator,
-    Prospect,
     journey_chart,
     likeliest,
     next_page_chart,
@@ -97,10 +98,10 @@ def _visitor(run: Run, edition: int, journey: Journey, usual: float) -> tuple[Jo
         grid = st.grid(4, min_column_width=170)
         for name, levels in design.traits.items():
             level = dict(journey.traits).get(name)
+            index = levels.index(level) if level in levels else None
             traits[name] = grid.selectbox(
-                md(name), levels, levels.index(level) if level in levels else None,
-                key=f"trait-{key}-{name}", placeholder="Average",
-            )  # fmt: skip
+                md(name), levels, index, key=f"trait-{key}-{name}", placeholder="Average"
+            )
         journey = replace(journey, traits=tuple((n, v) for n, v in traits.items() if v is not None))
         if journey.start is None:
             return journey, 0.0
@@ -109,38 +110,33 @@ def _visitor(run: Run, edition: int, journey: Journey, usual: float) -> tuple[Jo
         day = grid.selectbox("Day", ("Weekday", "Weekend"), int(weekend), key=f"day-{key}")
         if (day == "Weekend") != weekend:
             journey = replace(journey, start=_noon(run, _WEEKDAY if weekend else _WEEKEND))
+        help = "Applies to the pages that you add. By default, the usual time on that page."
         seconds = grid.number_input(
-            "Seconds before each click", 0, 1800, None, 5, placeholder="As usual",
-            help="Applies to the pages that you add. By default, the usual time on that page.",
-        )  # fmt: skip
+            "Seconds before each click", 0, 1800, None, 5, placeholder="As usual", help=help
+        )
     return journey, usual if seconds is None else float(seconds)
 
 
-def _builder(run: Run, navigator: Navigator, journey: Journey, seconds: float) -> None:
+def _builder(run: Run, forecaster: Forecaster, journey: Journey, seconds: float) -> None:
     count = len(journey.views)
     st.subheader("Add the next page" if count else "Choose the first page", anchor=False)
     with st.container(horizontal=True):
-        for number, page in enumerate(navigator.pages):
-            st.button(
-                md(page), f"page-{number}", on_click=_keep, args=[run, journey.then(page, seconds)],
-                disabled=count >= MAX_VIEWS,
-            )  # fmt: skip
+        for number, page in enumerate(forecaster.pages):
+            add = partial(_keep, run, journey.then(page, seconds))
+            st.button(md(page), f"page-{number}", on_click=add, disabled=count >= MAX_VIEWS)
     with st.container(horizontal=True, vertical_alignment="center"):
         trail = " › ".join(md(view.page) for view in journey.views)
         if count and (source := st.query_params.get("session")):
             trail = f"From session {md(source)}: {trail}"
         st.caption(trail or "Click a page to begin, or start from a real session.", width="stretch")
-        for label, icon, action, args in (
-            ("Undo", "undo", _keep, [run, journey.cut(count - 1)]),
-            ("Start over", "restart_alt", _start_over, [run, journey]),
-        ):
-            st.button(
-                label, type="tertiary", icon=f":material/{icon}:", on_click=action, args=args,
-                disabled=not count,
-            )  # fmt: skip
+        button = partial(st.button, type="tertiary", disabled=not count)
+        button("Undo", icon=":material/undo:", on_click=_keep, args=[run, journey.cut(count - 1)])
+        button(
+            "Start over", icon=":material/restart_alt:", on_click=_start_over, args=[run, journey]
+        )
 
 
-def _standing(now: Prospect, names: list[str]) -> None:
+def _standing(now: Forecast, names: list[str]) -> None:
     state, chance = likeliest(now), now.purchase
     interval = f"95% interval {words.percent(chance.lower)} to {words.percent(chance.upper)}"
     show_metrics(
@@ -154,21 +150,21 @@ def _standing(now: Prospect, names: list[str]) -> None:
 
 def render(run: Run) -> None:
     with st.container(), simulating(run) as whatif:
-        navigator, names = whatif.navigator, run.state_names
+        forecaster, names = whatif.forecaster, run.state_names
     _current(run, whatif.donors.times is not None)
     builder, folded = st.container(border=True), st.grid(2, min_column_width=380)
     with folded.container():
         _real_session(run)
     edition, journey = _current(run, whatif.donors.times is not None)
-    usual = navigator.usual_seconds(journey.views[-1].page) if journey.views else 0.0
+    usual = forecaster.usual_seconds(journey.views[-1].page) if journey.views else 0.0
     with folded.container():
         journey, seconds = _visitor(run, edition, journey, usual)
     _keep(run, journey)
     with builder:
-        _builder(run, navigator, journey, seconds)
+        _builder(run, forecaster, journey, seconds)
     with st.container(), simulating(run):
-        prospects, options = navigator.follow(journey), navigator.next_pages(journey, seconds)
-    if prospects:
-        _standing(prospects[-1], names)
-        show_chart(journey_chart(prospects, names))
-    show_chart(next_page_chart(options, prospects[-1] if prospects else None, names))
+        forecasts, options = forecaster.follow(journey), forecaster.next_pages(journey, seconds)
+    if forecasts:
+        _standing(forecasts[-1], names)
+        show_chart(journey_chart(forecasts, names))
+    show_chart(next_page_chart(options, forecasts[-1] if forecasts else None, names))

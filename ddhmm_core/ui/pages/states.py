@@ -23,9 +23,10 @@ from ddhmm_core.ui.components.parts import download_csv, show_chart, state_chip
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.navigation import link
+from ddhmm_core.util.names import MAX_NAME
 from ddhmm_core.util.theme import RISK, Chart, state_colour
 from ddhmm_core.util.wording import percent
-from ddhmm_core.workspace.run import MAX_NAME, Run
+from ddhmm_core.workspace.run import Run
 
 _PAGES_ON_A_CARD = 4
 _COEFFICIENTS = (

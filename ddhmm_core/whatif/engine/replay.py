@@ -14,7 +14,7 @@ from ddhmm_core.features.history import UNKNOWN_PAGE
 from ddhmm_core.model.fast.lanes import LANES, add_to, load, maximum, splat, store, where_equal
 from ddhmm_core.model.online.step import Tables, tilt
 from ddhmm_core.util.compiled import routine
-from ddhmm_core.whatif.engine.tree import Guide, Tree
+from ddhmm_core.whatif.engine.tree import Proposal, Tree
 
 ORDERS, CONTACTED_ORDERS, CONTACTED, CONTACTS = range(4)
 """What a replay sums: orders, those after a contact, sessions with a contact, and contacts."""
@@ -26,11 +26,11 @@ class Policy(NamedTuple):
 
     threshold: float = np.inf
     strength: float = 0.0
-    """Multiplies `Treatment.effect`."""
+    """Multiplies `Intervention.effect`."""
     from_page: int = 1
 
 
-class Treatment(NamedTuple):
+class Intervention(NamedTuple):
     """What the lanes of a replay share."""
 
     effect: np.ndarray
@@ -41,60 +41,66 @@ class Treatment(NamedTuple):
 
 
 class Signal(NamedTuple):
-    """What a detector says at each node."""
+    """A detector's output, as arrays [node]."""
 
     risk: np.ndarray
     """A lane contacts the visitor if this is at least its threshold."""
     tailored: np.ndarray
-    """The row of `Treatment.effect`."""
+    """The row of `Intervention.effect`."""
 
 
-class Chances:
-    """What a tree's nodes mean under any parameter values.
+def node_emissions(tables: Tables, tree: Tree) -> np.ndarray:
+    """[state, symbol, node]: P(next symbol | state, the node's history).
 
-    Orders carry a control variate: at each node, what the guide expects of all possible next
-    pages, less what it expects of those that were drawn. Its mean is 0, and it cancels most of
-    the luck of the draw.
+    This is the softmax of the model's `emit`, for all nodes at once and in single precision. The
+    copy is kept for its speed, which `benchmarks/whatif.py` measures.
+    """
+    k, m, a = tables.state_effects.shape
+    b, rows, single = a + tables.shared_effects.shape[1], tree.rows.T, np.float32
+    logits = (tables.state_effects.reshape(k * m, a).astype(single) @ rows[:a]).reshape(k, m, -1)
+    logits += tables.shared_effects.astype(single) @ rows[a:b]
+    logits[:, -1] += tables.exit_effects.astype(single) @ rows[b:][: len(tables.exit_effects)]
+    logits[:, -1, tree.depth < tables.min_pages] = -np.inf
+    logits -= logits.max(axis=1, keepdims=True)
+    emissions = np.exp(np.maximum(logits, -60, out=logits), out=logits)
+    emissions *= 1 / emissions.sum(axis=1, keepdims=True)
+    return emissions
+
+
+class NodeWeights:
+    """The importance weights and expected orders of a tree's nodes, under any parameter values.
+
+    Orders carry a control variate: the proposal's chance of a purchase, averaged over all next
+    pages, less its estimate from the pages drawn. That has mean 0 and cancels most of the variance.
     """
 
-    def __init__(self, tree: Tree, guide: Guide) -> None:
+    def __init__(self, tree: Tree, proposal: Proposal) -> None:
         self.tree, self.parents = tree, parents_of(tree.depth)
-        self._promises = guide.chances(tree.rows)
+        self._expected = proposal.chances(tree.rows)
         self._drawn = tree.page * len(tree.page) + self.parents
-        promised = self._promises.reshape(len(guide.odds), -1).take(self._drawn, axis=1)
-        self._promised = promised * (tree.depth > 0)
-        self._promises[:, :, tree.last] = 0
+        promised = self._expected.reshape(len(proposal.odds), -1).take(self._drawn, axis=1)
+        self._expected_if_drawn = promised * (tree.depth > 0)
+        self._expected[:, :, tree.last] = 0
 
     def under(self, tables: Tables) -> np.ndarray:
-        """[node, 2, state]: the chance of the node's page over its `rate`, and its orders."""
-        k, m, a = tables.state_effects.shape
-        b = a + tables.shared_effects.shape[1]
-        tree, parents, single = self.tree, self.parents, np.float32
-        rows, nodes = tree.rows.T, len(parents)
-        logits = tables.state_effects.reshape(k * m, a).astype(single) @ rows[:a]
-        logits = logits.reshape(k, m, nodes)
-        logits += tables.shared_effects.astype(single) @ rows[a:b]
-        logits[:, -1] += tables.exit_effects.astype(single) @ rows[b:][: len(tables.exit_effects)]
-        logits[:, -1, tree.depth < tables.min_pages] = -np.inf
-        logits -= logits.max(axis=1, keepdims=True)
-        emissions = np.exp(np.maximum(logits, -60, out=logits), out=logits)
-        emissions *= 1 / emissions.sum(axis=1, keepdims=True)
-
+        """[node, 2, state]: P(the node's page | state) / `rate`, then the expected orders."""
+        tree, parents, emissions = self.tree, self.parents, node_emissions(tables, self.tree)
+        k, _, nodes = emissions.shape
         page = emissions.reshape(k, -1).take(self._drawn, axis=1)
         unknown = tree.page == UNKNOWN_PAGE
         page[:, unknown] = 1 - emissions[:, :, parents[unknown]][:, [tables.order, -1]].sum(axis=1)
         page /= tree.rate
         orders = emissions[:, tables.order].copy()
         emissions[:, tables.order] = 0
-        orders += np.einsum("son,son->sn", emissions[:, :-1], self._promises)
-        orders -= [np.bincount(parents, own, nodes) for own in page * self._promised]
-        chances = np.empty((nodes, 2, k), single)
+        orders += np.einsum("son,son->sn", emissions[:, :-1], self._expected)
+        orders -= [np.bincount(parents, own, nodes) for own in page * self._expected_if_drawn]
+        chances = np.empty((nodes, 2, k), np.float32)
         chances[:, 0], chances[:, 1] = page.T, orders.T
         return chances
 
 
 def parents_of(depth: np.ndarray) -> np.ndarray:
-    """Each node's parent: the last node before it that is one view shorter. A root's is itself."""
+    """[node]: each node's parent, from `depth[node]` in depth-first order. A root is its own."""
     nodes = np.arange(len(depth))
     keys = depth.astype(np.int64) * len(depth) + nodes
     ordered = np.sort(keys)
@@ -102,13 +108,37 @@ def parents_of(depth: np.ndarray) -> np.ndarray:
     return np.where(depth > 0, found, nodes)
 
 
+class _Nodes(NamedTuple):
+    depths: np.ndarray
+    rows: np.ndarray
+    """[node, column]: the covariates of jumps."""
+    chances: np.ndarray
+    signal: Signal
+    moves: np.ndarray
+    """A copy of `Tables.moves`, which is updated for each node's covariates."""
+
+
+class _Lanes(NamedTuple):
+    """Policies [3], forward variables [depth, state, age], contacts [depth] and sums [4], each
+    with a last axis of lanes."""
+
+    policies: np.ndarray
+    beliefs: np.ndarray
+    counts: np.ndarray
+    sums: np.ndarray
+
+
 @routine
-def _replay(
-    tables: Tables, moves: np.ndarray, group: int, depths: np.ndarray, rows: np.ndarray,
-    chances: np.ndarray, signal: Signal, treatment: Treatment, policies: np.ndarray,
-    beliefs: np.ndarray, counts: np.ndarray, sums: np.ndarray,
-) -> None:  # fmt: skip
-    """`beliefs[depth, state, age]` holds the sessions that reach the node's next symbol."""
+def _forward(
+    tables: Tables, group: int, nodes: _Nodes, intervention: Intervention, lanes: _Lanes
+) -> None:
+    """The forward algorithm over a tree, with a policy in each SIMD lane.
+
+    It repeats the model's forward step, to add the contacts and to serve eight policies at once.
+    `benchmarks/whatif.py` measures the gain in speed.
+    """
+    depths, rows, chances, signal, moves = nodes
+    policies, beliefs, counts, sums = lanes
     k, ages, room = moves.shape[1], moves.shape[3], moves.shape[3] + 1
     threshold, strength, from_page = load(policies, 0), load(policies, 1), load(policies, 2)
     zero = splat(0.0)
@@ -126,16 +156,16 @@ def _replay(
         before, risk = load(counts, depth - 1), signal.risk[node]
         fires = where_equal(maximum(threshold, risk), risk, 1.0, 0.0)
         fires = where_equal(maximum(from_page, depth), depth, fires, 0.0)
-        fires = where_equal(before, treatment.cap, 0.0, fires)
+        fires = where_equal(before, intervention.cap, 0.0, fires)
         store(counts, depth, before + fires)
-        stays = 1.0 - fires * treatment.put_off
+        stays = 1.0 - fires * intervention.put_off
 
         for s in range(k):
             store(beliefs, here + s * room, zero)
         present = going_on = orders = zero
         for s in range(k):
             source, own = here + (s - k) * room, here + s * room
-            effect = fires * strength * treatment.effect[signal.tailored[node], s]
+            effect = fires * strength * intervention.effect[signal.tailored[node], s]
             kept = chances[node, 0, s] * stays * (1.0 - effect)
             # One pass over the ages serves staying and the jumps to two other states.
             one = s + 1 if s + 1 < k else 0
@@ -161,7 +191,7 @@ def _replay(
             present += mass
             going_on += mass * stays * effect
             orders += staying * chances[node, 1, s]
-        add_to(beliefs, here + treatment.target * room, going_on)
+        add_to(beliefs, here + intervention.target * room, going_on)
         for s in range(k):
             orders += load(beliefs, here + s * room) * chances[node, 1, s]
 
@@ -172,22 +202,29 @@ def _replay(
 
 
 def replay(
-    tables: Tables, tree: Tree, chances: np.ndarray, signal: Signal, treatment: Treatment,
+    tables: Tables,
+    tree: Tree,
+    chances: np.ndarray,
+    signal: Signal,
+    intervention: Intervention,
     policies: Sequence[Policy],
-) -> np.ndarray:  # fmt: skip
-    """[policy, 4]: `ORDERS`, `CONTACTED_ORDERS`, `CONTACTED` and `CONTACTS`, summed over roots."""
+) -> np.ndarray:
+    """[policy, 4]: `ORDERS`, `CONTACTED_ORDERS`, `CONTACTED` and `CONTACTS`, summed over roots.
+
+    `chances[node, 2, state]` comes from `NodeWeights.under`.
+    """
     groups, k, _, ages = tables.moves.shape
     lanes = np.array([*policies, *[Policy()] * (-len(policies) % LANES)]).reshape(-1, LANES, 3)
     depths = int(tree.depth.max()) + 1
     beliefs, counts = _scratch(depths * k * (ages + 1) * LANES), np.empty((depths, LANES))
     rows = np.ascontiguousarray(tree.rows[:, : tables.jump_effects.shape[2]])
-    moves, sums = tables.moves.copy(), np.zeros((len(lanes), 4, LANES))
+    nodes = _Nodes(tree.depth, rows, chances, signal, tables.moves.copy())
+    sums = np.zeros((len(lanes), 4, LANES))
     for eight, total in zip(lanes, sums, strict=True):
         for group in range(groups):
-            _replay(
-                tables, moves, group, tree.depth, rows, chances, signal, treatment, eight.T.copy(),
-                beliefs, counts, total,
-            )  # fmt: skip
+            _forward(
+                tables, group, nodes, intervention, _Lanes(eight.T.copy(), beliefs, counts, total)
+            )
     return sums.transpose(0, 2, 1).reshape(-1, 4)[: len(policies)]
 
 

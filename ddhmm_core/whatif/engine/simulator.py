@@ -1,4 +1,4 @@
-"""Simulated visitors, grown once for a run, and what campaigns do to them."""
+"""Simulated visitors, sampled once for a run, and what campaigns do to them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,13 +16,13 @@ from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.parallel import on_all_cores
 from ddhmm_core.whatif.engine.replay import (
     ORDERS,
-    Chances,
+    Intervention,
+    NodeWeights,
     Policy,
     Signal,
-    Treatment,
     replay,
 )
-from ddhmm_core.whatif.engine.tree import Grower, Tree
+from ddhmm_core.whatif.engine.tree import Tree, TreeSampler
 
 BATCHES = 60
 DRAWS = 120
@@ -41,7 +41,7 @@ class Batch:
     tree: Tree
     parents: np.ndarray
     versions: list[tuple[Tables, np.ndarray]]
-    """Parameter values and what the nodes mean under them: the point estimate, then the draws."""
+    """Parameter values with their `NodeWeights.under`: the point estimate, then the draws."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +49,19 @@ class Outcomes:
     """What `replay` sums, per session. The last two axes are [policy, quantity]."""
 
     values: np.ndarray
-    """The estimate, then a row for each parameter draw, with simulation noise added."""
+    """[1 + draw, ...]: the estimate, then each parameter draw with simulation noise added."""
     batches: np.ndarray
-    """The point estimate's value in each batch."""
+    """[batch, ...]: the value at the point estimate."""
 
 
 def interval_of(rows: np.ndarray, least: float = -np.inf, most: float = np.inf) -> Interval:
-    """From an estimate followed by draws."""
+    """A 95% interval from `rows[1 + draw]`, whose first entry is the estimate."""
     rows = np.clip(rows, least, most)
     lower, upper = np.quantile(rows[1:], [0.025, 0.975], method="weibull")
     return Interval(estimate=rows[0], lower=min(lower, rows[0]), upper=max(upper, rows[0]))
 
 
-def variations(model: FittedModel, count: int) -> tuple[list[Tables], float]:
+def parameter_draws(model: FittedModel, count: int) -> tuple[list[Tables], float]:
     """Parameter draws, and the factor for a result's change from its value at the point estimate.
 
     Draws from a normal approximation make rare pages far too common, which piles up over a visit.
@@ -88,27 +88,27 @@ class Simulator:
     Threads may share one.
     """
 
-    def __init__(self, model: FittedModel, grower: Grower, nodes: int, seed: int = 0) -> None:
-        self.model, self.grower, self.seed = model, grower, seed
-        design, (draws, self._gain) = model.spec.design, variations(model, DRAWS)
-        pilot = grower.population.visitors(_PILOT_VISITORS, np.random.default_rng(seed))
-        per_visitor = len(grower.grow(design.context(pilot), seed).depth) / len(pilot)
+    def __init__(self, model: FittedModel, sampler: TreeSampler, nodes: int, seed: int = 0) -> None:
+        self.model, self.sampler, self.seed = model, sampler, seed
+        design, (draws, self._scale) = model.spec.design, parameter_draws(model, DRAWS)
+        pilot = sampler.population.visitors(_PILOT_VISITORS, np.random.default_rng(seed))
+        per_visitor = len(sampler.sample(design.context(pilot), seed).depth) / len(pilot)
         count = max(round(nodes / _cost(model.spec) / BATCHES / per_visitor), 20)
 
-        def grow(number: int) -> Batch:
+        def sample(number: int) -> Batch:
             own_seed = (seed + 1) * BATCHES + number
-            visitors = grower.population.visitors(count, np.random.default_rng(own_seed))
-            tree = grower.grow(design.context(visitors), own_seed)
-            own = (grower.tables, *draws[number::BATCHES])
-            chances = Chances(tree, grower.guide)
-            versions = [(tables, chances.under(tables)) for tables in own]
+            visitors = sampler.population.visitors(count, np.random.default_rng(own_seed))
+            tree = sampler.sample(design.context(visitors), own_seed)
+            own = (sampler.tables, *draws[number::BATCHES])
+            weights = NodeWeights(tree, sampler.proposal)
+            versions = [(tables, weights.under(tables)) for tables in own]
             kept = tree.rows[:, : model.spec.shape.jump_columns].copy()
-            return Batch(visitors, tree._replace(rows=kept), chances.parents, versions)
+            return Batch(visitors, tree._replace(rows=kept), weights.parents, versions)
 
         with threadpool_limits(1):
-            self.batches = on_all_cores(grow, range(BATCHES))
-        self.remembered = lru_cache(maxsize=64)(lambda function, *key: function(self, *key))
-        """`remembered(function, *key)` keeps `function(self, *key)` for as long as the trees."""
+            self.batches = on_all_cores(sample, range(BATCHES))
+        self.cached = lru_cache(maxsize=64)(lambda function, *key: function(self, *key))
+        """`cached(function, *key)` keeps `function(self, *key)` for as long as the trees."""
 
     def column(self, name: str) -> np.ndarray:
         """A field of `Tree`, over all batches."""
@@ -119,7 +119,7 @@ class Simulator:
 
     @cached_property
     def views(self) -> np.ndarray:
-        """Views a session that each node stands for without a campaign. 0 for a root."""
+        """[node]: the views per session that a node stands for without a campaign. A root has 0."""
         sessions = sum(len(batch.visitors) for batch in self.batches)
         return self.column("weight") * (self.column("depth") > 0) / sessions
 
@@ -128,13 +128,21 @@ class Simulator:
         """The model's own filter as the detector."""
         return Signal(self.column("risk"), self.column("states").argmax(axis=1))
 
+    @cached_property
+    def roc(self) -> "RocCurve":
+        return RocCurve(self, self.signal.risk)
+
     def _replay(
-        self, signal: Signal, treatment: Treatment, policies: Sequence[Policy], versions: int | None
+        self,
+        signal: Signal,
+        intervention: Intervention,
+        policies: Sequence[Policy],
+        versions: int | None,
     ) -> list[np.ndarray]:
         def run(task: tuple[Batch, np.ndarray, np.ndarray]) -> np.ndarray:
             batch, own = task[0], Signal(*task[1:])
             sums = [
-                replay(tables, batch.tree, chances, own, treatment, policies)
+                replay(tables, batch.tree, chances, own, intervention, policies)
                 for tables, chances in batch.versions[:versions]
             ]
             return np.array(sums) / len(batch.visitors)
@@ -142,18 +150,20 @@ class Simulator:
         return on_all_cores(run, zip(self.batches, *map(self.split, signal), strict=True))
 
     def expect(
-        self, signal: Signal, treatment: Treatment, policies: Sequence[Policy]
+        self, signal: Signal, intervention: Intervention, policies: Sequence[Policy]
     ) -> np.ndarray:
         """[policy, quantity] at the point estimate alone, which is quicker than `outcomes`."""
-        return np.mean([sums[0] for sums in self._replay(signal, treatment, policies, 1)], axis=0)
+        return np.mean(
+            [sums[0] for sums in self._replay(signal, intervention, policies, 1)], axis=0
+        )
 
     def outcomes(
-        self, signal: Signal, treatment: Treatment, policies: Sequence[Policy]
+        self, signal: Signal, intervention: Intervention, policies: Sequence[Policy]
     ) -> Outcomes:
-        """A draw is replayed on one batch, and differs from the whole as it does from that."""
-        sums = self._replay(signal, treatment, policies, None)
+        """Each draw's change from the point estimate on one batch, plus bootstrapped noise."""
+        sums = self._replay(signal, intervention, policies, None)
         batches = np.array([own[0] for own in sums])
-        changes = self._gain * np.concatenate([own[1:] - own[0] for own in sums])
+        changes = self._scale * np.concatenate([own[1:] - own[0] for own in sums])
         point, quick = batches.mean(axis=0), self.model.method == "quick"
         resamples = np.random.default_rng(self.seed).integers(BATCHES, size=(len(changes), BATCHES))
         draws = changes + np.array([batches[chosen].mean(axis=0) for chosen in resamples])
@@ -164,13 +174,13 @@ class Simulator:
     def target_conversions(self) -> np.ndarray:
         """For each state, the conversion if every visitor were put in it after the first view."""
         k = self.model.spec.states
-        treatments = (Treatment(np.ones((k, k)), state, 0.0, 1) for state in range(k))
+        interventions = (Intervention(np.ones((k, k)), state, 0.0, 1) for state in range(k))
         moving = [Policy(EVERYBODY, 1.0)]
-        return np.array([self.expect(self.signal, t, moving)[0, ORDERS] for t in treatments])
+        return np.array([self.expect(self.signal, t, moving)[0, ORDERS] for t in interventions])
 
 
-class Alarms:
-    """How a detector's threshold sets its false alarms and hits on the simulated views."""
+class RocCurve:
+    """False-alarm and hit rates by threshold, for a detector's `risk[node]`."""
 
     def __init__(self, simulator: Simulator, risk: np.ndarray) -> None:
         order = np.argsort(-risk)
@@ -180,7 +190,7 @@ class Alarms:
         self._rates /= np.maximum(self._rates[:, -1:], 1e-300)
 
     def rates(self, threshold: float) -> tuple[float, float]:
-        """The shares flagged, of the views that a visitor stays after, and leaves after."""
+        """The false-alarm rate and the hit rate."""
         false_alarms, hits = self._rates[:, np.searchsorted(-self._falling, -threshold, "right")]
         return float(false_alarms), float(hits)
 

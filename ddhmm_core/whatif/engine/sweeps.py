@@ -1,4 +1,4 @@
-"""The replays behind a review. Each is remembered by the settings that it depends on."""
+"""Replays over ranges of a setting. Each is cached by the settings that it depends on."""
 
 from heapq import heappop, heappush
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from ddhmm_core.model.fast.lanes import LANES
 from ddhmm_core.whatif.campaign import Campaign
-from ddhmm_core.whatif.engine.replay import CONTACTED_ORDERS, CONTACTS, Policy, Signal, Treatment
-from ddhmm_core.whatif.engine.simulator import EVERYBODY, Alarms, Outcomes, Simulator
+from ddhmm_core.whatif.engine.replay import CONTACTED_ORDERS, CONTACTS, Intervention, Policy, Signal
+from ddhmm_core.whatif.engine.simulator import EVERYBODY, Outcomes, Simulator
 
 # With the policies that go with them, these fill whole vectors of lanes.
 STRENGTHS = (0.0, 0.02, 0.08, 0.2, 0.5, 1.0)
@@ -42,22 +42,22 @@ def _signal(simulator: Simulator, audience: Campaign) -> Signal:
     return Signal(np.where(allowed, risk, EVERYBODY), state)
 
 
-def _treatment(simulator: Simulator, campaign: Campaign) -> Treatment:
+def _intervention(simulator: Simulator, campaign: Campaign) -> Intervention:
     effect = campaign.effect(simulator.model.spec.states)
-    return Treatment(effect, campaign.target or 0, campaign.put_off, campaign.cap)
+    return Intervention(effect, campaign.target or 0, campaign.put_off, campaign.cap)
 
 
 def _replayed(simulator: Simulator, campaign: Campaign, *policies: Policy) -> Outcomes:
-    signal, treatment = _signal(simulator, campaign), _treatment(simulator, campaign)
-    return simulator.outcomes(signal, treatment, [Policy(), *policies])
+    signal, intervention = _signal(simulator, campaign), _intervention(simulator, campaign)
+    return simulator.outcomes(signal, intervention, [Policy(), *policies])
 
 
-def _beside_nobody(simulator: Simulator, campaign: Campaign, policies: list[Policy]) -> Outcomes:
-    return simulator.remembered(_replayed, _only(campaign, *_AUDIENCE, *_EFFECT), *policies)
+def _with_control(simulator: Simulator, campaign: Campaign, policies: list[Policy]) -> Outcomes:
+    return simulator.cached(_replayed, _only(campaign, *_AUDIENCE, *_EFFECT), *policies)
 
 
 def _thresholds(simulator: Simulator, audience: Campaign) -> list[float]:
-    """Whole percentages, found by halving the gap in which most can change."""
+    """A grid of whole percentages, bisected most finely where most early views lie."""
     risk, depth = _signal(simulator, audience).risk, simulator.column("depth")
     open_to = (risk >= 0) & (depth >= audience.from_page)
     early = simulator.views[open_to] / (depth[open_to] - audience.from_page + 1)
@@ -76,16 +76,16 @@ def _thresholds(simulator: Simulator, audience: Campaign) -> list[float]:
 
 def by_threshold(simulator: Simulator, campaign: Campaign) -> tuple[list[float], Outcomes]:
     """Nobody, everybody, then the campaign at each of the thresholds."""
-    thresholds = simulator.remembered(_thresholds, _only(campaign, *_AUDIENCE, "from_page"))
+    thresholds = simulator.cached(_thresholds, _only(campaign, *_AUDIENCE, "from_page"))
     policies = [Policy(t, campaign.strength, campaign.from_page) for t in thresholds]
     everybody = Policy(EVERYBODY, campaign.strength)
-    return thresholds, _beside_nobody(simulator, campaign, [everybody, *policies])
+    return thresholds, _with_control(simulator, campaign, [everybody, *policies])
 
 
 def by_strength(simulator: Simulator, campaign: Campaign, threshold: float) -> Outcomes:
     """Nobody, the campaign, then the campaign at each of `STRENGTHS`."""
     policies = [Policy(threshold, s, campaign.from_page) for s in (campaign.strength, *STRENGTHS)]
-    return _beside_nobody(simulator, campaign, policies)
+    return _with_control(simulator, campaign, policies)
 
 
 def by_page(
@@ -93,40 +93,34 @@ def by_page(
 ) -> tuple[tuple[int, ...], Outcomes]:
     """Nobody, then the campaign from each of the pages on."""
     policies = [Policy(threshold, campaign.strength, page) for page in _PAGES]
-    return _PAGES, _beside_nobody(simulator, campaign, policies)
+    return _PAGES, _with_control(simulator, campaign, policies)
 
 
 def spend_of(campaign: Campaign, sums: np.ndarray) -> np.ndarray:
-    """A month's contacts and discounts."""
+    """The monthly cost of contacts and discounts, from a replay's `sums[..., quantity]`."""
     each = campaign.cost * sums[..., CONTACTS] + campaign.discount * sums[..., CONTACTED_ORDERS]
     return (campaign.sessions or 0) * each
 
 
 def _within_budget(simulator: Simulator, campaign: Campaign) -> float:
     """Lower the threshold for as long as the expected spend keeps within the budget."""
-    signal, treatment = _signal(simulator, campaign), _treatment(simulator, campaign)
+    signal, intervention = _signal(simulator, campaign), _intervention(simulator, campaign)
     too_low, enough = -1, _BUDGET_STEPS
     while enough - too_low > 1:
         steps = np.unique(np.linspace(too_low + 1, enough - 1, LANES + 2)[1:-1].round().astype(int))
         policies = [Policy(s / _BUDGET_STEPS, campaign.strength, campaign.from_page) for s in steps]
-        over = spend_of(campaign, simulator.expect(signal, treatment, policies)) > campaign.budget
+        over = (
+            spend_of(campaign, simulator.expect(signal, intervention, policies)) > campaign.budget
+        )
         too_low = steps[over].max(initial=too_low)
         enough = steps[steps > too_low].min(initial=enough)
     return float(enough / _BUDGET_STEPS)
 
 
-def _alarms(simulator: Simulator) -> Alarms:
-    return Alarms(simulator, simulator.signal.risk)
-
-
-def alarms_of(simulator: Simulator) -> Alarms:
-    return simulator.remembered(_alarms)
-
-
 def threshold_of(simulator: Simulator, campaign: Campaign) -> float:
     """The exit risk at which a campaign fires. No real session is used to find it."""
     if campaign.trigger == "false_alarms":
-        return min(alarms_of(simulator).threshold(campaign.false_alarms), 1.0)
+        return min(simulator.roc.threshold(campaign.false_alarms), 1.0)
     if campaign.trigger == "budget":
-        return simulator.remembered(_within_budget, campaign)
+        return simulator.cached(_within_budget, campaign)
     return campaign.threshold

@@ -1,9 +1,8 @@
-"""A weighted tree of simulated histories, on which any campaign can be replayed.
+"""Importance sampling of a tree of page histories, on which any campaign can be replayed.
 
-A node is a page view, and the path to it is all that a shop could observe. Hidden states are never
-drawn, and nor are Exit and Order: `replay` sums over them. Pages are drawn more often where they
-promise a purchase, or where a visitor moved into another state would go, and each node records by
-how much, so that weighted sums are unbiased.
+A node is a page view, and the path to it is all that a shop could observe. Hidden states, Exit and
+Order are never drawn: `replay` sums over them (Rao-Blackwellisation). Pages are oversampled where
+a purchase is likely, with splitting and Russian roulette, and the weights correct for that.
 """
 
 from dataclasses import dataclass
@@ -18,34 +17,34 @@ from ddhmm_core.model.population import Population
 from ddhmm_core.util.compiled import routine
 
 _GOLDEN = (5**0.5 - 1) / 2
-_WINDOW = 2.5
-"""A history splits, or risks being dropped, once the effort it deserves is off by this factor."""
+_WEIGHT_WINDOW = 2.5
+"""A history is split, or faces roulette, once its importance is off by this factor."""
 
 
-class Guide(NamedTuple):
-    """A rough chance of an eventual purchase, after a page that has yet to be drawn.
+class Proposal(NamedTuple):
+    """The importance-sampling proposal, which is also the control variate of `NodeWeights`.
 
-    Its odds are `odds[state, page] * exp(slopes[page] @ row)`. A poor guide makes results
-    noisier, but never biased.
+    It approximates the odds of an eventual purchase after a page by
+    `odds[state, page] * exp(slopes[page] @ row)`. A poor fit adds variance, but no bias.
     """
 
     odds: np.ndarray
     slopes: np.ndarray
     floor: float
-    """Added to the chance where it directs the effort, so that no page is neglected."""
-    moved: float
-    """Effort also follows this share of visitors, added to each state after the first view, and
-    fewer after later views: so the tree covers wherever a campaign may send them."""
+    """Added to the chance of a purchase when sampling, so that every page can be drawn."""
+    defensive: float
+    """The weight of a defensive mixture: mass added to each state after the first view, and less
+    after later ones, so that the tree covers wherever a campaign may move visitors."""
 
     def chances(self, rows: np.ndarray) -> np.ndarray:
-        """[state, category, node]."""
+        """[state, page, node]: the chance of a purchase, from `rows[node, column]`."""
         slopes = self.slopes.astype(np.float32) @ rows[:, : self.slopes.shape[1]].T
         odds = self.odds.astype(np.float32)[..., None] * np.exp(slopes.clip(-20, 20))
         return odds / (1 + odds)
 
 
-class Stem(NamedTuple):
-    """Views with which every history starts."""
+class Prefix(NamedTuple):
+    """The views with which every history starts: [view], [view] and [view, column]."""
 
     pages: np.ndarray
     seconds: np.ndarray
@@ -53,7 +52,7 @@ class Stem(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """A row a node, each before its descendants. A root is a visitor before any view."""
+    """Arrays [node], in depth-first order. A root is a visitor before any view."""
 
     depth: np.ndarray
     """Views so far."""
@@ -64,7 +63,7 @@ class Tree(NamedTuple):
     """The row of `Population.extras`."""
     visitor: np.ndarray
     rate: np.ndarray
-    """How many nodes like this one its parent was expected to have."""
+    """The expected number of the parent's children with this page, under the proposal."""
     weight: np.ndarray
     """The sessions that the node stands for without a campaign. A root's is 1."""
     risk: np.ndarray
@@ -86,17 +85,35 @@ class _Stack(NamedTuple):
     history: np.ndarray
     emissions: np.ndarray
     beliefs: np.ndarray
-    """[depth, 2, group, state, age]: the filter's, then the guide's."""
+    """[depth, 2, group, state, age]: the filter's, then the proposal's."""
     shares: np.ndarray
     """[depth, 2, state]."""
-    effort: np.ndarray
+    importance: np.ndarray
     likeliest: np.ndarray
     rates: np.ndarray
     """[depth, category]: children expected."""
-    owed: np.ndarray
+    pending: np.ndarray
     """[depth, category]: children still to make."""
     phases: np.ndarray
-    """[depth, category]: uniform numbers that step on at each use, to spread draws evenly."""
+    """[depth, category]: offsets for systematic sampling, from a golden-ratio sequence."""
+
+
+class _Walk(NamedTuple):
+    """The model and the working memory of a depth-first walk."""
+
+    tables: Tables
+    plan: Plan
+    proposal: Proposal
+    cursor: Cursor
+    stack: _Stack
+
+
+class _Draws(NamedTuple):
+    """`uniforms[node, 2]` pick from real `times[page, sample]` and `extras[sample, column]`."""
+
+    times: np.ndarray
+    extras: np.ndarray
+    uniforms: np.ndarray
 
 
 @routine
@@ -115,10 +132,10 @@ def _copy_belief(source: np.ndarray, target: np.ndarray, live: int) -> None:
 
 @routine
 def _descend(
-    tables: Tables, plan: Plan, guide: Guide, cursor: Cursor, stack: _Stack, depth: int, page: int,
-    seconds: float, extras: np.ndarray,
-) -> tuple[float, float]:  # fmt: skip
-    """Follow a page from the node at `depth`. Returns its chance to the filter and the guide."""
+    walk: _Walk, depth: int, page: int, seconds: float, extras: np.ndarray
+) -> tuple[float, float]:
+    """Follow a page from `depth`. Returns its probability under the model and the mixture."""
+    tables, plan, proposal, cursor, stack = walk
     k, m = cursor.emissions.shape
     live = cursor.live[0] = min(depth + 1, cursor.belief.shape[2])
     _copy(stack.history[depth], cursor.history)
@@ -129,22 +146,20 @@ def _descend(
     _copy(stack.shares[depth, 1], shares)
     _copy_belief(stack.beliefs[depth, 1], belief, live)
 
-    guided = observe(tables, cursor.emissions, page, belief, live, shares)
-    chance = mixed(cursor.emissions, cursor.predicted, page) if page >= 0 else guided
+    proposed = observe(tables, cursor.emissions, page, belief, live, shares)
+    chance = mixed(cursor.emissions, cursor.predicted, page) if page >= 0 else proposed
     see_view(tables, plan, cursor, page, seconds, extras)
     live = advance(cursor.moves, belief, live, shares)
     for g in range(belief.shape[0]):
         for s in range(k):
-            belief[g, s, 0] += guide.moved / (belief.shape[0] * (depth + 1))
+            belief[g, s, 0] += proposal.defensive / (belief.shape[0] * (depth + 1))
     marginal(belief, live, shares)
-    return chance, guided
+    return chance, proposed
 
 
 @routine
-def _note(
-    cursor: Cursor, stack: _Stack, depth: int, tree: Tree, node: int
-) -> None:  # fmt: skip
-    """Keep what the cursor knows, for the node's children and in the tree."""
+def _record(cursor: Cursor, stack: _Stack, depth: int, tree: Tree, node: int) -> None:
+    """Copy the filter's state to the stack, for the node's children, and to the tree."""
     k, m = cursor.emissions.shape
     _copy(cursor.history, stack.history[depth])
     _copy(cursor.emissions.reshape(k * m), stack.emissions[depth].reshape(k * m))
@@ -166,46 +181,45 @@ def _note(
 
 
 @routine
-def _plan_children(
-    guide: Guide, cursor: Cursor, stack: _Stack, depth: int, page: int, order: int, width: float
-) -> None:
-    """Draw the pages that follow a node: one, unless it deserves far more effort or far less.
+def _draw_children(walk: _Walk, depth: int, page: int, width: float) -> None:
+    """Draw the pages that follow a node: one, or more by splitting, or none by roulette.
 
-    A positive `width` is the effort that it deserves.
+    A positive `width` sets the expected number of them.
     """
+    tables, _, proposal, cursor, stack = walk
     rates, total = stack.rates[depth], 0.0
     for child in range(len(rates)):
         slope = rates[child] = 0.0
-        if child != order:
-            for column in range(guide.slopes.shape[1]):
-                slope += guide.slopes[child, column] * cursor.row[column]
+        if child != tables.order:
+            for column in range(proposal.slopes.shape[1]):
+                slope += proposal.slopes[child, column] * cursor.row[column]
             factor = np.exp(min(slope, 50.0))
-            for s in range(len(guide.odds)):
-                odds = guide.odds[s, child] * factor
+            for s in range(len(proposal.odds)):
+                odds = proposal.odds[s, child] * factor
                 chance = stack.shares[depth, 1, s] * cursor.emissions[s, child]
-                rates[child] += chance * np.sqrt(guide.floor + odds / (1 + odds))
+                rates[child] += chance * np.sqrt(proposal.floor + odds / (1 + odds))
         total += rates[child]
     if width > 0:
-        stack.effort[depth] = width / total
-    children = stack.effort[depth] * total
-    if children > 1 / _WINDOW:
-        children = 1.0 if children < _WINDOW else np.rint(children)
+        stack.importance[depth] = width / total
+    children = stack.importance[depth] * total
+    if children > 1 / _WEIGHT_WINDOW:
+        children = 1.0 if children < _WEIGHT_WINDOW else np.rint(children)
     phase = stack.phases[depth, page] = (stack.phases[depth, page] + _GOLDEN) % 1
     for child in range(len(rates)):
         rates[child] *= children / total
         phase += rates[child]
-        stack.owed[depth, child] = int(phase)
+        stack.pending[depth, child] = int(phase)
         phase -= int(phase)
 
 
 @routine
-def _grow(
-    tables: Tables, plan: Plan, guide: Guide, cursor: Cursor, stack: _Stack, contexts: np.ndarray,
-    stem: Stem, width: float, times: np.ndarray, extras: np.ndarray, uniforms: np.ndarray,
-    tree: Tree,
-) -> int:  # fmt: skip
+def _sample(
+    walk: _Walk, contexts: np.ndarray, prefix: Prefix, width: float, draws: _Draws, tree: Tree
+) -> int:
     """Fill `tree` depth first. Returns the number of nodes, or -1 if they do not fit."""
-    node, given, categories = 0, len(stem.pages), stack.owed.shape[1]
+    tables, plan, _, cursor, stack = walk
+    times, extras, uniforms = draws
+    node, given, categories = 0, len(prefix.pages), stack.pending.shape[1]
     for visitor in range(len(contexts)):
         depth, page = 0, 0
         while depth >= 0:
@@ -219,33 +233,35 @@ def _grow(
             else:
                 parent = stack.node[depth]
                 if depth < given:
-                    page, seconds, own = stem.pages[depth], stem.seconds[depth], stem.extras[depth]
+                    page, seconds, own = (
+                        prefix.pages[depth],
+                        prefix.seconds[depth],
+                        prefix.extras[depth],
+                    )
                 else:
                     seconds = times[tree.page[parent], int(uniforms[node, 0] * times.shape[1])]
                     tree.extra[node] = int(uniforms[node, 1] * len(extras))
                     own = extras[tree.extra[node]]
-                chance, guided = _descend(
-                    tables, plan, guide, cursor, stack, depth, page, seconds, own
-                )
+                chance, proposed = _descend(walk, depth, page, seconds, own)
                 rate = chance if depth < given else stack.rates[depth, page]
-                stack.effort[depth + 1] = stack.effort[depth] * guided / rate
+                stack.importance[depth + 1] = stack.importance[depth] * proposed / rate
                 tree.page[node], tree.seconds[node], tree.rate[node] = page, seconds, rate
                 tree.weight[node] = tree.weight[parent] * chance / rate
                 depth += 1
             tree.visitor[node] = visitor
-            _note(cursor, stack, depth, tree, node)
+            _record(cursor, stack, depth, tree, node)
             node += 1
             if depth < given:
                 continue
             if not tree.last[node - 1]:
-                effort = width if depth == given else 0.0
-                _plan_children(guide, cursor, stack, depth, page, tables.order, effort)
+                importance = width if depth == given else 0.0
+                _draw_children(walk, depth, page, importance)
             while depth >= given:
                 page = 0
-                while page < categories and stack.owed[depth, page] < 1:
+                while page < categories and stack.pending[depth, page] < 1:
                     page += 1
                 if page < categories:
-                    stack.owed[depth, page] -= 1
+                    stack.pending[depth, page] -= 1
                     break
                 depth -= 1
             if depth < given:
@@ -254,31 +270,32 @@ def _grow(
 
 
 @dataclass(frozen=True, eq=False)
-class Grower:
-    """Grows trees under one set of parameter values. The data must have had purchases."""
+class TreeSampler:
+    """Samples trees under one set of parameter values. The data must have had purchases."""
 
     tables: Tables
     plan: Plan
     population: Population
-    guide: Guide
+    proposal: Proposal
     max_pages: int
-    """A simulated purchase comes within this many views of the stem."""
+    """A simulated purchase comes within this many views of the prefix."""
 
-    def grow(
-        self, contexts: np.ndarray, seed: int, stem: Stem | None = None, width: float = 1.0
+    def sample(
+        self, contexts: np.ndarray, seed: int, prefix: Prefix | None = None, width: float = 1.0
     ) -> Tree:
-        """A root for each visitor's context, then the stem, then about `width` histories."""
+        """For each of `contexts[visitor, column]`: a root, the prefix and about `width` paths."""
         extras = self.population.extras
-        stem = stem or Stem(np.zeros(0, np.int64), np.zeros(0), np.zeros((0, extras.shape[1])))
-        room = int(32 * len(contexts) * width) + len(stem.pages) + 64
+        prefix = prefix or Prefix(
+            np.zeros(0, np.int64), np.zeros(0), np.zeros((0, extras.shape[1]))
+        )
+        room = int(32 * len(contexts) * width) + len(prefix.pages) + 64
         while True:
             rng = np.random.default_rng([seed, 2])
             cursor, tree = new_cursor(self.tables, self.plan), self._blank(room)
-            stack = self._stack(cursor, len(stem.pages) + self.max_pages, rng)
-            count = _grow(
-                self.tables, self.plan, self.guide, cursor, stack, contexts, stem, float(width),
-                self.population.seconds, extras, rng.random((room, 2)), tree,
-            )  # fmt: skip
+            stack = self._stack(cursor, len(prefix.pages) + self.max_pages, rng)
+            walk = _Walk(self.tables, self.plan, self.proposal, cursor, stack)
+            draws = _Draws(self.population.seconds, extras, rng.random((room, 2)))
+            count = _sample(walk, contexts, prefix, float(width), draws, tree)
             if count >= 0:
                 return Tree(*(column[:count].copy() for column in tree))
             room *= 4
@@ -289,21 +306,21 @@ class Grower:
             name: np.zeros(nodes, np.int32 if name in whole else float) for name in Tree._fields
         }
         columns["last"] = np.zeros(nodes, bool)
-        columns["states"] = np.zeros((nodes, len(self.guide.odds)), np.float32)
+        columns["states"] = np.zeros((nodes, len(self.proposal.odds)), np.float32)
         columns["rows"] = np.empty((nodes, len(self.plan.left)), np.float32)
         return Tree(**columns)
 
     def _stack(self, cursor: Cursor, depths: int, rng: np.random.Generator) -> _Stack:
-        states, categories = self.guide.odds.shape
+        states, categories = self.proposal.odds.shape
         return _Stack(
             node=np.zeros(depths, np.int64),
             history=np.empty((depths, self.plan.size)),
             emissions=np.empty((depths, *cursor.emissions.shape)),
             beliefs=np.empty((depths, 2, *cursor.belief.shape)),
             shares=np.empty((depths, 2, states)),
-            effort=np.ones(depths),
+            importance=np.ones(depths),
             likeliest=np.zeros(depths, np.int64),
             rates=np.zeros((depths, categories)),
-            owed=np.zeros((depths, categories), np.int64),
+            pending=np.zeros((depths, categories), np.int64),
             phases=rng.random((depths, categories)),
         )

@@ -14,5 +14,5 @@ KINDS = {
     "fit": JobKind("Fit", "ddhmm_core.workspace.fitting:fit_run"),
     "compare": JobKind("Comparison", "ddhmm_core.workspace.comparing:compare_run"),
     "score": JobKind("Scoring", "ddhmm_core.workspace.scoring:score_upload"),
-    "case_study": JobKind("Case study", "ddhmm_core.whatif.case_study:run_case_study"),
+    "case_study": JobKind("Case study", "ddhmm_core.workspace.comparing:case_study_job"),
 }

@@ -16,8 +16,8 @@ from ddhmm_core.ui.navigation import go, link
 from ddhmm_core.ui.pages.data.store import load_prepared
 from ddhmm_core.ui.pages.fit.run_list import show_runs
 from ddhmm_core.ui.pages.fit.settings import choose_settings
+from ddhmm_core.util.names import MAX_NAME
 from ddhmm_core.workspace.listing import list_runs
-from ddhmm_core.workspace.run import MAX_NAME
 from ddhmm_core.workspace.starting import SAMPLE_NAME, on_a_sample, read_sample, start_fit
 from ddhmm_core.workspace.uploads import list_uploads
 from ddhmm_core.workspace.workspace import Workspace

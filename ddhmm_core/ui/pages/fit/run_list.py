@@ -13,9 +13,10 @@ from ddhmm_core.ui.components.run_labels import badges, describe_settings
 from ddhmm_core.ui.components.text import md, rough_time
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.navigation import go
+from ddhmm_core.util.names import MAX_NAME
 from ddhmm_core.workspace import archive
 from ddhmm_core.workspace.listing import RunEntry, list_runs
-from ddhmm_core.workspace.run import MAX_NAME, Run
+from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.starting import on_a_sample, start_fit
 from ddhmm_core.workspace.workspace import Workspace
 

@@ -1,5 +1,7 @@
 """The What-if page: set a campaign up, and see whether it pays."""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
@@ -26,7 +28,7 @@ _LONG_TEST_DAYS = 90
 
 def render(run: Run) -> None:
     with st.container(), simulating(run) as whatif:
-        whatif.simulator.target_conversions  # noqa: B018  Grows the visitors.
+        whatif.simulator.target_conversions  # noqa: B018  Samples the visitors.
     review = whatif.review(choose_campaign(run, whatif))
     _results(run, review)
     _tuning(run, review)
@@ -102,11 +104,11 @@ def _tuning(run: Run, review: Review) -> None:
         changed = review.campaign.model_copy(update={"trigger": "threshold", **changes})
         with grid.container(gap="xsmall"):
             show_chart(chart(review))
+            label, action = f"Use the best {setting}", partial(load_campaign, run, changed)
+            is_best = not review.is_beaten_by(best)
             st.button(
-                f"Use the best {setting}", on_click=load_campaign, args=[run, changed],
-                disabled=not review.is_beaten_by(best),
-                icon=":material/star:", type="tertiary",
-            )  # fmt: skip
+                label, on_click=action, disabled=is_best, icon=":material/star:", type="tertiary"
+            )
 
 
 def _experiment(review: Review) -> None:
@@ -114,14 +116,12 @@ def _experiment(review: Review) -> None:
         st.subheader("Confirm it with an A/B test", anchor=False)
         answer = st.container()
         with st.container(horizontal=True):
-            power = st.selectbox(
-                "Chance of finding the effect", (0.8, 0.9, 0.95), format_func="{:.0%}".format,
-                help="The test's power.", width=240,
-            )  # fmt: skip
-            level = st.selectbox(
-                "Chance of a false finding", (0.05, 0.1, 0.01), format_func="{:.0%}".format,
-                help="The significance level, two-sided.", width=240,
-            )  # fmt: skip
+            choose = partial(st.selectbox, format_func="{:.0%}".format, width=240)
+            power = choose(
+                "Chance of finding the effect", (0.8, 0.9, 0.95), help="The test's power."
+            )
+            help = "The significance level, two-sided."
+            level = choose("Chance of a false finding", (0.05, 0.1, 0.01), help=help)
         flagged, whole = (
             size_experiment(review, flagged_only=only, power=power, level=level)
             for only in (True, False)

@@ -80,11 +80,16 @@ class _Form:
 
 def _trigger(form: _Form, run: Run, whatif: WhatIf) -> None:
     trigger = form.values["trigger"] = st.segmented_control(
-        "Set the trigger by", list(_TRIGGERS), default=form.values["trigger"], required=True,
-        format_func=_TRIGGERS.__getitem__, key=form.key("trigger"), width="stretch",
+        "Set the trigger by",
+        list(_TRIGGERS),
+        default=form.values["trigger"],
+        required=True,
+        format_func=_TRIGGERS.__getitem__,
+        key=form.key("trigger"),
+        width="stretch",
         help="A visitor is contacted when the chance of leaving after this page is high enough. "
         "Say how high, or let it follow from the false alarms or the budget that you accept.",
-    )  # fmt: skip
+    )
     if trigger == "budget":
         form.money("budget", "Budget a month", 100.0, "For contacts and discounts together.")
     elif trigger == "threshold":
@@ -95,14 +100,10 @@ def _trigger(form: _Form, run: Run, whatif: WhatIf) -> None:
 
     with st.expander("Audience and cap"):
         names, traits = run.state_names, whatif.donors.traits
-        form.several(
-            "states", "Only in these states", range(len(names)), names.__getitem__,
-            "The state that seems most likely from the pages so far.",
-        )  # fmt: skip
-        form.number(
-            "pages_in_state", "After this many pages in a state", 1, 500,
-            help="Pages in a row, this one included, on which the same state seemed most likely.",
-        )  # fmt: skip
+        help = "The state that seems most likely from the pages so far."
+        form.several("states", "Only in these states", range(len(names)), names.__getitem__, help)
+        help = "Pages in a row, this one included, on which the same state seemed most likely."
+        form.number("pages_in_state", "After this many pages in a state", 1, 500, help=help)
         form.number("from_page", "From this page of the visit on", 1, 500)
         pages = [name for name in run.model.spec.design.categories if name != ORDER]
         form.several("categories", "Only on these pages", pages, str, "Where the visitor is.")
@@ -111,10 +112,8 @@ def _trigger(form: _Form, run: Run, whatif: WhatIf) -> None:
             for name, trait in traits.items()
             for level in trait.value_counts().index[:_MOST_LEVELS]
         ]
-        form.several(
-            "segment", "Only this segment", levels, ": ".join,
-            "Visitors with any of the chosen values of each trait.",
-        )  # fmt: skip
+        help = "Visitors with any of the chosen values of each trait."
+        form.several("segment", "Only this segment", levels, ": ".join, help)
         form.number("cap", "Most contacts in a visit", 1, MAX_CAP)
 
 
@@ -124,23 +123,19 @@ def _effect(form: _Form, run: Run, whatif: WhatIf) -> None:
     each = ", ".join(f"{rate:.1%} in {name}" for rate, name in zip(conversions, names, strict=True))
     targets = {None: f"{names[best]} (best)"} | dict(enumerate(names))
     del targets[best]
-    form.one(
-        "target", "The page aims to move visitors to", targets,
-        md(f"The best is the likeliest to lead to a purchase. New visitors would buy: {each}."),
-    )  # fmt: skip
+    help = md(f"The best is the likeliest to lead to a purchase. New visitors would buy: {each}.")
+    form.one("target", "The page aims to move visitors to", targets, help)
     rates = st.container()
     with st.expander("Tailoring and put-off"):
         given = form.values["by_state"] if len(form.values["by_state"]) == len(names) else ()
         by_state = st.toggle("Effectiveness differs by state", bool(given), key=form.key("differs"))
-        form.one(
-            "scenario", "The paper's scenario", _SCENARIOS,
+        help = (
             "In scenario 2 the page is made for the state that the visitor seems to be in. Where "
-            "that guess is wrong, it is half as effective.",
-        )  # fmt: skip
-        form.share(
-            "put_off", "Visitors put off",
-            "The chance that a contact makes the visitor leave, even one who would have bought.",
-        )  # fmt: skip
+            "that guess is wrong, it is half as effective."
+        )
+        form.one("scenario", "The paper's scenario", _SCENARIOS, help)
+        help = "The chance that a contact makes the visitor leave, even one who would have bought."
+        form.share("put_off", "Visitors put off", help)
     with rates:
         starts = given or [form.values["effectiveness"]] * len(names)
         form.values["by_state"] = [
@@ -161,10 +156,8 @@ def _money(form: _Form, whatif: WhatIf) -> None:
         form.number("sessions", "Visits a month", 1, 10**12, step=1000, help=help)
         if form.values["sessions"] == whatif.monthly_sessions:
             form.values["sessions"] = None
-        form.money(
-            "discount", "Discount an order", 1.0,
-            "Paid on every order after a contact, also to those who would have bought anyway.",
-        )  # fmt: skip
+        help = "Paid on every order after a contact, also to those who would have bought anyway."
+        form.money("discount", "Discount an order", 1.0, help)
 
 
 def choose_campaign(run: Run, whatif: WhatIf) -> Campaign:

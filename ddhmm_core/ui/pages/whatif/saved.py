@@ -1,5 +1,7 @@
 """The parts of the What-if page that are kept with the run: scenarios and the case study."""
 
+from functools import partial
+
 import streamlit as st
 
 from ddhmm_core.ui.components.job_panel import job_panel
@@ -7,6 +9,7 @@ from ddhmm_core.ui.components.parts import show_chart, show_table
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.pages.whatif.controls import load_campaign
+from ddhmm_core.util.names import MAX_NAME
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.case_study import case_study_chart, case_study_table, stored_case_study
 from ddhmm_core.whatif.review import Review
@@ -16,7 +19,7 @@ from ddhmm_core.whatif.scenarios import (
     save_scenario,
     scenario_overview,
 )
-from ddhmm_core.workspace.run import MAX_NAME, Run
+from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.workspace import Workspace
 
 
@@ -24,10 +27,9 @@ def show_saved(run: Run, review: Review) -> None:
     st.header("Saved scenarios", anchor=False)
     with st.form("save-scenario", clear_on_submit=True, border=False):
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            name = st.text_input(
-                "Name for the scenario above", max_chars=MAX_NAME, width=360,
-                help="A saved scenario of the same name is replaced.",
-            )  # fmt: skip
+            label = "Name for the scenario above"
+            help = "A saved scenario of the same name is replaced."
+            name = st.text_input(label, max_chars=MAX_NAME, width=360, help=help)
             saving = st.form_submit_button("Save scenario", type="primary")
         if saving:
             with guarded():
@@ -52,10 +54,8 @@ def show_saved(run: Run, review: Review) -> None:
                 load_campaign(run, scenario.review.campaign)
                 st.toast("Loaded into the controls at the top of the page.")
                 st.rerun()
-            st.button(
-                "Delete", f"delete-{key}", type="tertiary", on_click=guarded()(delete_scenario),
-                args=[run, scenario.name],
-            )  # fmt: skip
+            delete = partial(guarded()(delete_scenario), run, scenario.name)
+            st.button("Delete", f"delete-{key}", type="tertiary", on_click=delete)
 
 
 def show_case_study(run: Run) -> None:

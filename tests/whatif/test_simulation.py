@@ -90,7 +90,7 @@ def test_a_campaign_that_does_nothing_shows_exactly_no_lift(sampled, more):
 
 @pytest.mark.parametrize("method", ["quick", "nuts"])
 def test_intervals_follow_the_parameter_draws(method):
-    model, sessions = small_shop(method=method, sd=0.25 if method == "nuts" else 0.05)
+    model, sessions = small_shop(method=method, sd=0.25)
     found = reviewed(simulator_of(model, sessions, max_pages=200), EVERYBODY)
     before, after = np.array([[absorbed(d), absorbed(d, 0.4, 2)] for d in model.draws]).T
     for interval, exact in ((found.baseline, before), (found.targeted.lift, after / before - 1)):
@@ -110,9 +110,9 @@ def test_a_quick_fit_is_about_as_sure_of_conversion_as_counting_would_be(sampled
 def test_the_reported_noise_is_the_real_noise(plain):
     model, sampler = plain.model, plain.sampler
     exact = absorbed(model.point, 0.4, 2) / absorbed(model.point) - 1
-    found = [reviewed(Simulator(model, sampler, 8_000, seed), EVERYBODY) for seed in range(6)]
+    found = [reviewed(Simulator(model, sampler, 8_000, seed), EVERYBODY) for seed in range(10)]
     errors = [(one.targeted.lift.estimate - exact) / one.lift_noise for one in found]
-    assert 0.4 < np.sqrt(np.mean(np.square(errors))) < 2
+    assert 0.5 < np.sqrt(np.mean(np.square(errors))) < 1.7
 
 
 def test_a_segment_gets_its_share_of_the_lift(plain):

@@ -12,9 +12,8 @@ from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.engine.proposal import fit_sampler
 from ddhmm_core.whatif.engine.simulator import Simulator
-from ddhmm_core.whatif.experiment import DAYS_A_MONTH
 from ddhmm_core.whatif.journey import Forecaster
-from ddhmm_core.whatif.review import Review, review
+from ddhmm_core.whatif.review import DAYS_A_MONTH, Review, review
 
 if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run

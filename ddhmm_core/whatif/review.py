@@ -1,6 +1,8 @@
-"""A campaign's results: conversion, contacts and money, beside the simple alternatives."""
+"""A campaign's results: conversion, money, the simple alternatives, and an A/B test's size."""
 
+import math
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -14,6 +16,7 @@ from ddhmm_core.whatif.engine.replay import CONTACTED, CONTACTED_ORDERS, CONTACT
 from ddhmm_core.whatif.engine.simulator import Outcomes, Simulator, interval_of
 
 BASELINE_TOLERANCE = 0.15
+DAYS_A_MONTH = 30.4
 
 
 class CampaignResult(BaseModel, frozen=True):
@@ -202,3 +205,46 @@ def review(
         moved_conversion=values[target],
         lift_noise=residuals.std(ddof=1) / np.sqrt(len(residuals)),
     )
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An A/B test with two equal groups."""
+
+    before: float
+    after: float
+    per_group: int
+    """Sessions that count in each group."""
+    days: float
+    """With all of the shop's traffic in the test."""
+
+
+def group_size(before: float, after: float, power: float = 0.8, level: float = 0.05) -> int | None:
+    """Sessions in each group for a two-sided z test of two rates; None if they are the same."""
+    if abs(after - before) < 1e-9:
+        return None
+    quantile, pooled = NormalDist().inv_cdf, (before + after) / 2
+    if_same = math.sqrt(2 * pooled * (1 - pooled))
+    if_different = math.sqrt(before * (1 - before) + after * (1 - after))
+    reach = quantile(1 - level / 2) * if_same + quantile(power) * if_different
+    return math.ceil((reach / (after - before)) ** 2)
+
+
+def size_experiment(
+    review: Review, *, flagged_only: bool, power: float = 0.8, level: float = 0.05
+) -> Experiment | None:
+    """None if the campaign changes nothing.
+
+    With `flagged_only`, the detector runs in both groups, and only the sessions it flags count.
+    """
+    before, after, share = review.baseline.estimate, review.targeted.conversion.estimate, 1.0
+    if group_size(before, after) is None:
+        return None
+    if flagged_only:
+        before, after = review.contacted_before, review.contacted_after
+        share = review.targeted.contacted.estimate
+    size = group_size(before, after, power, level)
+    if size is None:
+        return None
+    daily = share * (review.campaign.sessions or 1) / DAYS_A_MONTH
+    return Experiment(before, after, size, 2 * size / daily)

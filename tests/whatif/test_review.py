@@ -7,8 +7,7 @@ from scipy import stats
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.campaign import Campaign
-from ddhmm_core.whatif.experiment import group_size, size_experiment
-from ddhmm_core.whatif.review import review
+from ddhmm_core.whatif.review import group_size, review, size_experiment
 from tests.whatif.oracles import enumerated, simulator_of, small_shop
 
 

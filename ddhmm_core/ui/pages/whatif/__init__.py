@@ -19,8 +19,7 @@ from ddhmm_core.ui.pages.whatif.store import simulating
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.charts import rivals, rivals_chart, threshold_chart, timing_chart
-from ddhmm_core.whatif.experiment import size_experiment
-from ddhmm_core.whatif.review import Review
+from ddhmm_core.whatif.review import Review, size_experiment
 from ddhmm_core.workspace.run import Run
 
 _LONG_TEST_DAYS = 90

@@ -101,7 +101,7 @@ def copies(run: Run, whatif: WhatIf) -> None:
     chances = NodeWeights(tree, sampler.proposal).under(tables)
     campaign = (
         Signal(tree.risk, tree.states.argmax(axis=1)),
-        Intervention(np.ones((k, k)), 0, 0.0, 1),
+        Intervention(np.ones((k, k)), 0),
     )
     for label, action in {
         "Softmax, the replay's": partial(node_emissions, tables, tree),
@@ -123,7 +123,7 @@ def noise(run: Run, whatif: WhatIf, seeds: int) -> None:
     lifts = [[found.targeted.lift.estimate for found in reviews]]
     for seed in range(1, seeds):
         other = Simulator(run.model, whatif.simulator.sampler, NODES, run.summary.seed + seed)
-        again = (review(other, found.campaign, 0.0, 1) for found in reviews)
+        again = (review(other, found.campaign) for found in reviews)
         lifts.append([found.targeted.lift.estimate for found in again])
     simulated, real = reviews[0].baseline.estimate, run.summary.conversion
     print(f"\nConversion: simulated {simulated:.3%}, real {real:.3%} ({simulated / real - 1:+.1%})")

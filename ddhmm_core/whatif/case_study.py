@@ -127,9 +127,8 @@ class DetectorComparison:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self.target = int(simulator.target_conversions.argmax())
-        self._jitter = _TIE_BREAK * np.random.default_rng(simulator.seed).random(
-            len(simulator.views)
-        )
+        rng = np.random.default_rng(simulator.seed)
+        self._jitter = _TIE_BREAK * rng.random(len(simulator.views))
         self._own: dict[tuple[int, float], np.ndarray] = {}
 
     def row(self, name: str, signal: Signal) -> Row:
@@ -142,9 +141,7 @@ class DetectorComparison:
         cells = []
         for scenario in SCENARIOS:
             effect = Campaign.checked(scenario=scenario).effect(states)
-            outcomes = simulator.outcomes(
-                signal, Intervention(effect, self.target, 0.0, 1), policies
-            )
+            outcomes = simulator.outcomes(signal, Intervention(effect, self.target), policies)
             for policy, rate in enumerate(EFFECTIVENESS, 1):
                 lift = lift_of(outcomes.values, policy)
                 behind = interval_of(self._own.setdefault((scenario, rate), lift) - lift)

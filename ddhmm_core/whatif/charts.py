@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import brief
+from ddhmm_core.results.charts.panels import brief, whiskers
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
 from ddhmm_core.whatif.review import CampaignResult, Review
@@ -78,23 +78,13 @@ def timing_chart(review: Review) -> Chart:
 
 
 def _profit_bars(profits: Mapping[str, Interval], colours: Sequence[str]) -> go.Figure:
-    values = list(profits.values())
-    bars = go.Bar(
-        x=[profit.estimate for profit in values],
-        y=list(range(len(values))),
-        orientation="h",
-        width=0.55,
-        marker_color=[translucent(colour, 0.55) for colour in colours],
-        error_x={
-            "array": [profit.upper - profit.estimate for profit in values],
-            "arrayminus": [profit.estimate - profit.lower for profit in values],
-            "color": NEUTRAL,
-            "thickness": 1.5,
-        },
-        customdata=[span(profit) for profit in values],
-        hovertemplate="%{customdata}<extra></extra>",
-    )
-    figure = style(go.Figure(bars), x=_PROFIT, height=70 + 42 * len(values), margin_t=4)
+    places = list(range(len(profits)))
+    values = whiskers(pd.DataFrame(map(dict, profits.values())), "x", caps=4)
+    values["customdata"] = [span(profit) for profit in profits.values()]
+    values["hovertemplate"] = "%{customdata}<extra></extra>"
+    fills = [translucent(colour, 0.55) for colour in colours]
+    bars = go.Bar(y=places, orientation="h", width=0.55, marker_color=fills, **values)
+    figure = style(go.Figure(bars), x=_PROFIT, height=70 + 42 * len(places), margin_t=4)
     names = [brief(name, 32) for name in profits]
     figure.update_xaxes(tickformat=",~r", zeroline=True, zerolinecolor=NEUTRAL)
     return figure.update_yaxes(

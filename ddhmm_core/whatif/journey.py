@@ -17,16 +17,9 @@ from ddhmm_core.results.charts.panels import brief, ticks, whiskers
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.parallel import on_all_cores
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
-from ddhmm_core.whatif.engine.replay import (
-    ORDERS,
-    Intervention,
-    NodeWeights,
-    Policy,
-    Signal,
-    replay,
-)
+from ddhmm_core.whatif.engine.replay import NodeWeights, expected_orders
 from ddhmm_core.whatif.engine.simulator import parameter_draws
-from ddhmm_core.whatif.engine.tree import Prefix, Tree, TreeSampler
+from ddhmm_core.whatif.engine.tree import Prefix, TreeSampler
 from ddhmm_core.whatif.words import flat, percent, span
 
 MAX_VIEWS = 100
@@ -94,10 +87,8 @@ class Forecaster:
     """Forecasts the rest of a visit under one fitted model, and caches the forecasts."""
 
     def __init__(self, model: FittedModel, sampler: TreeSampler) -> None:
-        self._model, self._sampler = (
-            model,
-            replace(sampler, proposal=sampler.proposal._replace(defensive=0.0)),
-        )
+        self._model = model
+        self._sampler = replace(sampler, proposal=sampler.proposal._replace(defensive=0.0))
         self._draws, self._scale = parameter_draws(model, _BATCHES * _DRAWS_EACH)
         self.pages = [page for page in model.spec.design.categories if page != ORDER]
         self.forecast = lru_cache(maxsize=4096)(self._forecast)
@@ -143,9 +134,7 @@ class Forecaster:
             tree = self._sampler.sample(visits.context, batch, prefix, _WIDTH)
             weights = NodeWeights(tree, self._sampler.proposal)
             versions = (self._sampler.tables, *self._draws[batch::_BATCHES])
-            chances[batch], *others = (
-                _purchase_chance(tables, weights, given) for tables in versions
-            )
+            chances[batch], *others = (_purchase_chance(v, weights, given) for v in versions)
             changes += [self._scale * (other - chances[batch]) for other in others]
         chance = float(np.clip(chances.mean(), _EPSILON, 1 - _EPSILON))
         error = np.sqrt(np.var(changes, ddof=1) + chances.var(ddof=1) / _BATCHES)
@@ -162,19 +151,13 @@ class Forecaster:
 
 def _purchase_chance(tables: Tables, weights: NodeWeights, given: int) -> float:
     """The chance of a purchase after a prefix of `given` views, under some parameter values."""
-
-    def orders(chances: np.ndarray) -> float:
-        part = Tree(*(column[: len(chances)] for column in weights.tree))
-        signal = Signal(part.risk, np.zeros(len(chances), np.int64))
-        nothing = Intervention(np.zeros((1, chances.shape[2])), 0, 0.0, 1)
-        return replay(tables, part, chances, signal, nothing, [Policy()])[0, ORDERS]
-
     chances = weights.under(tables)
     chances[:given, 1] = 0.0
     # With a certain purchase at its end, the prefix's orders are its likelihood.
     prefix = chances[: given + 1].copy()
     prefix[given, 1] = 1.0
-    return orders(chances) / max(orders(prefix), 1e-300)
+    joint, likelihood = (expected_orders(tables, weights.tree, c) for c in (chances, prefix))
+    return joint / max(likelihood, 1e-300)
 
 
 def likeliest(forecast: Forecast) -> int:
@@ -255,8 +238,7 @@ def next_page_chart(
             now.purchase.estimate, line=line, annotation_text="Now", annotation_position="top"
         )
     figure.update_xaxes(tickformat="~%")
-    figure.update_yaxes(
-        **ticks([brief(o.page) for o in options]), autorange="reversed", showgrid=False
-    )
+    labels = ticks([brief(option.page) for option in options])
+    figure.update_yaxes(**labels, autorange="reversed", showgrid=False)
     title = "Which page next?" if now else "Which first page?"
     return Chart(title, _advice(options, now), figure, _table(options, names))

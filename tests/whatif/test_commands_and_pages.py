@@ -38,24 +38,11 @@ def test_every_flag_reaches_the_saved_campaign(run, tmp_path):
     )
     (row,) = command("whatif", run, tmp_path / "out.csv", *flags.split()).itertuples()
     (saved,), _ = read_scenarios(run)
-    assert saved.review.campaign == Campaign(
-        trigger="threshold",
-        threshold=0.01,
-        states=(0, 1),
-        pages_in_state=2,
-        from_page=3,
-        categories=("Product",),
-        segment=(("device", "mobile"),),
-        cap=2,
-        by_state=(0.5, 0.2, 0.3),
-        target=0,
-        scenario=2,
-        put_off=0.01,
-        sessions=5000,
-        margin=40,
-        cost=0.1,
-        discount=2,
-    )
+    when = {"trigger": "threshold", "threshold": 0.01, "pages_in_state": 2, "from_page": 3}
+    whom = {"states": (0, 1), "categories": ("Product",), "segment": (("device", "mobile"),)}
+    effect = {"cap": 2, "by_state": (0.5, 0.2, 0.3), "target": 0, "scenario": 2, "put_off": 0.01}
+    money = {"sessions": 5000, "margin": 40, "cost": 0.1, "discount": 2}
+    assert saved.review.campaign == Campaign(**when, **whom, **effect, **money)
     assert row.lift == pytest.approx(row.conversion / row.baseline_conversion - 1) != 0
     assert row.target_state == "'=1+1"
 

@@ -36,8 +36,8 @@ class Intervention(NamedTuple):
     effect: np.ndarray
     """[tailored to, true state]: the chance that a contact moves the visitor."""
     target: int
-    put_off: float
-    cap: int
+    put_off: float = 0.0
+    cap: int = 1
 
 
 class Signal(NamedTuple):
@@ -78,8 +78,8 @@ class NodeWeights:
         self.tree, self.parents = tree, parents_of(tree.depth)
         self._expected = proposal.chances(tree.rows)
         self._drawn = tree.page * len(tree.page) + self.parents
-        promised = self._expected.reshape(len(proposal.odds), -1).take(self._drawn, axis=1)
-        self._expected_if_drawn = promised * (tree.depth > 0)
+        drawn = self._expected.reshape(len(proposal.odds), -1).take(self._drawn, axis=1)
+        self._controls = drawn * (tree.depth > 0)
         self._expected[:, :, tree.last] = 0
 
     def under(self, tables: Tables) -> np.ndarray:
@@ -93,7 +93,7 @@ class NodeWeights:
         orders = emissions[:, tables.order].copy()
         emissions[:, tables.order] = 0
         orders += np.einsum("son,son->sn", emissions[:, :-1], self._expected)
-        orders -= [np.bincount(parents, own, nodes) for own in page * self._expected_if_drawn]
+        orders -= [np.bincount(parents, own, nodes) for own in page * self._controls]
         chances = np.empty((nodes, 2, k), np.float32)
         chances[:, 0], chances[:, 1] = page.T, orders.T
         return chances
@@ -226,6 +226,14 @@ def replay(
                 tables, group, nodes, intervention, _Lanes(eight.T.copy(), beliefs, counts, total)
             )
     return sums.transpose(0, 2, 1).reshape(-1, 4)[: len(policies)]
+
+
+def expected_orders(tables: Tables, tree: Tree, chances: np.ndarray) -> float:
+    """Orders without a campaign, over the first nodes: as many as `chances[node, 2, state]` has."""
+    part = Tree(*(column[: len(chances)] for column in tree))
+    signal = Signal(part.risk, np.zeros(len(chances), np.int64))
+    nothing = Intervention(np.zeros((1, chances.shape[2])), 0)
+    return replay(tables, part, chances, signal, nothing, [Policy()])[0, ORDERS]
 
 
 def _scratch(size: int) -> np.ndarray:

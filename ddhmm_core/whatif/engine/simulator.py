@@ -153,9 +153,7 @@ class Simulator:
         self, signal: Signal, intervention: Intervention, policies: Sequence[Policy]
     ) -> np.ndarray:
         """[policy, quantity] at the point estimate alone, which is quicker than `outcomes`."""
-        return np.mean(
-            [sums[0] for sums in self._replay(signal, intervention, policies, 1)], axis=0
-        )
+        return np.mean(self._replay(signal, intervention, policies, 1), axis=0)[0]
 
     def outcomes(
         self, signal: Signal, intervention: Intervention, policies: Sequence[Policy]
@@ -174,7 +172,7 @@ class Simulator:
     def target_conversions(self) -> np.ndarray:
         """For each state, the conversion if every visitor were put in it after the first view."""
         k = self.model.spec.states
-        interventions = (Intervention(np.ones((k, k)), state, 0.0, 1) for state in range(k))
+        interventions = (Intervention(np.ones((k, k)), state) for state in range(k))
         moving = [Policy(EVERYBODY, 1.0)]
         return np.array([self.expect(self.signal, t, moving)[0, ORDERS] for t in interventions])
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhmm_core.compare.comparison import Comparison, Entry, stored_results
-from ddhmm_core.compare.measures import FIRST_STEP, VIEWS, Result, scored
+from ddhmm_core.compare.measures import FIRST_STEP, VIEWS, ModelResult, scored
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.verdict import (
     PAPER_AUROC_POINTS,
@@ -64,7 +64,7 @@ def fitted(folder: Path, data: Clickstream, settings: FitSettings) -> Run:
     return Run(folder)
 
 
-def print_rivals(results: list[Result]) -> None:
+def print_rivals(results: list[ModelResult]) -> None:
     print(f"{basis(results[0])}\n")
     for views, title in VIEWS.items():
         found = verdict(results, views)

@@ -17,9 +17,8 @@ from ddhmm_core.cli.score import score
 from ddhmm_core.cli.whatif import case_study, whatif
 from ddhmm_core.util.errors import InputError, explain
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
-)  # fmt: skip
+_COMMANDS = prepare, fit, score, export, compare, whatif, case_study, report, simulate, pack, unpack
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 @app.callback()
@@ -28,17 +27,8 @@ def _about() -> None:
 
 
 app.command("app")(dashboard)
-app.command("prepare")(prepare)
-app.command("fit")(fit)
-app.command("score")(score)
-app.command("export")(export)
-app.command("compare")(compare)
-app.command("whatif")(whatif)
-app.command("case-study")(case_study)
-app.command("report")(report)
-app.command("simulate")(simulate)
-app.command("pack")(pack)
-app.command("unpack")(unpack)
+for _command in _COMMANDS:
+    app.command()(_command)
 
 
 def main(arguments: list[str] | None = None) -> None:

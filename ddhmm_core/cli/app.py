@@ -2,18 +2,23 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 WorkspaceOption = Annotated[
     Path | None,
     typer.Option(
-        help="Folder that holds the runs.", envvar="DDHMM_WORKSPACE", metavar="DIR",
+        help="Folder that holds the runs.",
+        envvar="DDHMM_WORKSPACE",
+        metavar="DIR",
         show_default="your user data folder",
     ),
-]  # fmt: skip
-_TEAM = "Serving a team"
+]
+
+
+def _team_option(*flags: str, help: str) -> Any:
+    return typer.Option(*flags, help=help, rich_help_panel="Serving a team")
 
 
 def dashboard(
@@ -22,23 +27,14 @@ def dashboard(
     ] = None,
     workspace: WorkspaceOption = None,
     browser: Annotated[bool, typer.Option(help="Open the dashboard in a browser.")] = True,
-    host: Annotated[
-        str, typer.Option(help="Address to listen on.", rich_help_panel=_TEAM)
-    ] = "127.0.0.1",
+    host: Annotated[str, _team_option(help="Address to listen on.")] = "127.0.0.1",
     allowed_host: Annotated[
         list[str] | None,
-        typer.Option(
-            help="A name under which the team reaches this machine; may be repeated.",
-            rich_help_panel=_TEAM,
-        ),
+        _team_option(help="A name under which the team reaches this machine; may be repeated."),
     ] = None,
     no_sign_in: Annotated[
         bool,
-        typer.Option(
-            "--no-sign-in",
-            help="Serve a team without the password in DDHMM_PASSWORD.",
-            rich_help_panel=_TEAM,
-        ),
+        _team_option("--no-sign-in", help="Serve a team without the password in DDHMM_PASSWORD."),
     ] = False,
 ) -> None:
     """Open the dashboard."""

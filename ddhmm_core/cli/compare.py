@@ -18,8 +18,7 @@ def compare(
     run: Annotated[Path, typer.Argument(help="A fitted run.", metavar="RUN")],
     out: Annotated[Path, typer.Option(help="Where to write the table.", metavar="CSV")],
     models: Annotated[
-        str | None,
-        typer.Option(help=f"Only these, of {', '.join(MODELS)}.", metavar="NAME,NAME"),
+        str | None, typer.Option(help=f"Only these, of {', '.join(MODELS)}.", metavar="NAME,NAME")
     ] = None,
     states: Annotated[
         str | None, typer.Option(help="Numbers of states, for models with states.", metavar="N,N")

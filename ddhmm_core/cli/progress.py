@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich import progress as bars
+from rich import progress
 from rich.console import Console
 
 from ddhmm_core.util.progress import Progress
@@ -13,12 +13,12 @@ from ddhmm_core.util.progress import Progress
 def progress_bar() -> Iterator[Progress]:
     """Yield a `Progress` that draws on standard error, if that is a terminal."""
     console = Console(stderr=True)
-    with bars.Progress(
-        bars.SpinnerColumn(),
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
+    with progress.Progress(
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
         console=console,
         transient=True,
         disable=not console.is_terminal,

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from ddhmm_core.compare.measures import (
     DEPTHS,
     PERCENTS,
-    Result,
+    ModelResult,
     Views,
     interval_columns,
     percent_position,
@@ -21,10 +21,12 @@ from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, STATE_COLOURS, Chart, b
 _COLOURS = tuple(STATE_COLOURS[i] for i in (1, 2, 7, 3, 4, 5))
 """The theme's colours that stand apart from the accent, which marks the run's own model."""
 _DASHES = ("solid", "dash", "dot", "dashdot")
-_SHARE_AXIS = {"tickformat": ".0%", "range": [0, 1.01]}
+_RATES = PERCENTS.tolist()
+_Curve = tuple[ModelResult, Sequence, Sequence[Interval]]
+"""A model, places along the x axis, and its values there."""
 
 
-def featured(results: Sequence[Result]) -> list[Result]:
+def featured(results: Sequence[ModelResult]) -> list[ModelResult]:
     """The few models worth drawing together: the run's own and its best-known rivals."""
     usable = [result for result in results if result.scores]
     states = {None, *(result.states for result in usable if result.own)}
@@ -34,20 +36,17 @@ def featured(results: Sequence[Result]) -> list[Result]:
 
 
 def _curves(
-    curves: Sequence[tuple[Result, Sequence, Sequence[Interval]]], x: str, y: str,
-    number: str = ".1%", markers: bool = False,
-) -> tuple[go.Figure, pd.DataFrame]:  # fmt: skip
+    curves: Sequence[_Curve], x: str, y: str, markers: bool = False
+) -> tuple[go.Figure, pd.DataFrame]:
     """A line a model. Only the first has its band drawn; hovering shows the others' intervals."""
-    figure, rows = go.Figure(), []
+    figure, rows, number = go.Figure(), [], ".3f" if y == "auroc" else ".1%"
     lines: list[go.Scatter] = []
     for result, places, values in curves:
         turn, place = divmod(len(lines) - 1, len(_COLOURS))
         colour, dash = (_COLOURS[place], _DASHES[turn % 4]) if lines else (ACCENT, "solid")
-        estimate, lower, upper = (
-            [getattr(v, part) for v in values] for part in Interval.model_fields
-        )
+        middle, low, high = ([getattr(v, part) for v in values] for part in Interval.model_fields)
         shade, line = band(
-            places, estimate, lower, upper, name=result.label, colour=colour, number=number
+            places, middle, low, high, name=result.label, colour=colour, number=number
         )
         line.update(line={"dash": dash, "width": 3 if result.own else 1.8}, legendrank=len(lines))
         if markers:
@@ -63,12 +62,17 @@ def _curves(
     return figure, pd.DataFrame(rows).astype({"states": "Int64"})
 
 
-def _guide(figure: go.Figure, x: tuple[float, float], y: tuple[float, float]) -> None:
+def _reference_line(figure: go.Figure, x: tuple[float, float], y: tuple[float, float]) -> None:
     line = {"color": NEUTRAL, "width": 1, "dash": "dot"}
     figure.add_shape(type="line", x0=x[0], x1=x[1], y0=y[0], y1=y[1], line=line, layer="below")
 
 
-def _beside(values: Sequence[tuple[Result, float]]) -> str:
+def _share_axes(figure: go.Figure, x: str, y: str, top: float = 1.01) -> None:
+    axis = {"tickformat": ".0%", "range": [0, top]}
+    style(figure, x=x, y=y, height=400, xaxis=axis, yaxis=axis)
+
+
+def _beside(values: Sequence[tuple[ModelResult, float]]) -> str:
     """The best of the other models, to end a sentence about the first."""
     if len(values) < 2:
         return "."
@@ -76,7 +80,7 @@ def _beside(values: Sequence[tuple[Result, float]]) -> str:
     return f"; the best other model drawn, {in_words(rival, True)}, reaches {value:.0%}."
 
 
-def lead_chart(results: Sequence[Result], views: Views = "all") -> Chart:
+def lead_chart(results: Sequence[ModelResult], views: Views = "all") -> Chart:
     """Every other model's test AUROC less the run's own. Needs two results with scores."""
     own, *rivals = scored(results, views)
     rivals.sort(key=lambda rival: rival.scores[views].lead.auroc.estimate)
@@ -93,26 +97,20 @@ def lead_chart(results: Sequence[Result], views: Views = "all") -> Chart:
     ):
         rows = table[table["own_model_is"] == side]
         middle, low, high = (100 * rows[name].to_numpy() for name in table.columns[2:])
+        errors = {"array": high - middle, "arrayminus": middle - low, "width": 0, "color": colour}
         figure.add_scatter(
             x=middle,
             y=rows["model"],
             name=name,
             mode="markers",
             marker={"color": colour, "size": 9, "symbol": symbol},
-            error_x={
-                "array": high - middle,
-                "arrayminus": middle - low,
-                "width": 0,
-                "color": colour,
-            },
+            error_x=errors,
             customdata=list(zip(low, high, strict=True)),
             hovertemplate="%{y}: <b>%{x:+.2f}</b> (%{customdata[0]:+.2f} to %{customdata[1]:+.2f})",
         )
     figure.add_vline(0, line={"color": NEUTRAL, "width": 1})
-    style(
-        figure, x="AUROC points above or below this run", height=130 + 25 * len(rivals),
-        showlegend=True,
-    )  # fmt: skip
+    height = 130 + 25 * len(rivals)
+    style(figure, x="AUROC points above or below this run", height=height, showlegend=True)
     figure.update_yaxes(categoryarray=table["model"], autorange="reversed", dtick=1)
     counts = table["own_model_is"].value_counts()
     sentence = (
@@ -123,16 +121,14 @@ def lead_chart(results: Sequence[Result], views: Views = "all") -> Chart:
     return Chart("Each model against this run", sentence, figure, table)
 
 
-def roc_chart(results: Sequence[Result], views: Views = "all", false_alarms: float = 0.3) -> Chart:
-    curves = [
-        (r, PERCENTS.tolist(), r.scores[views].test.hit_rates) for r in scored(results, views)
-    ]
+def roc_chart(
+    results: Sequence[ModelResult], views: Views = "all", false_alarms: float = 0.3
+) -> Chart:
+    curves = [(r, _RATES, r.scores[views].test.hit_rates) for r in scored(results, views)]
     figure, table = _curves(curves, "false_alarm_rate", "hit_rate")
-    _guide(figure, (0, 1), (0, 1))
-    _guide(figure, (false_alarms, false_alarms), (0, 1))
-    style(
-        figure, x="False alarms", y="Exits caught", height=400, xaxis=_SHARE_AXIS, yaxis=_SHARE_AXIS
-    )
+    _reference_line(figure, (0, 1), (0, 1))
+    _reference_line(figure, (false_alarms, false_alarms), (0, 1))
+    _share_axes(figure, "False alarms", "Exits caught")
     hits = [(r, rates[percent_position(false_alarms)].estimate) for r, _, rates in curves]
     sentence = (
         f"At {false_alarms:.0%} false alarms, {in_words(hits[0][0])} catches {hits[0][1]:.0%} of "
@@ -141,16 +137,13 @@ def roc_chart(results: Sequence[Result], views: Views = "all", false_alarms: flo
     return Chart("Exits caught (ROC)", sentence, figure, table)
 
 
-def precision_chart(results: Sequence[Result], views: Views = "all") -> Chart:
-    curves = [(r, PERCENTS.tolist(), r.scores[views].precisions) for r in scored(results, views)]
+def precision_chart(results: Sequence[ModelResult], views: Views = "all") -> Chart:
+    curves = [(r, _RATES, r.scores[views].precisions) for r in scored(results, views)]
     figure, table = _curves(curves, "hit_rate", "precision")
     scores = curves[0][0].scores[views]
     rate = scores.exits / scores.views
-    _guide(figure, (0, 1), (rate, rate))
-    style(
-        figure, x="Exits caught", y="Alarms that are right", height=400, xaxis=_SHARE_AXIS,
-        yaxis=_SHARE_AXIS,
-    )  # fmt: skip
+    _reference_line(figure, (0, 1), (rate, rate))
+    _share_axes(figure, "Exits caught", "Alarms that are right")
     right = [(r, values[percent_position(0.5)].estimate) for r, _, values in curves]
     sentence = (
         f"Set to catch half of all exits, {in_words(right[0][0])} is right in {right[0][1]:.0%} "
@@ -159,14 +152,13 @@ def precision_chart(results: Sequence[Result], views: Views = "all") -> Chart:
     return Chart("Right alarms (precision–recall)", sentence, figure, table)
 
 
-def calibration_chart(results: Sequence[Result], views: Views = "all") -> Chart:
+def calibration_chart(results: Sequence[ModelResult], views: Views = "all") -> Chart:
     groups = [(r, r.scores[views].calibration) for r in scored(results, views)]
     curves = [(r, [g.risk for g in found], [g.exit_rate for g in found]) for r, found in groups]
     figure, table = _curves(curves, "predicted_risk", "exit_rate", markers=True)
     top = min(1.08 * max(table["predicted_risk"].max(), table["exit_rate_upper"].max()), 1.01)
-    _guide(figure, (0, top), (0, top))
-    axis = _SHARE_AXIS | {"range": [0, top]}
-    style(figure, x="Predicted risk", y="Real exit rate", height=400, xaxis=axis, yaxis=axis)
+    _reference_line(figure, (0, top), (0, top))
+    _share_axes(figure, "Predicted risk", "Real exit rate", top)
     first, (riskiest, *_) = groups[0]
     sentence = (
         f"In its riskiest group of views, {in_words(first)} expected {riskiest.risk:.0%} to be "
@@ -176,14 +168,14 @@ def calibration_chart(results: Sequence[Result], views: Views = "all") -> Chart:
     return Chart("Predicted against real (calibration)", sentence, figure, table)
 
 
-def depth_chart(results: Sequence[Result]) -> Chart | None:
+def depth_chart(results: Sequence[ModelResult]) -> Chart | None:
     """None if no depth has enough exits to judge by."""
     curves = [(r, list(r.by_depth), list(r.by_depth.values())) for r in results if r.by_depth]
     if not curves:
         return None
-    figure, table = _curves(curves, "view", "auroc", ".3f", markers=True)
+    figure, table = _curves(curves, "view", "auroc", markers=True)
     first, depths = curves[0][0], curves[0][0].by_depth
-    _guide(figure, (0, len(depths) - 1), (0.5, 0.5))
+    _reference_line(figure, (0, len(depths) - 1), (0.5, 0.5))
     style(figure, x="View of the visit", y="AUROC", height=400)
     figure.update_xaxes(type="category", categoryarray=[d for d in DEPTHS if d in depths])
     worst, *_, best = sorted([*depths] * 2, key=lambda depth: depths[depth].estimate)

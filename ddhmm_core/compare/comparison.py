@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ddhmm_core.compare.measures import Result, auroc_by_depth, score_model
+from ddhmm_core.compare.measures import ModelResult, auroc_by_depth, score_model
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.models.protocol import Detector, Task, Tuning, baseline
 from ddhmm_core.data.selection import sample_of
@@ -72,15 +72,15 @@ def plan(
     return [own, *(entry for entry in entries if entry != own)]
 
 
-def _read(path: Path) -> Result | None:
-    """A damaged result counts as none, so comparing again mends it."""
+def _read(path: Path) -> ModelResult | None:
+    """A stored result, or None if it is damaged, so that comparing again replaces it."""
     try:
-        return Result.model_validate_json(path.read_bytes())
+        return ModelResult.model_validate_json(path.read_bytes())
     except (OSError, ValueError):
         return None
 
 
-def stored_results(run: "Run") -> list[Result]:
+def stored_results(run: "Run") -> list[ModelResult]:
     """The results so far: the run's own model first, then in the catalogue's order.
 
     All others are measured against the run's own, so without that there are none.
@@ -119,7 +119,7 @@ class Comparison:
     def _folder(self, entry: Entry) -> Path:
         return self.run.folder / "comparison" / entry.name
 
-    def result(self, entry: Entry) -> Result | None:
+    def result(self, entry: Entry) -> ModelResult | None:
         """The stored result, if the model did not fail."""
         result = _read(self._folder(entry) / "result.json")
         return result if result and not result.problem else None
@@ -130,14 +130,11 @@ class Comparison:
         if MODELS[entry.model].module == "engine":
             changes["variant"] = entry.model
             # What durations add is read off these two, so they get the run's own search.
-            if entry != own and not (
-                entry.model in ("ddhmm", "mlsl") and entry.states == own.states
-            ):
+            twin = entry.model in ("ddhmm", "mlsl") and entry.states == own.states
+            if entry != own and not twin:
                 changes["starts"] = min(settings.starts, _FEWER_STARTS)
-        return Task(
-            self.training, self.run.model.spec.design, settings.model_copy(update=changes),
-            entry.states or 0, progress,
-        )  # fmt: skip
+        settings, design = settings.model_copy(update=changes), self.run.model.spec.design
+        return Task(self.training, design, settings, entry.states or 0, progress)
 
     def _fitted(self, entry: Entry, progress: Progress) -> tuple[Detector, Tuning]:
         if entry == own_entry(self.run) and self.training is self.run.training:
@@ -161,10 +158,10 @@ class Comparison:
     def _own_risk(self) -> np.ndarray:
         return self.detector(own_entry(self.run)).filter(self.test).exit_risk
 
-    def add(self, entry: Entry, progress: Progress = silent) -> Result:
+    def add(self, entry: Entry, progress: Progress = silent) -> ModelResult:
         """Tune, fit, score and store a model. If it fails, its result says why."""
         started, own, seed = time.monotonic(), entry == own_entry(self.run), self.run.summary.seed
-        result = Result(
+        result = ModelResult(
             model=entry.model,
             states=entry.states,
             own=own,
@@ -180,14 +177,10 @@ class Comparison:
             with threadpool_limits(1):
                 risk = detector.filter(self.test).exit_risk
                 seconds = round(time.monotonic() - started, 1)
-                train_risk = detector.filter(self.training).exit_risk
+                train = detector.filter(self.training).exit_risk, self.training
                 own_risk = risk if own else self._own_risk
-                found = {
-                    "scores": score_model(
-                        train_risk, self.training, risk, own_risk, self.test, seed
-                    ),
-                    "by_depth": auroc_by_depth(risk, self.test, seed),
-                }
+                scores = score_model(train, (risk, self.test), (own_risk, self.test), seed)
+                by_depth = auroc_by_depth(risk, self.test, seed)
         except Exception as error:
             if own:
                 raise
@@ -195,7 +188,8 @@ class Comparison:
                 logging.getLogger("ddhmm").exception("%s failed", entry.name)
             result = result.model_copy(update={"problem": explain(error)})
         else:
-            result = result.model_copy(update={**found, "tuning": tuning, "seconds": seconds})
+            found = {"scores": scores, "by_depth": by_depth, "tuning": tuning, "seconds": seconds}
+            result = result.model_copy(update=found)
             with atomic(folder / "test_risk.npy") as scratch, scratch.open("wb") as file:
                 np.save(file, risk)
             if isinstance(detector, FittedModel) and detector is not self.run.model:

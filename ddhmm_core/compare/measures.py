@@ -20,6 +20,8 @@ PERCENTS = np.arange(1, 100) / 100
 """The false-alarm rates of the ROC curve, and the hit rates of the precision-recall curve."""
 Curve = Annotated[list[Interval], Field(min_length=len(PERCENTS), max_length=len(PERCENTS))]
 """A value at each of `PERCENTS`."""
+Risks = tuple[np.ndarray, Sessions]
+"""A model's exit risk at every view of some sessions."""
 DEPTHS = {
     "1": (1, 1),
     "2": (2, 2),
@@ -27,6 +29,24 @@ DEPTHS = {
     "5–9": (5, 9),
     "10–19": (10, 19),
     "20+": (20, None),
+}
+METRICS = {
+    "auroc": ("AUROC", "{:.3f}"),
+    "auprc": ("AUPRC", "{:.3f}"),
+    "hit_rate": ("Hit rate", "{:.1%}"),
+    "log_loss": ("Log loss", "{:.3f}"),
+    "calibration_error": ("Calibration error", "{:.3f}"),
+}
+"""Each metric's name and number format."""
+MEANINGS = {
+    "auroc": "How often a view that ends a visit gets a higher risk than one that does not. "
+    "0.5 is guessing and 1 is perfect.",
+    "auprc": "The share of alarms that are right, averaged over all thresholds. Guessing scores "
+    "the share of views that are exits.",
+    "hit_rate": "The share of exits that are caught, at the false-alarm rate chosen above.",
+    "log_loss": "The surprise at what really happened. Lower is better.",
+    "calibration_error": "The average gap between predicted risks and real exit rates. Lower is "
+    "better.",
 }
 _FEWEST_EXITS = 10
 """A depth with fewer exits or stays than this gets no AUROC."""
@@ -67,7 +87,7 @@ class Group(BaseModel, frozen=True):
     exit_rate: Interval
 
 
-class Scores(BaseModel, frozen=True):
+class Evaluation(BaseModel, frozen=True):
     views: int
     exits: int
     test: Accuracy
@@ -78,7 +98,7 @@ class Scores(BaseModel, frozen=True):
     calibration: list[Group]
 
 
-class Result(BaseModel, frozen=True):
+class ModelResult(BaseModel, frozen=True):
     """A row of the comparison."""
 
     model: str
@@ -93,7 +113,7 @@ class Result(BaseModel, frozen=True):
     """Why there are no scores, and what to do."""
     tuning: dict[str, float] = {}
     seconds: float = 0.0
-    scores: dict[Views, Scores] = {}
+    scores: dict[Views, Evaluation] = {}
     by_depth: dict[str, Interval] = {}
     """Test AUROC among the views at each of `DEPTHS`."""
 
@@ -115,9 +135,8 @@ def _measures(ranking: Ranking) -> list[Measured]:
 
 def _accuracy(measures: Sequence[Measured]) -> Accuracy:
     intervals = [measured.interval() for measured in measures]
-    return Accuracy(
-        **dict(zip(_SINGLE, intervals, strict=False)), hit_rates=intervals[len(_SINGLE) :]
-    )
+    singles = dict(zip(_SINGLE, intervals, strict=False))
+    return Accuracy(**singles, hit_rates=intervals[len(_SINGLE) :])
 
 
 def _calibration(ranking: Ranking) -> list[Group]:
@@ -126,22 +145,19 @@ def _calibration(ranking: Ranking) -> list[Group]:
     return [Group(views=n, risk=risk, exit_rate=rate.interval()) for n, risk, rate in groups]
 
 
-def score_model(
-    train_risk: np.ndarray, training: Sessions, risk: np.ndarray, own_risk: np.ndarray,
-    test: Sessions, seed: int,
-) -> dict[Views, Scores]:  # fmt: skip
+def score_model(train: Risks, test: Risks, own: Risks, seed: int) -> dict[Views, Evaluation]:
     """Scores for each set of views in which the test sessions hold both exits and stays."""
     scores = {}
     for views, step in FIRST_STEP.items():
-        ranking, own = (rank(values, test, step, seed=seed) for values in (risk, own_risk))
-        if ranking and own:
-            measures, trained = _measures(ranking), rank(train_risk, training, step, seed=seed)
-            scores[views] = Scores(
+        trained, ranking, ours = (rank(*risks, step, seed=seed) for risks in (train, test, own))
+        if ranking and ours:
+            measures = _measures(ranking)
+            scores[views] = Evaluation(
                 views=ranking.views,
                 exits=ranking.exits,
                 test=_accuracy(measures),
                 train=_accuracy(_measures(trained)) if trained else None,
-                lead=_accuracy([a - b for a, b in zip(_measures(own), measures, strict=True)]),
+                lead=_accuracy([a - b for a, b in zip(_measures(ours), measures, strict=True)]),
                 precisions=[value.interval() for value in ranking.precisions(*PERCENTS)],
                 calibration=_calibration(ranking),
             )
@@ -157,7 +173,7 @@ def auroc_by_depth(risk: np.ndarray, test: Sessions, seed: int) -> dict[str, Int
     }
 
 
-def scored(results: Sequence[Result], views: Views) -> list[Result]:
+def scored(results: Sequence[ModelResult], views: Views) -> list[ModelResult]:
     """The results that have scores on these views."""
     return [result for result in results if views in result.scores]
 
@@ -170,33 +186,28 @@ def interval_columns(name: str, interval: Interval) -> dict[str, float]:
     }
 
 
-def results_table(results: Sequence[Result], false_alarms: float = 0.3) -> pd.DataFrame:
+def results_table(results: Sequence[ModelResult], false_alarms: float = 0.3) -> pd.DataFrame:
     """A row a model and number of states, with every metric. A failed model has only a `note`."""
     rows = []
     for result in results:
         row: dict[str, object] = {"model": result.model, "states": result.states}
         for views, scores in result.scores.items():
             suffix = "" if views == "all" else f"_{views}"
-            for part, accuracy in (
-                ("test", scores.test),
-                ("train", scores.train),
-                ("lead", scores.lead),
-            ):
+            for part in ("test", "train", "lead"):
+                accuracy = getattr(scores, part)
                 for name, interval in (accuracy.at(false_alarms) if accuracy else {}).items():
                     row |= interval_columns(f"{part}_{name}{suffix}", interval)
             row |= {f"test_views{suffix}": scores.views, f"test_exits{suffix}": scores.exits}
-        rows.append(
-            row
-            | {
-                "false_alarm_rate": false_alarms,
-                "own_model": result.own,
-                "train_sessions": result.train_sessions,
-                "test_sessions": result.test_sessions,
-                "tuning": "; ".join(f"{name} {value:g}" for name, value in result.tuning.items()),
-                "seconds": result.seconds,
-                "note": result.problem,
-            }
-        )
+        row |= {
+            "false_alarm_rate": false_alarms,
+            "own_model": result.own,
+            "train_sessions": result.train_sessions,
+            "test_sessions": result.test_sessions,
+            "tuning": "; ".join(f"{name} {value:g}" for name, value in result.tuning.items()),
+            "seconds": result.seconds,
+            "note": result.problem,
+        }
+        rows.append(row)
     table = pd.DataFrame(rows)
     counts = [name for name in table if name.startswith(("states", "test_views", "test_exits"))]
     return table.astype(dict.fromkeys(counts, "Int64"))

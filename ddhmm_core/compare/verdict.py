@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from ddhmm_core.compare.measures import Result, Views, scored
+from ddhmm_core.compare.measures import ModelResult, Views, scored
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.util.interval import Interval
 
@@ -42,7 +42,7 @@ def signed_points(difference: Interval, digits: int = 2) -> str:
     return "{} ({} to {})".format(*texts)
 
 
-def in_words(result: Result, states: bool = False) -> str:
+def in_words(result: ModelResult, states: bool = False) -> str:
     """A model's name within a sentence."""
     name = MODELS[result.model].name
     name = name if name[1].isupper() or name[1].isdigit() else name[0].lower() + name[1:]
@@ -54,13 +54,15 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _against(rival: Result, views: Views) -> str:
+def _against(rival: ModelResult, views: Views) -> str:
     lead = rival.scores[views].lead.auroc
     said = {"ahead": "is ahead of", "behind": "is behind", "level": "cannot be told apart from"}
     return f"{said[outcome(lead)]} {in_words(rival, True)}: {signed_points(lead)} AUROC points"
 
 
-def _durations(own: Result, rivals: list[Result], views: Views, false_alarms: float) -> list[str]:
+def _durations(
+    own: ModelResult, rivals: list[ModelResult], views: Views, false_alarms: float
+) -> list[str]:
     twin = {"ddhmm": "mlsl", "mlsl": "ddhmm"}.get(own.model)
     other = next((r for r in rivals if (r.model, r.states) == (twin, own.states)), None)
     if other is None:
@@ -83,7 +85,7 @@ def _durations(own: Result, rivals: list[Result], views: Views, false_alarms: fl
     ]
 
 
-def _calibration(own: Result, views: Views) -> str:
+def _calibration(own: ModelResult, views: Views) -> str:
     error = own.scores[views].test.calibration_error
     advice = "so they can be read as chances"
     if error.estimate > _WELL_CALIBRATED:
@@ -97,7 +99,7 @@ def _calibration(own: Result, views: Views) -> str:
 
 
 def verdict(
-    results: Sequence[Result], views: Views = "all", false_alarms: float = 0.3
+    results: Sequence[ModelResult], views: Views = "all", false_alarms: float = 0.3
 ) -> Verdict | None:
     """None until the run's own model and one other have scores on these views."""
     results = scored(results, views)
@@ -144,7 +146,7 @@ def verdict(
     return Verdict(overall, capital(headline), details)
 
 
-def basis(result: Result) -> str:
+def basis(result: ModelResult) -> str:
     """What the comparison rests on."""
     text = (
         f"Every model learnt from the same {result.train_sessions:,} sessions and was tested on "

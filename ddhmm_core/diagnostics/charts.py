@@ -43,11 +43,9 @@ def trace_chart(draws: pd.DataFrame) -> Chart:
     """From `chain_table`."""
     figure = go.Figure()
     for i, (chain, rows) in enumerate(draws.groupby("chain")):
-        figure.add_scatter(
-            x=rows["draw"], y=rows["value"], mode="lines", name=f"Chain {chain}", opacity=0.7,
-            line={"color": _CHAIN_COLOURS[i % len(_CHAIN_COLOURS)], "width": 1},
-            hovertemplate="%{y:.3f}",
-        )  # fmt: skip
+        line = {"color": _CHAIN_COLOURS[i % len(_CHAIN_COLOURS)], "width": 1}
+        figure.add_scatter(x=rows["draw"], y=rows["value"], name=f"Chain {chain}", line=line)
+    figure.update_traces(mode="lines", opacity=0.7, hovertemplate="%{y:.3f}")
     means = draws.groupby("chain")["value"].mean()
     sentence = (
         f"The chains' averages run from {means.min():.3g} to {means.max():.3g}, beside a spread of "
@@ -63,19 +61,16 @@ def rank_chart(draws: pd.DataFrame) -> Chart:
     scale = 0.85 / max(shares.to_numpy().max(), 1.6 / _RANK_BINS)
     figure = go.Figure()
     for i, (chain, row) in enumerate(shares.iterrows()):
-        base = len(shares) - 1 - i
-        figure.add_bar(
-            x=row.index, y=scale * row, base=base, customdata=row, name=f"Chain {chain}",
-            marker_color=_CHAIN_COLOURS[i % len(_CHAIN_COLOURS)], opacity=0.8,
-            hovertemplate="%{customdata:.1%}",
-        )  # fmt: skip
+        base, colour = len(shares) - 1 - i, _CHAIN_COLOURS[i % len(_CHAIN_COLOURS)]
+        bars = go.Bar(x=row.index, y=scale * row, base=base, customdata=row, marker_color=colour)
+        figure.add_trace(bars.update(name=f"Chain {chain}"))
         level = base + scale / _RANK_BINS
         figure.add_shape(type="line", x0=0.5, x1=_RANK_BINS + 0.5, y0=level, y1=level, line=_DASHED)
     rows = ticks([f"Chain {chain}" for chain in shares.index[::-1]], np.arange(len(shares)) + 0.3)
-    style(
-        figure, x="Tenth of all draws, lowest first", height=320, barmode="overlay", bargap=0.08,
-        showlegend=False, yaxis={**rows, "showgrid": False}, xaxis_dtick=1, margin_t=8,
-    )  # fmt: skip
+    figure.update_traces(opacity=0.8, hovertemplate="%{customdata:.1%}")
+    style(figure, x="Tenth of all draws, lowest first", height=320, xaxis_dtick=1, margin_t=8)
+    figure.update_layout(barmode="overlay", bargap=0.08, showlegend=False)
+    figure.update_yaxes(rows, showgrid=False)
     table = shares.stack().rename("share").reset_index()
     sentence = (
         f"The bars hold {table['share'].min():.0%} to {table['share'].max():.0%} of a chain's "
@@ -113,30 +108,20 @@ def optima_table(optima: Sequence[Optimum], names: Sequence[str]) -> pd.DataFram
 
 def narrowing_chart(found: Sequence[Narrowing], spec: Spec, names: Sequence[str]) -> Chart:
     found = sorted(found, key=lambda one: -one.width)
-    table = pd.DataFrame(
-        {
-            "estimate": [one.estimate.label(spec, names) for one in found],
-            "parameter": [one.estimate.field for one in found],
-            "uncertainty_left": [one.width for one in found],
-        }
-    )
+    rows = [(one.estimate.label(spec, names), one.estimate.field, one.width) for one in found]
+    table = pd.DataFrame(rows, columns=["estimate", "parameter", "uncertainty_left"])
     shown, short = found[:_SHOWN], [name[:19] + "…" * (len(name) > 19) for name in names]
     widths = [one.width for one in shown]
-    figure = go.Figure(
-        go.Bar(
-            x=widths, y=np.arange(len(shown)), orientation="h", width=0.55,
-            marker_color=[state_colour(one.estimate.index[0]) for one in shown],
-            hovertemplate="%{x:.0%}<extra></extra>",
-        )
-    )  # fmt: skip
+    colours = [state_colour(one.estimate.index[0]) for one in shown]
+    bars = go.Bar(x=widths, y=np.arange(len(shown)), orientation="h", marker_color=colours)
+    figure = go.Figure(bars.update(width=0.55, hovertemplate="%{x:.0%}<extra></extra>"))
     figure.add_vline(REPEATS, line={**_DASHED, "color": RISK})
     wrapped = (textwrap.wrap(one.estimate.label(spec, short), 44) for one in shown)
     labels = ["<br>".join(map(label, lines)) for lines in wrapped]
-    style(
-        figure, x="Uncertainty left after seeing the data", height=70 + 36 * len(shown), margin_t=8,
-        xaxis={"tickformat": ".0%", "range": [0, max(1.02, *widths)]},
-        yaxis={**ticks(labels), "autorange": "reversed", "showgrid": False, "ticklabelstandoff": 6},
-    )  # fmt: skip
+    height = 70 + 36 * len(shown)
+    style(figure, x="Uncertainty left after seeing the data", height=height, margin_t=8)
+    figure.update_xaxes(tickformat=".0%", range=[0, max(1.02, *widths)])
+    figure.update_yaxes(ticks(labels), autorange="reversed", showgrid=False, ticklabelstandoff=6)
     sentence = (
         f"The least certain estimate keeps {widths[0]:.0%} of the uncertainty that the model began "
         "with. One beyond the dashed line only repeats that starting assumption."
@@ -149,14 +134,11 @@ def state_choice_chart(choice: StateChoice) -> Chart:
     behind, reach = -table["shortfall"], 1.96 * table["standard_error"]
     rows = pd.DataFrame({"estimate": behind, "lower": behind - reach, "upper": behind + reach})
     table["chosen"] = chosen = table["states"] == choice.chosen
-    figure = go.Figure(
-        go.Scatter(
-            x=table["states"], mode="lines+markers+text", line={"color": NEUTRAL, "width": 1},
-            marker={"size": 12, "color": np.where(chosen, ACCENT, NEUTRAL), "opacity": 1},
-            text=np.where(chosen, "Chosen", ""), textposition="bottom right", cliponaxis=False,
-            **whiskers(rows, "y", ".4f"),
-        )
-    )  # fmt: skip
+    marker = {"size": 12, "color": np.where(chosen, ACCENT, NEUTRAL), "opacity": 1}
+    dots = go.Scatter(x=table["states"], marker=marker, **whiskers(rows, "y", ".4f"))
+    dots.update(mode="lines+markers+text", line={"color": NEUTRAL, "width": 1}, cliponaxis=False)
+    dots.update(text=np.where(chosen, "Chosen", ""), textposition="bottom right")
+    figure = go.Figure(dots)
     style(figure, x="Number of states", y="Fit against the best", height=320, xaxis_dtick=1)
     sentence = (
         f"{choice.explanation} Higher is better; the bars are 95% intervals of the gap in "
@@ -180,19 +162,14 @@ def contrast_chart(found: Contrast, names: tuple[str, str], sentence: str) -> Ch
     figure, tables = go.Figure(), []
     for side, name, colour in zip(("reference", "other"), names, (NEUTRAL, ACCENT), strict=True):
         lower, upper = found.interval(side)
-        rows = pd.DataFrame(
-            {"sessions": name, "estimate": found.table[side], "lower": lower, "upper": upper}
-        )
+        columns = {"sessions": name, "estimate": found.table[side], "lower": lower, "upper": upper}
+        rows = pd.DataFrame(columns)
         tables.append(rows.rename_axis("group").reset_index())
-        figure.add_bar(
-            x=np.arange(len(rows)), name=name, marker_color=translucent(colour, 0.55),
-            **whiskers(rows, "y"), error_y_color=colour,
-        )  # fmt: skip
+        bars = whiskers(rows, "y") | {"x": np.arange(len(rows)), "error_y_color": colour}
+        figure.add_bar(name=name, marker_color=translucent(colour, 0.55), **bars)
     labels = [brief(name, 16) for name in found.table.index]
-    style(
-        figure, x=x, y=y, height=290, bargap=0.25 if len(labels) > 2 else 0.55, bargroupgap=0.06,
-        xaxis={**ticks(labels), "showgrid": False}, yaxis_tickformat=".2~%",
-    )  # fmt: skip
+    style(figure, x=x, y=y, height=290, bargap=0.25 if len(labels) > 2 else 0.55, bargroupgap=0.06)
+    figure.update_xaxes(ticks(labels), showgrid=False).update_yaxes(tickformat=".2~%")
     return Chart(title.format(found.trait), sentence, figure, pd.concat(tables, ignore_index=True))
 
 

@@ -1,4 +1,4 @@
-"""Whether a fit can be believed: the record of its checks, which `analysis.checks` makes."""
+"""Whether a fit can be believed: the record of its checks, which `checks.assess` makes."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal
@@ -32,15 +32,20 @@ class Check(BaseModel):
 
     @classmethod
     def graded(
-        cls, key: str, title: str, grade: Grade, *, finding: str, remedy: str, rule: str,
+        cls,
+        key: str,
+        title: str,
+        grade: Grade,
+        finding: str,
+        remedy: str,
+        rule: str,
         states: Iterable[int] = (),
-    ) -> "Check":  # fmt: skip
+    ) -> "Check":
         """A check that keeps its remedy and its states only if it does not pass."""
-        passed = grade == "pass"
-        return cls(
-            key=key, title=title, grade=grade, finding=finding, rule=rule,
-            next_step="" if passed else remedy, states=[] if passed else sorted(set(states)),
-        )  # fmt: skip
+        check = cls(key=key, title=title, grade=grade, finding=finding, next_step="", rule=rule)
+        if grade != "pass":
+            check.next_step, check.states = remedy, sorted(set(states))
+        return check
 
     def named(self, state_names: Sequence[str]) -> str:
         """The finding, with the states that it is about."""

@@ -26,7 +26,7 @@ _SECONDS = {"under 5 s": 0, "5 to 20 s": 5, "20 to 60 s": 20, "1 to 3 min": 60, 
 class Rate(BaseModel, frozen=True):
     value: float
     cases: float
-    """The number of independent cases that would pin it down as well."""
+    """The effective sample size."""
 
 
 class Measure(BaseModel, frozen=True):
@@ -41,7 +41,7 @@ class Traffic(BaseModel, frozen=True):
 
 
 class Tolerance(NamedTuple):
-    """A gap matters when it is above both, and more than chance."""
+    """A gap matters when it exceeds both of these limits and is statistically clear."""
 
     points: float
     relative: float

@@ -1,5 +1,6 @@
 """What a run's report says, to someone who never saw the dashboard."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -7,11 +8,11 @@ import pandas as pd
 
 from ddhmm_core.compare.charts import lead_chart
 from ddhmm_core.compare.comparison import stored_results
-from ddhmm_core.compare.measures import Result
+from ddhmm_core.compare.measures import ModelResult
 from ddhmm_core.compare.verdict import basis, verdict
 from ddhmm_core.diagnostics.charts import predictive_charts
 from ddhmm_core.model.variants import VARIANT_NAMES
-from ddhmm_core.report.html import Card, Document, Figure, Graded, Section, to_html
+from ddhmm_core.report.html import Card, Document, Figure, Section, to_html
 from ddhmm_core.results.charts.durations import renewal_chart, stay_chart
 from ddhmm_core.results.charts.effects import page_effect_chart
 from ddhmm_core.results.charts.states import emission_chart, start_chart
@@ -50,15 +51,12 @@ _ASSUMPTIONS = (
 )
 
 
-def _summary(run: "Run", rivals: list[Result], overview: ScenarioOverview | None) -> Section:
+def _summary(run: "Run", rivals: list[ModelResult], overview: ScenarioOverview | None) -> Section:
     summary = run.summary
     used = summary.train_sessions + summary.test_sessions
+    views = summary.train_views + summary.test_views
     figures = [
-        Figure(
-            "Visits analysed",
-            f"{used:,}",
-            f"{summary.train_views + summary.test_views:,} page views",
-        ),
+        Figure("Visits analysed", f"{used:,}", f"{views:,} page views"),
         Figure("Conversion", f"{summary.conversion:.1%}", "of visits had a purchase"),
         Figure("States", str(summary.states), "that visitors are in"),
     ]
@@ -91,7 +89,7 @@ def _states(run: "Run", results: Results) -> Section:
     return Section("The states", text=text, cards=cards, charts=charts)
 
 
-def _prediction(run: "Run", rivals: list[Result]) -> Section:
+def _prediction(run: "Run", rivals: list[ModelResult]) -> Section:
     title, summary = "Predicting exits", run.summary
     if summary.test is None:
         return Section(title, text=["Too few visits were held back to test the predictions."])
@@ -111,10 +109,8 @@ def _prediction(run: "Run", rivals: list[Result]) -> Section:
     if (found := verdict(rivals)) is None:
         text = [_AUROC, f"{tested} It has not been compared with other models."]
         return Section(title, text=text, figures=figures)
-    return Section(
-        title, found.headline, [f"{_AUROC} {tested}"], figures,
-        points=[*found.details, basis(rivals[0])], charts=[lead_chart(rivals)],
-    )  # fmt: skip
+    text, points = [f"{_AUROC} {tested}"], [*found.details, basis(rivals[0])]
+    return Section(title, found.headline, text, figures, points=points, charts=[lead_chart(rivals)])
 
 
 def _scenarios(run: "Run", overview: ScenarioOverview) -> list[Section]:
@@ -126,16 +122,11 @@ def _scenarios(run: "Run", overview: ScenarioOverview) -> list[Section]:
         overview.baseline,
     ]
     charts = [overview.chart] if len(stories) > 1 else []
-    return [
-        Section("Campaign scenarios", text=text, table=overview.table, charts=charts),
-        *(
-            Section(
-                story.name, story.headline, [story.plan, story.reason], points=story.cautions,
-                charts=story.charts, minor=True,
-            )
-            for story in stories
-        ),
-    ]  # fmt: skip
+    sections = [Section("Campaign scenarios", text=text, table=overview.table, charts=charts)]
+    for story in stories:
+        section = Section(story.name, story.headline, [story.plan, story.reason], minor=True)
+        sections.append(replace(section, points=story.cautions, charts=story.charts))
+    return sections
 
 
 def _case_study(run: "Run") -> list[Section]:
@@ -153,18 +144,14 @@ def _case_study(run: "Run") -> list[Section]:
 
 def _health(run: "Run") -> Section:
     health, choice = run.health, run.estimation.state_choice
-    checks = [
-        Graded(c.grade, c.title, c.named(run.state_names), c.next_step) for c in health.checks
-    ]
+    checks = [c.model_copy(update={"finding": c.named(run.state_names)}) for c in health.checks]
     text = [
         "The fit is the model as it was learnt from this data. It is checked in several ways, "
         "among them by simulating visits from it and comparing those with the real ones.",
         *([choice.explanation] if choice else []),
     ]
-    return Section(
-        "How far to trust it", health.verdict, text, checks=checks,
-        small_charts=predictive_charts(health),
-    )  # fmt: skip
+    charts = predictive_charts(health)
+    return Section("How far to trust it", health.verdict, text, checks=checks, small_charts=charts)
 
 
 def _method(run: "Run") -> Section:
@@ -197,9 +184,8 @@ def _subtitle(run: "Run") -> str:
         _day(pd.Timestamp(time, unit="us", tz=sessions.timezone))
         for time in (sessions.times.min(), sessions.times.max())
     )
-    return (
-        f"Visits on {first}. {made}" if first == last else f"Visits from {first} to {last}. {made}"
-    )
+    period = f"on {first}" if first == last else f"from {first} to {last}"
+    return f"Visits {period}. {made}"
 
 
 def _day(moment: datetime) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from ddhmm_core.diagnostics.health import Grade
+from ddhmm_core.diagnostics.health import Check, Grade
 from ddhmm_core.util.storage import csv_bytes
 from ddhmm_core.util.theme import PLOTLY_CONFIG, Chart, state_colour
 
@@ -32,14 +32,6 @@ class Figure:
     note: str
 
 
-@dataclass(frozen=True)
-class Graded:
-    grade: Grade
-    title: str
-    finding: str
-    next_step: str
-
-
 @dataclass(frozen=True, eq=False)
 class Section:
     """Its parts are shown in this order."""
@@ -49,7 +41,7 @@ class Section:
     text: Sequence[str] = ()
     figures: Sequence[Figure] = ()
     cards: Sequence[Card] = ()
-    checks: Sequence[Graded] = ()
+    checks: Sequence[Check] = ()
     points: Sequence[str] = ()
     table: pd.DataFrame | None = None
     charts: Sequence[Chart] = ()

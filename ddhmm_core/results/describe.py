@@ -111,7 +111,7 @@ def _covariates(sessions: Sessions) -> pd.DataFrame:
 
 
 def page_mix_chart(mix: pd.DataFrame) -> Chart:
-    """From `analysis.describe.page_mix`."""
+    """From `page_mix`."""
     bars = go.Bar(
         x=mix["share"],
         y=mix["category"].map(label),

@@ -20,7 +20,7 @@ class Finding:
     """The dashboard's page that shows more."""
 
 
-def _home_of(outcome: str, headline: str, page: str, run: "Run") -> Finding | None:
+def _concentration(outcome: str, headline: str, page: str, run: "Run") -> Finding | None:
     """The state whose share of exits or purchases lies furthest above its share of views."""
     shares = outcome_shares(run.profiles, run.state_names)
     if outcome not in shares:
@@ -80,8 +80,8 @@ def main_findings(run: "Run") -> list[Finding]:
     )
     findings = (
         _prediction(run),
-        _home_of("exits", "Visitors slip away", "states", run),
-        _home_of("purchases", "Visitors buy", "whatif", run) or no_purchases,
+        _concentration("exits", "Visitors slip away", "states", run),
+        _concentration("purchases", "Visitors buy", "whatif", run) or no_purchases,
         _stays(run),
     )
     return [finding for finding in findings if finding]

@@ -29,29 +29,23 @@ _OUTCOMES = {"views": "Page views", "exits": "Exits", "purchases": "Purchases"}
 
 
 def outcome_chart(shares: pd.DataFrame) -> Chart:
-    """From `analysis.outcomes.outcome_shares`."""
+    """From `outcome_shares`."""
     columns = [column for column in _OUTCOMES if column in shares]
-    figure = go.Figure(
-        [
-            go.Bar(
-                x=row.tolist(),
-                y=[_OUTCOMES[column] for column in columns],
-                orientation="h",
-                name=label(shares["state"].iloc[state]),
-                marker={"color": state_colour(state), "line_width": 0},
-                text=[f"{share:.0%}" if share >= 0.06 else "" for share in row],
-                textposition="inside",
-                insidetextanchor="middle",
-                textfont_color=text_on(state),
-                hovertemplate="%{x:.1%}",
-            )
-            for state, row in enumerate(shares[columns].to_numpy())
-        ]
-    )
-    style(
-        figure, height=230, barmode="stack", bargap=0.3, xaxis_visible=False, xaxis_range=[0, 1],
-        yaxis_autorange="reversed", yaxis_ticklabelstandoff=8, legend_traceorder="normal",
-    )  # fmt: skip
+    figure = go.Figure()
+    for state, row in enumerate(shares[columns].to_numpy()):
+        figure.add_bar(
+            x=row.tolist(),
+            y=[_OUTCOMES[column] for column in columns],
+            name=label(shares["state"].iloc[state]),
+            marker={"color": state_colour(state), "line_width": 0},
+            text=[f"{share:.0%}" if share >= 0.06 else "" for share in row],
+            textfont_color=text_on(state),
+        )
+    figure.update_traces(orientation="h", hovertemplate="%{x:.1%}")
+    figure.update_traces(textposition="inside", insidetextanchor="middle")
+    style(figure, height=230, barmode="stack", bargap=0.3, legend_traceorder="normal")
+    figure.update_xaxes(visible=False, range=[0, 1])
+    figure.update_yaxes(autorange="reversed", ticklabelstandoff=8)
     leaders = [
         f"Most {_OUTCOMES[column].lower()}: “{shares['state'][shares[column].idxmax()]}”, with "
         f"{shares[column].max():.0%}."

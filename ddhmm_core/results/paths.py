@@ -1,4 +1,4 @@
-"""The states of real sessions, view by view: as known at the time, or with hindsight."""
+"""The states of real sessions, view by view: filtered (views so far) or smoothed (whole visit)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +23,7 @@ def likeliest(chances: np.ndarray, names: Sequence[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(names))
 
 
-def view_table(sessions: Sessions, filtered: Filtered, names: Sequence[str]) -> pd.DataFrame:
+def view_table(sessions: Sessions, known: Filtered, names: Sequence[str]) -> pd.DataFrame:
     """`session_id, step, page, exit_risk, state` and a `p_<state>` for each state.
 
     The risk is empty from the purchase on, and the state after it.
@@ -32,10 +32,10 @@ def view_table(sessions: Sessions, filtered: Filtered, names: Sequence[str]) -> 
         "session_id": sessions.ids.repeat(sessions.lengths),
         "step": sessions.steps,
         "page": pd.Categorical.from_codes(sessions.pages, pd.Index(sessions.categories)),
-        "exit_risk": filtered.exit_risk,
-        "state": likeliest(filtered.states, names),
+        "exit_risk": known.exit_risk,
+        "state": likeliest(known.states, names),
     }
-    columns |= {f"p_{name}": filtered.states[:, s] for s, name in enumerate(names)}
+    columns |= {f"p_{name}": known.states[:, s] for s, name in enumerate(names)}
     return pd.DataFrame(columns, copy=False)
 
 
@@ -58,7 +58,7 @@ def timeline(session: Sessions) -> pd.DataFrame:
     )
 
 
-def at_the_time(
+def filtered(
     model: FittedModel, names: Sequence[str], draws: list[Tables], session: Sessions
 ) -> pd.DataFrame:
     """One session's scores up to its purchase, with `risk_lower` and `risk_upper` from `draws`."""
@@ -70,16 +70,16 @@ def at_the_time(
     return table.iloc[: session.modelled_lengths[0]]
 
 
-def with_hindsight(model: FittedModel, names: Sequence[str], session: Sessions) -> pd.DataFrame:
-    """One session's `step, page`, the `state` on its likeliest path and a `p_<state>` for each.
+def smoothed(model: FittedModel, names: Sequence[str], session: Sessions) -> pd.DataFrame:
+    """One session's `step, page`, the `state` on its Viterbi path and each smoothed `p_<state>`.
 
     Leaving is a step of its own, and the last.
     """
     seen = session.modelled_lengths[0]
-    smoothed, best = model.smooth(session), model.best_path(session)
+    posterior, best = model.smooth(session), model.best_path(session)
     pages = [*timeline(session)["page"].iloc[:seen], *([EXIT] if session.exited[0] else [])]
     path = np.append(best.states[:seen], best.at_exit)[: len(pages)]
-    chances = np.vstack([smoothed.states[:seen], smoothed.at_exit])[: len(pages)]
+    chances = np.vstack([posterior.states[:seen], posterior.at_exit])[: len(pages)]
     columns = {
         "step": np.arange(1, len(pages) + 1),
         "page": pages,
@@ -89,24 +89,24 @@ def with_hindsight(model: FittedModel, names: Sequence[str], session: Sessions) 
 
 
 def _at_point(model: FittedModel) -> FittedModel:
-    """Averaging over a NUTS fit's draws would take too long for many sessions."""
+    """The model at its point estimate: averaging many sessions over NUTS draws is too slow."""
     return replace(model, draws=model.point[None])
 
 
 def state_paths(
-    model: FittedModel, names: Sequence[str], sessions: Sessions, hindsight: bool
+    model: FittedModel, names: Sequence[str], sessions: Sessions, smooth: bool
 ) -> pd.DataFrame:
     """`session_id, step, page, state, outcome` for every view; no state after a purchase."""
     table = view_table(sessions, _at_point(model).filter(sessions), names)
     table = table[["session_id", "step", "page", "state"]]
-    if hindsight:
+    if smooth:
         path = model.best_path(sessions).states
         table["state"] = pd.Categorical.from_codes(path, pd.Index(names))
     return table.assign(outcome=np.array(OUTCOMES)[outcomes(sessions)].repeat(sessions.lengths))
 
 
 def shares_by_depth(
-    model: FittedModel, names: Sequence[str], sessions: Sessions, hindsight: bool, deepest: int
+    model: FittedModel, names: Sequence[str], sessions: Sessions, smooth: bool, deepest: int
 ) -> pd.DataFrame:
     """Of the `sessions` that reach each `step` before or at their purchase, each state's share.
 
@@ -114,7 +114,7 @@ def shares_by_depth(
     Steps that few sessions reach are left out, except the first.
     """
     model = _at_point(model)
-    states = (model.smooth(sessions) if hindsight else model.filter(sessions)).states
+    states = (model.smooth(sessions) if smooth else model.filter(sessions)).states
     seen = ~np.isnan(states[:, 0]) & (sessions.steps <= deepest)
     steps = sessions.steps[seen] - 1
     counts = np.bincount(steps)

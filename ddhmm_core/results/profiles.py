@@ -1,8 +1,10 @@
 """What each state does on real sessions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel
 
 from ddhmm_core.data.sessions import Sessions
@@ -16,7 +18,7 @@ _TINY = 1e-12
 
 
 class StateProfile(BaseModel):
-    """Measured with hindsight on training sessions."""
+    """Measured on the smoothed states of training sessions."""
 
     name: str
     share: float
@@ -33,7 +35,7 @@ class StateProfile(BaseModel):
 
 
 def _reach(chances: np.ndarray, sessions: Sessions) -> np.ndarray:
-    """For each state, from the runs of views in which it is the likeliest."""
+    """Each state's `reach`, from the runs of views in which it is the likeliest."""
     path = np.where(chances.any(axis=1), chances.argmax(axis=1), -1)
     starts = np.flatnonzero((np.diff(path, prepend=-2) != 0) | (sessions.steps == 1))
     lengths, states = np.diff(starts, append=len(path)), path[starts]
@@ -76,3 +78,12 @@ def profile_states(model: FittedModel, sessions: Sessions) -> list[StateProfile]
         )
         for state, name in enumerate(name_states(seen))
     ]
+
+
+def profile_table(profiles: Sequence[StateProfile], names: Sequence[str]) -> pd.DataFrame:
+    rows = [
+        (name, profile.share, page, share)
+        for name, profile in zip(names, profiles, strict=True)
+        for page, share in profile.symbols.items()
+    ]
+    return pd.DataFrame(rows, columns=["state", "share_of_views", "page", "share_of_steps"])

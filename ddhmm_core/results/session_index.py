@@ -23,6 +23,7 @@ USES = {
     Role.NOT_SAMPLED: "Not sampled",
 }
 Order = Literal["Good examples", "Latest", "Earliest", "Longest", "Highest risk"]
+_PREVIEW = 12
 _CHUNK = 100_000
 _VIEW_DRAWS = 20_000_000
 """Above so many views times draws, a NUTS model's risks are averaged over fewer draws."""
@@ -132,6 +133,15 @@ class Catalogue:
             score = lengths if order == "Longest" else np.nan_to_num(self.index.highest_risk[found])
         best = np.flatnonzero(score >= np.sort(score)[-min(count, len(found))])
         return found[best[np.argsort(-score[best], kind="stable")[:count]]]
+
+    def previews(self, positions: np.ndarray) -> list[str]:
+        """Each session's first pages, on one line."""
+        sessions, previews = self.sessions, []
+        for at in positions:
+            codes = sessions.pages[sessions.offsets[at] : sessions.offsets[at + 1]]
+            pages = [sessions.categories[code] for code in codes[:_PREVIEW]]
+            previews.append(" › ".join(pages + ["…"] * (len(codes) > _PREVIEW)))
+        return previews
 
     def table(self, positions: np.ndarray) -> pd.DataFrame:
         """A row a session. `started` is in the shop's time zone, and absent without times."""

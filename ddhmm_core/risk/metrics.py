@@ -60,7 +60,7 @@ def _ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np
 
 
 @dataclass(frozen=True)
-class Tally:
+class RiskCounts:
     """Views by level of risk, highest first: a row a resample, a column a level."""
 
     exits: np.ndarray
@@ -114,8 +114,8 @@ class Tally:
 class Ranking:
     """One model's risks on a set of views. Rankings of the same views and seed are paired."""
 
-    exact: Tally
-    resampled: Tally
+    exact: RiskCounts
+    resampled: RiskCounts
 
     @property
     def exits(self) -> int:
@@ -130,19 +130,19 @@ class Ranking:
         exact, resampled = getattr(self.exact, name)(), getattr(self.resampled, name)()
         return Measured(float(exact[0]), resampled, most=np.inf if name == "log_loss" else 1.0)
 
-    def _each(self, columns: Callable[[Tally], np.ndarray]) -> list[Measured]:
+    def _each(self, columns: Callable[[RiskCounts], np.ndarray]) -> list[Measured]:
         pairs = zip(columns(self.exact)[0], columns(self.resampled).T, strict=True)
         return [Measured(float(estimate), resamples) for estimate, resamples in pairs]
 
     def hit_rates(self, *false_alarms: float) -> list[Measured]:
-        return self._each(lambda tally: tally.hit_rates(np.array(false_alarms)))
+        return self._each(lambda counts: counts.hit_rates(np.array(false_alarms)))
 
     def precisions(self, *hit_rates: float) -> list[Measured]:
-        return self._each(lambda tally: tally.precisions(np.array(hit_rates)))
+        return self._each(lambda counts: counts.precisions(np.array(hit_rates)))
 
     def exit_rates(self) -> list[Measured]:
         """In each calibration group."""
-        return self._each(lambda tally: _ratio(*tally.by_group()))
+        return self._each(lambda counts: _ratio(*counts.by_group()))
 
     def metrics(self, false_alarms: float = 0.3) -> Metrics:
         return Metrics(
@@ -177,7 +177,7 @@ def rank(
     to_step: int | None = None,
     seed: int = 0,
 ) -> Ranking | None:
-    """Tally the labelled views in a range of steps; None unless they hold both outcomes."""
+    """Count the labelled views in a range of steps; None unless they hold both outcomes."""
     labels, steps = sessions.exit_labels(), sessions.steps
     counted = (labels >= 0) & (steps >= from_step) & (steps <= (to_step or np.inf))
     risk, exited = np.asarray(risk, np.float64)[counted], labels[counted] == 1
@@ -193,9 +193,9 @@ def rank(
     coarse = np.unique(coarse, return_inverse=True)[1]
     loss = -np.log(np.clip(np.where(exited, risk, 1 - risk), SUREST, 1 - SUREST))
 
-    def tally(
+    def counts(
         bundle: np.ndarray, weights: np.ndarray, level_of: np.ndarray, starts: np.ndarray
-    ) -> Tally:
+    ) -> RiskCounts:
         def sums(column: np.ndarray, values: np.ndarray) -> np.ndarray:
             width = column.max() + 1
             table = np.bincount(bundle * width + column, values, weights.shape[1] * width)
@@ -203,12 +203,12 @@ def rank(
 
         losses = sums(np.zeros_like(level), loss)[:, 0]
         expected = sums(group[level], risk)
-        return Tally(sums(level_of, exited), sums(level_of, ~exited), starts, expected, losses)
+        return RiskCounts(sums(level_of, exited), sums(level_of, ~exited), starts, expected, losses)
 
     owners = np.repeat(np.arange(len(sessions)), sessions.lengths)[counted]
     return Ranking(
-        exact=tally(np.zeros_like(level), np.ones((1, 1)), level, groups),
-        resampled=tally(*resample(owners, seed), coarse[level], coarse[groups]),
+        exact=counts(np.zeros_like(level), np.ones((1, 1)), level, groups),
+        resampled=counts(*resample(owners, seed), coarse[level], coarse[groups]),
     )
 
 

@@ -6,17 +6,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from ddhmm_core.data.sessions import Sessions, spans
-from ddhmm_core.diagnostics.traffic import (
-    MIN_SESSIONS,
-    NOISE,
-    NOT_GIVEN,
-    Contrast,
-    Tolerance,
-    Topic,
-    Traffic,
-    contrast,
-    describe,
-)
+from ddhmm_core.diagnostics import traffic
+from ddhmm_core.diagnostics.traffic import MIN_SESSIONS, Contrast, Tolerance, Topic, Traffic
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.spec import Spec
 from ddhmm_core.risk.metrics import rank
@@ -96,9 +87,9 @@ def contrasts(spec: Spec, training: Traffic, new: Traffic) -> list[Contrast]:
     """Training against new sessions, without traits that are unused or wholly missing."""
     return [
         one
-        for one in contrast(training, new)
+        for one in traffic.contrast(training, new)
         if one.topic != "trait"
-        or (one.trait in spec.design.traits and one.table["other"].get(NOT_GIVEN) != 1)
+        or (one.trait in spec.design.traits and one.table["other"].get(traffic.NOT_GIVEN) != 1)
     ]
 
 
@@ -108,15 +99,13 @@ def shift(found: Contrast, label: str) -> str:
 
 def _miscalibration(risk: np.ndarray, sessions: Sessions) -> Iterator[str]:
     labels = sessions.exit_labels()
-    counted = (labels >= 0) & ~np.repeat(
-        sessions.unfinished & ~sessions.purchased, sessions.lengths
-    )
+    still_open = np.repeat(sessions.unfinished & ~sessions.purchased, sessions.lengths)
+    counted = (labels >= 0) & ~still_open
     if (sessions.exited | sessions.purchased).sum() >= MIN_SESSIONS and counted.any():
         risk, actual = risk[counted], labels[counted].mean()
-        noise = NOISE * np.sqrt((risk * (1 - risk)).sum()) / len(risk)
-        if abs(risk.mean() - actual) > max(
-            noise, CALIBRATION.points, CALIBRATION.relative * actual
-        ):
+        noise = traffic.NOISE * np.sqrt((risk * (1 - risk)).sum()) / len(risk)
+        limit = max(noise, CALIBRATION.points, CALIBRATION.relative * actual)
+        if abs(risk.mean() - actual) > limit:
             yield (
                 f"The model expected an exit after {risk.mean():.1%} of the new page views, and "
                 f"there was one after {actual:.1%}."
@@ -132,16 +121,16 @@ def examine(
     if len(chosen) > SAMPLE_SESSIONS:
         chosen = np.sort(np.random.default_rng(0).choice(chosen, SAMPLE_SESSIONS, replace=False))
     sample, risk = sessions.take(chosen), risk[spans(sessions.offsets[chosen], lengths[chosen])[0]]
-    traffic = describe(sample, settings.min_pages, settings.max_pages)
+    new = traffic.describe(sample, settings.min_pages, settings.max_pages)
     shifts = [
         shift(found, label)
-        for found in contrasts(spec, training, traffic)
+        for found in contrasts(spec, training, new)
         for label in found.beyond(TOLERANCES[found.topic])[:1]
     ]
-    ranking = rank(risk, sample) if traffic.sessions >= MIN_SESSIONS else None
+    ranking = rank(risk, sample) if new.sessions >= MIN_SESSIONS else None
     return Drift(
         unknown=list(_unknown(spec, sessions)),
         shifts=[*_miscalibration(risk, sample), *shifts],
-        traffic=traffic,
+        traffic=new,
         auroc=ranking.measure("auroc").interval() if ranking else None,
     )

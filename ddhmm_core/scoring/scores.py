@@ -25,6 +25,12 @@ class Scores:
     def views(self, state_names: Sequence[str]) -> pd.DataFrame:
         return view_table(self.sessions, self.filtered, state_names)
 
+    def usual_threshold(self) -> int:
+        """The risk, in percent, that about a tenth of the views reach."""
+        sample = self.filtered.exit_risk[:: self.sessions.n_views // 50_000 + 1]
+        known = sample[~np.isnan(sample)]
+        return int(np.clip(100 * np.quantile(known, 0.9), 1, 99)) if len(known) else 50
+
     def at_risk(
         self, state_names: Sequence[str], threshold: float, from_step: int = 1
     ) -> pd.DataFrame:

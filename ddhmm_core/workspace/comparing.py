@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ddhmm_core.compare.comparison import Comparison, check_comparable, plan, stored_results
-from ddhmm_core.compare.measures import Result
+from ddhmm_core.compare.measures import ModelResult
 from ddhmm_core.compare.models.catalogue import MODELS, model_label
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.whatif.case_study import run_case_study
@@ -18,7 +18,7 @@ def compare_run(
     progress: Progress = silent,
     models: Sequence[str] | None = None,
     states: Sequence[int] | None = None,
-) -> list[Result]:
+) -> list[ModelResult]:
     """Add the models that are missing or failed, and return the results of all that were asked."""
     comparison = Comparison(run := Run(folder))
     entries = plan(run, models, states)

@@ -25,9 +25,8 @@ class RunEntry:
 def describe(folder: Path) -> RunEntry:
     try:
         run = Run(folder)
-        return RunEntry(
-            folder.name, run.info.name, run.info.created, run.finished, run.info.simulated
-        )
+        info = run.info
+        return RunEntry(folder.name, info.name, info.created, run.finished, info.simulated)
     except InputError as error:
         return RunEntry(folder.name, folder.name, damage=str(error))
 

@@ -1,14 +1,14 @@
 """A run: one folder of plain data that holds a fit and everything it was made from."""
 
 import json
-import tokenize
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
+from tokenize import TokenError
 from typing import TypeVar
+from zipfile import BadZipFile
 
 import numpy as np
 from filelock import FileLock
@@ -32,11 +32,9 @@ from ddhmm_core.workspace.records import FORMAT_VERSION, RunInfo, Summary
 
 T = TypeVar("T")
 
-UNREADABLE = (
-    OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, SyntaxError,
-    tokenize.TokenError,
-)  # fmt: skip
-"""What reading a damaged file raises. NumPy parses an array's header as Python."""
+_BAD_ARRAY = (EOFError, BadZipFile, SyntaxError, TokenError)  # NumPy parses a header as Python.
+UNREADABLE = (OSError, ValueError, LookupError, TypeError, *_BAD_ARRAY)
+"""What reading a damaged file raises."""
 
 
 class Run:

@@ -53,14 +53,13 @@ def _options(run: Run, upload: Upload) -> ImportOptions:
     options, said = run.import_options.for_new_file(), upload.record.options
     columns = options.columns.model_copy(update=said.columns.model_dump(exclude_none=True))
     events = {name: getattr(said, name) for name in ("view_events", "purchase_events")}
-    return options.changed(
-        layout=said.layout, encoding=said.encoding, day_first=said.day_first, columns=columns,
-        **{name: names for name, names in events.items() if names},
-    )  # fmt: skip
+    form = {name: getattr(said, name) for name in ("layout", "encoding", "day_first")}
+    form |= {name: names for name, names in events.items() if names}
+    return options.changed(columns=columns, **form)
 
 
 def scores_folder(run: Run, upload: Upload) -> Path:
-    """Named after all that the scores depend on, so that its contents never change."""
+    """The folder for an upload's scores, named by a hash of all that they depend on."""
     inputs = (run.folder.name, run.info.created, upload.record.files, _options(run, upload))
     return upload.folder / f"scores-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:12]}"
 

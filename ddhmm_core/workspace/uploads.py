@@ -18,12 +18,7 @@ from filelock import FileLock
 from pydantic import BaseModel
 
 from ddhmm_core.data import limits
-from ddhmm_core.data.options import (
-    DateOrderError,
-    ImportOptions,
-    Preview,
-    TooManyCategoriesError,
-)
+from ddhmm_core.data.options import DateOrderError, ImportOptions, Preview, TooManyCategoriesError
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress, silent
 from ddhmm_core.util.storage import write_text

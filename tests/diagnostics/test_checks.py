@@ -77,7 +77,7 @@ def test_chains(change, expected):
 
 def test_an_unfinished_search_and_uneven_intervals(fitted_run):
     report = fitted_run.estimation.model_copy(update={"converged": False, "uneven": ["theta"]})
-    checks = [search.check_peak(report), search.check_intervals(report)]
+    checks = [search.check_mode(report), search.check_intervals(report)]
     assert fired(checks) == {"peak": "fail", "intervals": "review"}
     assert "length of stays" in checks[1].finding
 

@@ -3,7 +3,7 @@ import pytest
 
 from ddhmm_core.model.sample import SAMPLE_STATES, simulate_sample
 from ddhmm_core.results import paths, session_index
-from ddhmm_core.results.charts.one_session import hindsight_chart, live_chart, timeline_chart
+from ddhmm_core.results.charts.one_session import live_chart, smoothed_chart, timeline_chart
 from ddhmm_core.results.session_index import Catalogue, Query, SessionIndex
 from ddhmm_core.scoring.scores import score_views
 from tests.support.models import sample_model
@@ -66,14 +66,14 @@ def test_the_list_starts_like_a_full_sort():
         assert found.first(everything, order, 30).tolist() == expected.tolist()
 
 
-def test_only_hindsight_changes_with_later_views():
+def test_only_smoothing_changes_with_later_views():
     short, long = (SESSIONS.take(np.array([4])) for _ in range(2))
     short.pages[3:] = short.pages[0]
     draws = paths.risk_draws(MODEL)
-    live = [paths.at_the_time(MODEL, SAMPLE_STATES, draws, one)[:3] for one in (short, long)]
+    live = [paths.filtered(MODEL, SAMPLE_STATES, draws, one)[:3] for one in (short, long)]
     assert live[0].equals(live[1])
     assert (live[0]["risk_lower"] < live[0]["risk_upper"]).all()
-    later = [paths.with_hindsight(MODEL, SAMPLE_STATES, one) for one in (short, long)]
+    later = [paths.smoothed(MODEL, SAMPLE_STATES, one) for one in (short, long)]
     assert not later[0][:3].equals(later[1][:3])
     assert later[1]["page"].tolist() == [*VISITS[4], "Exit"]
 
@@ -88,18 +88,16 @@ def test_every_kind_of_ending_is_drawn(position, outcome, story, modelled):
     timeline = timeline_chart(paths.timeline(session), outcome, window)
     assert story in timeline.sentence
     assert sum(len(trace.x) for trace in timeline.figure.data[1:]) == len(VISITS[position])
-    live = paths.at_the_time(MODEL, SAMPLE_STATES, paths.risk_draws(MODEL), session)
+    live = paths.filtered(MODEL, SAMPLE_STATES, paths.risk_draws(MODEL), session)
     assert len(live_chart(live, SAMPLE_STATES, window).figure.data[0].x) == modelled
-    later = hindsight_chart(
-        paths.with_hindsight(MODEL, SAMPLE_STATES, session), SAMPLE_STATES, window
-    )
+    later = smoothed_chart(paths.smoothed(MODEL, SAMPLE_STATES, session), SAMPLE_STATES, window)
     assert len(later.figure.data[0].x) == modelled + (outcome == "Left")
 
 
-@pytest.mark.parametrize("hindsight", [False, True])
-def test_shares_by_depth_follow_the_true_states(hindsight):
+@pytest.mark.parametrize("smooth", [False, True])
+def test_shares_by_depth_follow_the_true_states(smooth):
     simulated = simulate_sample(1500, seed=2)
-    table = paths.shares_by_depth(MODEL, SAMPLE_STATES, simulated.sessions, hindsight, 6)
+    table = paths.shares_by_depth(MODEL, SAMPLE_STATES, simulated.sessions, smooth, 6)
     assert table["step"].max() == 6
     for step, rows in table.groupby("step"):
         states = simulated.states[simulated.sessions.steps == step]

@@ -71,7 +71,7 @@ def test_home_follows_a_renamed_state(render, run):
     assert any("Mood" in heading.value for heading in render("home", run=run.folder.name).subheader)
 
 
-def test_shares_of_exits_and_purchases_are_those_counted_with_hindsight(fitted_run):
+def test_shares_of_exits_and_purchases_are_those_counted_on_smoothed_states(fitted_run):
     sessions = fitted_run.training
     smoothed = fitted_run.model.smooth(sessions)
     exits = np.nansum(smoothed.at_exit, axis=0)

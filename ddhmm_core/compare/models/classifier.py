@@ -18,7 +18,7 @@ _PART_SESSIONS = 20_000
 
 
 def one_thread() -> threadpool_limits:
-    """OpenMP's threads slow to a crawl whenever something else needs a core."""
+    """Limit OpenMP to one thread, since several are very slow on a busy machine."""
     return threadpool_limits(1)
 
 

@@ -6,12 +6,14 @@ network moves along the lanes a window at a time, so it compiles once for sessio
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import islice
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
+from scipy.special import expit
 
 from ddhmm_core.compare.models.protocol import Task, Tuning, as_filtered
 from ddhmm_core.data.sessions import Sessions
@@ -42,9 +44,13 @@ class Weights(NamedTuple):
 class _Trainer(NamedTuple):
     weights: Weights
     average: Weights
-    mean: Weights
-    variance: Weights
+    optimiser: optax.OptState
     steps: jax.Array
+
+
+def _adamw(decay: float) -> optax.GradientTransformation:
+    matrices = Weights(True, True, False, False, False)  # type: ignore[arg-type]
+    return optax.adamw(_RATE, b2=0.99, weight_decay=decay, mask=matrices)
 
 
 def inputs(design: Design, sessions: Sessions) -> np.ndarray:
@@ -77,9 +83,10 @@ def _read(
     def step(memory: jax.Array, view: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         drive, first = view
         hidden, cell = jnp.where(first[:, None], 0.0, memory)
-        admit, keep, news, show = jnp.split(drive + hidden @ weights.recurrent, 4, axis=-1)
-        cell = jax.nn.sigmoid(keep) * cell + jax.nn.sigmoid(admit) * jnp.tanh(news)
-        hidden = jax.nn.sigmoid(show) * jnp.tanh(cell)
+        gates = drive + hidden @ weights.recurrent
+        input_gate, forget_gate, candidate, output_gate = jnp.split(gates, 4, axis=-1)
+        cell = jax.nn.sigmoid(forget_gate) * cell + jax.nn.sigmoid(input_gate) * jnp.tanh(candidate)
+        hidden = jax.nn.sigmoid(output_gate) * jnp.tanh(cell)
         return jnp.stack([hidden, cell]), hidden
 
     memory, hidden = jax.lax.scan(step, memory, (rows @ weights.inputs + weights.bias, fresh))
@@ -88,29 +95,21 @@ def _read(
 
 @jax.jit
 def _learn(
-    trainer: _Trainer, memory: jax.Array, rows: jax.Array, fresh: jax.Array, labels: jax.Array,
-    decay: float,
-) -> tuple[_Trainer, jax.Array]:  # fmt: skip
+    trainer: _Trainer, memory: jax.Array, window: tuple[np.ndarray, ...], decay: float
+) -> tuple[_Trainer, jax.Array]:
     """One step of AdamW on a window. A label of -1 is ignored."""
+    rows, fresh, labels = window
 
     def loss(weights: Weights) -> tuple[jax.Array, jax.Array]:
         odds, after = _read(weights, memory, rows, fresh)
         return jnp.mean((labels >= 0) * (jax.nn.softplus(odds) - labels * odds)), after
 
-    def towards(old: Weights, new: Weights, share: jax.Array | float) -> Weights:
-        return jax.tree.map(lambda a, b: a + share * (b - a), old, new)
-
     gradient, memory = jax.grad(loss, has_aux=True)(trainer.weights)
     steps = trainer.steps + 1
-    mean = towards(trainer.mean, gradient, 0.1 / (1 - 0.9**steps))
-    squares = jax.tree.map(jnp.square, gradient)
-    variance = towards(trainer.variance, squares, 0.01 / (1 - 0.99**steps))
-    weights = jax.tree.map(
-        lambda w, m, v: w - _RATE * (m / (jnp.sqrt(v) + 1e-8) + decay * (w.ndim > 1) * w),
-        trainer.weights, mean, variance,
-    )  # fmt: skip
-    average = towards(trainer.average, weights, jnp.maximum(_AVERAGING, 1 / steps))
-    return _Trainer(weights, average, mean, variance, steps), memory
+    updates, optimiser = _adamw(decay).update(gradient, trainer.optimiser, trainer.weights)
+    weights = optax.apply_updates(trainer.weights, updates)
+    average = optax.incremental_update(weights, trainer.average, jnp.maximum(_AVERAGING, 1 / steps))
+    return _Trainer(weights, average, optimiser, steps), memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +124,7 @@ class Network:
         for views in _windows(sessions, np.arange(len(sessions))) if len(sessions) else ():
             found, memory = _read(self.weights, memory, rows[views], fresh[views])
             odds[views[views >= 0]] = np.asarray(found)[views >= 0]
-        return as_filtered(1 / (1 + np.exp(-odds)), sessions, self.min_pages)
+        return as_filtered(expit(odds), sessions, self.min_pages)
 
 
 def _first_weights(width: int, units: int, exit_rate: float, rng: np.random.Generator) -> Weights:
@@ -146,14 +145,12 @@ def _epochs(task: Task, units: int, decay: float) -> Iterator[Network]:
     usable, exited = task.examples(sessions)
     labels = np.append(np.where(usable, sessions.exit_labels(), -1), -1).astype(np.float32)
     weights = _first_weights(rows.shape[1], units, (exited.sum() + 1) / (len(exited) + 2), rng)
-    zeros = jax.tree.map(lambda array: jnp.asarray(np.zeros_like(array)), weights)
-    trainer = _Trainer(weights, weights, zeros, zeros, jnp.asarray(np.float32(0)))
+    trainer = _Trainer(weights, weights, _adamw(decay).init(weights), jnp.asarray(np.float32(0)))
     memory = _empty_memory(weights)
-    for _ in count():
+    while True:
         for views in _windows(sessions, rng.permutation(len(sessions))):
-            trainer, memory = _learn(
-                trainer, memory, rows[views], fresh[views], labels[views], decay
-            )
+            window = rows[views], fresh[views], labels[views]
+            trainer, memory = _learn(trainer, memory, window, decay)
         yield Network(task.design, trainer.average, task.settings.min_pages)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ddhmm_core.compare.models import markov
 from ddhmm_core.compare.models.m3pp_recursion import backward, excitation, forward
-from ddhmm_core.compare.models.markov import smoothed, steps_of
+from ddhmm_core.compare.models.markov import shrunk_shares, steps_of
 from ddhmm_core.compare.models.protocol import Task, Tuning, as_filtered, best_of
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.features.design import Design
@@ -54,10 +54,9 @@ class Clicks:
         fading = np.exp(-gap / memory)
         offsets = sessions.offsets.astype(np.int64)
         left = excitation(offsets, fading)
-        return cls(
-            offsets, pages, following, gap, goes_on & ~np.isnan(seconds), left * fading / memory,
-            left * (1 - fading), sessions.steps >= min_pages,
-        )  # fmt: skip
+        timed, can_exit = goes_on & ~np.isnan(seconds), sessions.steps >= min_pages
+        push, pushed = left * fading / memory, left * (1 - fading)
+        return cls(offsets, pages, following, gap, timed, push, pushed, can_exit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,12 +136,12 @@ class Process:
         return total, replace(
             self,
             entry=(entry + 0.1) / (entry + 0.1).sum(),
-            chain=smoothed(counts, pooled, smoothing),
+            chain=shrunk_shares(counts, pooled, smoothing),
             pace=(self.pace * share.sum(axis=0) + 1) / (exposure + _USUAL_GAP),
             excitement=(self.excitement * (clicks.push @ share) + 0.1)
             / (clicks.pushed @ states + 1),
             leaving=(ended.sum(axis=0) + 0.1) / (lived + _USUAL_GAP),
-            jumps=smoothed(jumps, 1 - np.eye(k), 1.0),
+            jumps=shrunk_shares(jumps, 1 - np.eye(k), 1.0),
         )
 
 
@@ -173,22 +172,22 @@ def tune(task: Task) -> Tuning:
 
 
 def fit(task: Task, tuning: Tuning) -> Process:
-    """A few random starts climb on a sample, and the best goes on with all sessions."""
+    """Optimise a few random starts on a sample, then the best of them on all sessions."""
     if task.training.times is None:
         raise InputError("The M3PP needs the time of each view. Fit data that has timestamps.")
     pooled = markov.fit(task, {"smoothing": 10.0}).chances
 
-    def climb(process: Process, clicks: Clicks, steps: int) -> tuple[float, Process]:
+    def optimise(process: Process, clicks: Clicks, steps: int) -> tuple[float, Process]:
         before = -np.inf
         for _ in range(steps):
-            height, process = process.improved(clicks, pooled, tuning["smoothing"])
-            if abs(height - before) < 2e-5 * len(clicks.pages):
+            log_likelihood, process = process.improved(clicks, pooled, tuning["smoothing"])
+            if abs(log_likelihood - before) < 2e-5 * len(clicks.pages):
                 break
-            before = height
-        return height, process
+            before = log_likelihood
+        return log_likelihood, process
 
     rng = np.random.default_rng(task.settings.seed)
     starts = [_start(task, tuning["memory_seconds"], pooled, rng) for _ in range(_STARTS)]
     few = starts[0].clicks(sample_of_symbols(task.training, 12_000))
-    _, best = max(on_all_cores(lambda start: climb(start, few, 25), starts), key=lambda p: p[0])
-    return climb(best, best.clicks(task.training), 120)[1]
+    _, best = max(on_all_cores(lambda start: optimise(start, few, 25), starts), key=lambda p: p[0])
+    return optimise(best, best.clicks(task.training), 120)[1]

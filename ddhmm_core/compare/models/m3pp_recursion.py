@@ -1,13 +1,14 @@
 """The compiled recursions of the M3PP. Arrays have a row a view, and a column a state."""
 
 import numpy as np
+from numpy import ndarray
 
 from ddhmm_core.util.compiled import kernel
 
 
 @kernel
-def excitation(offsets: np.ndarray, fading: np.ndarray) -> np.ndarray:
-    """What is left of all a session's clicks just after each one.
+def excitation(offsets: ndarray, fading: ndarray) -> ndarray:
+    """The Hawkes kernel summed over a session's clicks so far, just after each click.
 
     `fading[v]` is the share that survives the gap after view v.
     """
@@ -20,9 +21,8 @@ def excitation(offsets: np.ndarray, fading: np.ndarray) -> np.ndarray:
 
 @kernel
 def forward(
-    offsets: np.ndarray, first: np.ndarray, evidence: np.ndarray, stay: np.ndarray,
-    jumps: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    offsets: ndarray, first: ndarray, evidence: ndarray, stay: ndarray, jumps: ndarray
+) -> tuple[ndarray, ndarray]:
     """The state in force after each view given the views so far, and the chance of what followed.
 
     `first` has each session's states after its first view. `evidence[v]` is the chance of what
@@ -47,10 +47,14 @@ def forward(
 
 @kernel
 def backward(
-    offsets: np.ndarray, known: np.ndarray, chance: np.ndarray, evidence: np.ndarray,
-    stay: np.ndarray, jumps: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-    """With hindsight: the states, their ending in each view's gap, and the jumps [from, to]."""
+    offsets: ndarray,
+    known: ndarray,
+    chance: ndarray,
+    evidence: ndarray,
+    stay: ndarray,
+    jumps: ndarray,
+) -> tuple[ndarray, ndarray, ndarray]:
+    """Smoothed states, the chance that each ends in a view's gap, and jump counts [from, to]."""
     k = len(jumps)
     future, ended, counts = np.empty(known.shape), np.zeros(known.shape), np.zeros((k, k))
     for i in range(len(offsets) - 1):

@@ -21,7 +21,7 @@ def steps_of(design: Design, sessions: Sessions) -> tuple[np.ndarray, np.ndarray
     return pages, np.select([labels == 0, labels == 1], [np.roll(pages, -1), other + 1], -1)
 
 
-def smoothed(counts: np.ndarray, towards: np.ndarray, weight: float) -> np.ndarray:
+def shrunk_shares(counts: np.ndarray, towards: np.ndarray, weight: float) -> np.ndarray:
     """Shares along the last axis, after adding `weight` observations spread as `towards`."""
     counts = counts + weight * towards / towards.sum(-1, keepdims=True)
     return counts / counts.sum(-1, keepdims=True)
@@ -50,5 +50,5 @@ def fit(task: Task, tuning: Tuning) -> Chain:
     n = len(task.design.categories) + 1
     counts = np.zeros((n, n + 1))
     np.add.at(counts, (pages[usable], following[usable]), 1)
-    chances = smoothed(counts, counts.sum(0) + 0.5, tuning["smoothing"])
+    chances = shrunk_shares(counts, counts.sum(0) + 0.5, tuning["smoothing"])
     return Chain(task.design, chances, task.settings.min_pages)

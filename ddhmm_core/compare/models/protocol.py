@@ -77,10 +77,10 @@ def baseline(key: str) -> Baseline:
     try:
         return cast(Baseline, importlib.import_module(f"{__package__}.{MODELS[key].module}"))
     except ModuleNotFoundError as error:
-        if error.name not in ("jax", "jaxlib"):
+        if error.name not in ("jax", "jaxlib", "optax"):
             raise
         raise InputError(
-            "The LSTM needs JAX, which is not installed. Install ddhmm's lstm extra "
+            "The LSTM needs JAX and Optax, and one is missing. Install ddhmm's lstm extra "
             '(pip install ".[lstm]" in its folder), then compare again.'
         ) from error
 

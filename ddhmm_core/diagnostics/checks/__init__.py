@@ -27,7 +27,7 @@ def assess(
         convergence = chains.check_chains(report.convergence)
         slowest = chains.slowest(fit.trace, report.convergence)
     else:
-        convergence = [search.check_peak(report), search.check_intervals(report)]
+        convergence = [search.check_mode(report), search.check_intervals(report)]
     checks = [
         *convergence,
         search.check_optima(report.optima),

@@ -34,7 +34,9 @@ def check_chains(found: Convergence) -> list[Check]:
     outcome = {"pass": "agree", "review": "nearly agree", "fail": "disagree"}[agreement]
     return [
         Check.graded(
-            "rhat", "Do independent chains agree?", agreement,
+            "rhat",
+            "Do independent chains agree?",
+            agreement,
             finding=f"The sampler's {found.chains} independent chains {outcome}: the highest R-hat "
             f"is {found.max_rhat:.3f}, where 1 is full agreement.",
             remedy="Fit again with twice the warm-up and draws. If the traces show chains that "
@@ -44,7 +46,8 @@ def check_chains(found: Convergence) -> list[Check]:
             f"first, which changed {found.relabelled_share:.1%} of draws.",
         ),
         Check.graded(
-            "ess", "Are there enough draws?",
+            "ess",
+            "Are there enough draws?",
             _grade(-effective, -EFFECTIVE_DRAWS[0], -EFFECTIVE_DRAWS[1]),
             finding=f"For the slowest estimate, the {total:,} draws are worth {effective:,.0f} "
             "independent ones.",
@@ -54,7 +57,8 @@ def check_chains(found: Convergence) -> list[Check]:
             f"{EFFECTIVE_DRAWS[0]}, fail below {EFFECTIVE_DRAWS[1]}.",
         ),
         Check.graded(
-            "divergences", "Did the sampler stay on course?",
+            "divergences",
+            "Did the sampler stay on course?",
             _grade(found.divergences / total, *DIVERGENT_SHARE),
             finding=f"{found.divergences or 'None'} of the {total:,} draws went off course (a "
             "divergence, which can bias the intervals).",
@@ -62,7 +66,7 @@ def check_chains(found: Convergence) -> list[Check]:
             "if you used the paper's.",
             rule=f"Review for any divergence, fail above {DIVERGENT_SHARE[1]:.0%} of draws.",
         ),
-    ]  # fmt: skip
+    ]
 
 
 def slowest(trace: "Trace", found: Convergence) -> list[Coordinate]:
@@ -95,7 +99,8 @@ def cross_validate(log_likelihood: "xr.DataArray") -> Loo:
 
 def check_influence(loo: Loo) -> Check:
     return Check.graded(
-        "loo", "Does the fit hold without any one visit?",
+        "loo",
+        "Does the fit hold without any one visit?",
         _grade(loo.unreliable / loo.sessions, UNRELIABLE_SHARE, np.inf),
         finding=f"{loo.unreliable or 'None'} of {loo.sessions:,} visits would change the "
         "estimates noticeably if left out.",
@@ -103,4 +108,4 @@ def check_influence(loo: Loo) -> Check:
         "limit or add data. Compare models on held-out sessions, not by the leave-one-out score.",
         rule=f"Review if over {UNRELIABLE_SHARE:.0%} of sessions have a Pareto k above {PARETO_K} "
         "in ArviZ's leave-one-out cross-validation.",
-    )  # fmt: skip
+    )

@@ -5,19 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.diagnostics import traffic
 from ddhmm_core.diagnostics.health import Check, Grade
-from ddhmm_core.diagnostics.traffic import (
-    MIN_SESSIONS,
-    NOISE,
-    Contrast,
-    Measure,
-    Rate,
-    Tolerance,
-    Topic,
-    Traffic,
-    contrast,
-    describe,
-)
+from ddhmm_core.diagnostics.traffic import MIN_SESSIONS, Contrast, Rate, Tolerance, Topic, Traffic
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.population import Population
@@ -51,7 +41,7 @@ class Standard:
         )
         return (
             f"Review for a gap above {review}; fail above {fail}. A gap must also exceed "
-            f"{NOISE:g} standard errors."
+            f"{traffic.NOISE:g} standard errors."
         )
 
 
@@ -87,7 +77,7 @@ def _averaged(parts: list[Traffic]) -> Traffic:
             for label in (tables[0] if tables else ())
             if all(label in table for table in tables)
         }
-        measures += [Measure(topic=topic, rates=rates)] if rates else []
+        measures += [traffic.Measure(topic=topic, rates=rates)] if rates else []
     return Traffic(sessions=sum(part.sessions for part in parts), measures=measures)
 
 
@@ -103,24 +93,26 @@ def simulate_traffic(model: FittedModel, training: Sessions, settings: FitSettin
         simulate_sessions(model.spec, draws[i], population, count, i, settings.max_pages).sessions
         for i in range(len(draws))
     )
-    return _averaged([describe(part, settings.min_pages, settings.max_pages) for part in made])
+    return _averaged(
+        [traffic.describe(part, settings.min_pages, settings.max_pages) for part in made]
+    )
+
+
+def _too_few_ended(real: Traffic) -> Check:
+    key, title = "predictive", "Are simulated visits realistic?"
+    rule = f"The comparison needs {MIN_SESSIONS} finished sessions on each side."
+    if real.sessions < MIN_SESSIONS:
+        finding = "Too few visits had ended when the data ends to check this."
+        return Check.graded(key, title, "review", finding, "Export a longer period.", rule)
+    finding = "Hardly any simulated visit ends within the page limit, unlike the real ones."
+    return Check.graded(key, title, "fail", finding, _RICHER, rule)
 
 
 def check_predictions(real: Traffic, simulated: Traffic) -> list[Check]:
     if min(real.sessions, simulated.sessions) < MIN_SESSIONS:
-        few = real.sessions < MIN_SESSIONS
-        return [
-            Check.graded(
-                "predictive", "Are simulated visits realistic?", "review" if few else "fail",
-                finding="Too few visits had ended when the data ends to check this."
-                if few
-                else "Hardly any simulated visit ends within the page limit, unlike the real ones.",
-                remedy="Export a longer period." if few else _RICHER,
-                rule=f"The comparison needs {MIN_SESSIONS} finished sessions on each side.",
-            )
-        ]  # fmt: skip
+        return [_too_few_ended(real)]
     checks = []
-    for found in contrast(real, simulated):
+    for found in traffic.contrast(real, simulated):
         standard = STANDARDS[found.topic]
         grade, label = standard.grade(found)
         finding = found.statement(label, "in the real data", "in the simulation")
@@ -128,10 +120,6 @@ def check_predictions(real: Traffic, simulated: Traffic) -> list[Check]:
             gap = "That gap, the widest," if len(found.table) > 1 else "The gap"
             real_gap = label in found.beyond(Tolerance(0, 0))
             finding += f" {gap} {'is small' if real_gap else 'could be chance'}."
-        checks.append(
-            Check.graded(
-                found.topic, standard.title, grade,
-                finding=finding, remedy=standard.remedy, rule=standard.rule,
-            )
-        )  # fmt: skip
+        title, remedy, rule = standard.title, standard.remedy, standard.rule
+        checks.append(Check.graded(found.topic, title, grade, finding, remedy, rule))
     return checks

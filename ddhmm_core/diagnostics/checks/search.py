@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ddhmm_core.diagnostics.health import Check
+from ddhmm_core.diagnostics.health import Check, Grade
 from ddhmm_core.inference.report import EstimationReport, Optimum
 
 CLOSE_GAP = 0.001
@@ -21,29 +21,30 @@ _GROUPS = {
 }
 
 
-def check_peak(report: EstimationReport) -> Check:
-    return Check.graded(
-        "peak", "Did the search finish?", "pass" if report.converged else "fail",
-        finding="The search ended where no small change improves the fit."
-        if report.converged
-        else "The search stopped while the fit could still improve, so the estimates and their "
-        "intervals may be wrong.",
-        remedy="Fit again with fewer states or more starts.",
-        rule="Fail unless the gradient of the log posterior has vanished at the reported mode.",
-    )  # fmt: skip
+def check_mode(report: EstimationReport) -> Check:
+    finding = "The search ended where no small change improves the fit."
+    if not report.converged:
+        finding = (
+            "The search stopped while the fit could still improve, so the estimates and their "
+            "intervals may be wrong."
+        )
+    grade: Grade = "pass" if report.converged else "fail"
+    remedy = "Fit again with fewer states or more starts."
+    rule = "Fail unless the gradient of the log posterior has vanished at the reported mode."
+    return Check.graded("peak", "Did the search finish?", grade, finding, remedy, rule)
 
 
 def check_intervals(report: EstimationReport) -> Check:
-    groups = "; ".join(_GROUPS.get(group, group) for group in report.uneven)
-    return Check.graded(
-        "intervals", "Do the approximate intervals hold?", "review" if groups else "pass",
-        finding=f"The quick fit's intervals may be too narrow or lopsided for: {groups}."
-        if groups
-        else "A quick fit's intervals run somewhat narrow. Nothing suggests these are far off.",
-        remedy="Upgrade to NUTS before you quote those intervals. Exit risks do not use them.",
-        rule="Review if the posterior of a group of parameters is far from the normal shape that "
-        "the Laplace approximation assumes.",
-    )  # fmt: skip
+    finding = "A quick fit's intervals run somewhat narrow. Nothing suggests these are far off."
+    if groups := "; ".join(_GROUPS.get(group, group) for group in report.uneven):
+        finding = f"The quick fit's intervals may be too narrow or lopsided for: {groups}."
+    remedy = "Upgrade to NUTS before you quote those intervals. Exit risks do not use them."
+    rule = (
+        "Review if the posterior of a group of parameters is far from the normal shape that the "
+        "Laplace approximation assumes."
+    )
+    title = "Do the approximate intervals hold?"
+    return Check.graded("intervals", title, "review" if groups else "pass", finding, remedy, rule)
 
 
 def is_rival(optimum: Optimum) -> bool:
@@ -75,10 +76,10 @@ def check_optima(optima: Sequence[Optimum]) -> Check:
     else:
         finding = f"{agreeing} of the {finished} searches run to their end found these states."
         finding += " The rest fit worse." * (agreeing < finished)
-    return Check.graded(
-        "optima", "Does one solution stand out?", "review" if rivals or agreeing == 1 else "pass",
-        finding=finding, remedy=remedy,
-        rule=f"Review if another optimum is within {CLOSE_GAP} log posterior a view of the best "
-        f"and agrees on the state of under {SAME_STORY:.0%} of views, or if no second climb "
-        "reached the best one's states.",
-    )  # fmt: skip
+    grade: Grade = "review" if rivals or agreeing == 1 else "pass"
+    rule = (
+        f"Review if another optimum is within {CLOSE_GAP} log posterior a view of the best and "
+        f"agrees on the state of under {SAME_STORY:.0%} of views, or if no second search reached "
+        "the best one's states."
+    )
+    return Check.graded("optima", "Does one solution stand out?", grade, finding, remedy, rule)

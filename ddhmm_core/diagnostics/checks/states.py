@@ -24,12 +24,10 @@ def check_sizes(shares: Sequence[float]) -> Check:
     """`shares` are the states' shares of page views."""
     empty = [state for state, share in enumerate(shares) if share < SMALLEST_SHARE]
     finding = f"The smallest state holds {min(shares):.1%} of page views"
-    return Check.graded(
-        "sizes", "Is every state used?", "review" if empty else "pass",
-        finding=finding + (", too few to say much about it." if empty else "."),
-        remedy=_remedy(len(shares)), states=empty,
-        rule=f"Review if a state holds under {SMALLEST_SHARE:.0%} of the training views.",
-    )  # fmt: skip
+    finding += ", too few to say much about it." if empty else "."
+    rule = f"Review if a state holds under {SMALLEST_SHARE:.0%} of the training views."
+    title, remedy = "Is every state used?", _remedy(len(shares))
+    return Check.graded("sizes", title, "review" if empty else "pass", finding, remedy, rule, empty)
 
 
 def overlaps(model: FittedModel, sessions: Sessions) -> np.ndarray:
@@ -46,9 +44,12 @@ def check_distinct(model: FittedModel, sessions: Sessions) -> Check:
     alike = np.argwhere(shared > ALIKE).ravel().tolist()
     finding = f"The two most similar states overlap by {shared.max():.0%} in what visitors do next"
     return Check.graded(
-        "distinct", "Do the states differ?", "review" if alike else "pass",
+        "distinct",
+        "Do the states differ?",
+        "review" if alike else "pass",
         finding=finding + (", so the data can hardly tell them apart." if alike else "."),
-        remedy=_remedy(model.spec.states), states=alike,
+        remedy=_remedy(model.spec.states),
+        states=alike,
         rule=f"Review if two states' emission probabilities overlap by more than {ALIKE:.0%} (one "
         "minus the total variation distance), averaged over the covariates of real views.",
-    )  # fmt: skip
+    )

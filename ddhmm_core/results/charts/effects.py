@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ddhmm_core.data.sessions import EXIT
-from ddhmm_core.results.charts.panels import brief, strong, ticks, whiskers
+from ddhmm_core.results.charts.panels import brief, label_rows, strong, whiskers
 from ddhmm_core.results.situations import Situations, jump_effects, page_effects
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style, translucent
@@ -44,12 +44,10 @@ def _effect_chart(table: pd.DataFrame, title: str, outcome: str) -> Chart:
     colours = np.where(shown["clear"], translucent(ACCENT, 0.7), translucent(NEUTRAL, 0.25))
     marker = {"color": colours, "line_width": 0}
     bars = go.Bar(y=places, orientation="h", marker=marker, **whiskers(points, "x", "+.2f"))
-    figure = style(
-        go.Figure(bars), x="Change in percentage points", height=70 + 22 * len(labels), margin_t=4,
-        bargap=0.3, xaxis={"zeroline": True, "zerolinecolor": NEUTRAL, "showgrid": True},
-        yaxis={**ticks(labels), "range": [len(labels) - 0.4, -0.6]},
-        yaxis_showgrid=False, yaxis_ticklabelstandoff=8,
-    )  # fmt: skip
+    figure, height = go.Figure(bars), 70 + 22 * len(labels)
+    style(figure, x="Change in percentage points", height=height, margin_t=4, bargap=0.3)
+    figure.update_xaxes(zeroline=True, zerolinecolor=NEUTRAL, showgrid=True)
+    label_rows(figure, labels, 0.4, showgrid=False, ticklabelstandoff=8)
     sentence = _effect_sentence(table[is_clear], outcome)
     if is_clear.any() and not shown["clear"].all():
         sentence += " Grey bars could be zero."

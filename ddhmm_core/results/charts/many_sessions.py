@@ -6,23 +6,14 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import brief, ticks
-from ddhmm_core.util.theme import (
-    NEUTRAL,
-    RISK,
-    Chart,
-    band,
-    label,
-    state_colour,
-    style,
-    translucent,
-)
+from ddhmm_core.results.charts.panels import brief, curve, label_rows
+from ddhmm_core.util.theme import NEUTRAL, RISK, Chart, label, state_colour, style, translucent
 
 DEEPEST = 40
 
 
-def _knowledge(hindsight: bool) -> str:
-    return "With hindsight" if hindsight else "As known at the time"
+def _knowledge(smooth: bool) -> str:
+    return "With hindsight" if smooth else "As known at the time"
 
 
 def _cells(rows: pd.DataFrame, name: str, colour: str) -> go.Bar:
@@ -30,15 +21,14 @@ def _cells(rows: pd.DataFrame, name: str, colour: str) -> go.Bar:
         f"{label(session)}<br>{step}. {label(page)}<br>{label(name)}"
         for session, step, page in zip(rows["session_id"], rows["step"], rows["page"], strict=True)
     ]
-    return go.Bar(
-        base=rows["step"].to_numpy() - 0.46, x=np.full(len(rows), 0.92), y=rows["lane"], width=0.78,
-        orientation="h", name=brief(name, 30), marker={"color": colour, "line_width": 0},
-        hovertext=hovers, hoverinfo="text",
-    )  # fmt: skip
+    starts, lengths = rows["step"].to_numpy() - 0.46, np.full(len(rows), 0.92)
+    cells = go.Bar(base=starts, x=lengths, y=rows["lane"], width=0.78, orientation="h")
+    marker = {"color": colour, "line_width": 0}
+    return cells.update(name=brief(name, 30), marker=marker, hovertext=hovers, hoverinfo="text")
 
 
-def paths_chart(table: pd.DataFrame, names: Sequence[str], hindsight: bool) -> Chart:
-    """From `analysis.paths.state_paths`."""
+def paths_chart(table: pd.DataFrame, names: Sequence[str], smooth: bool) -> Chart:
+    """From `paths.state_paths`."""
     lanes, ids = pd.factorize(table["session_id"])
     views = table.assign(lane=lanes)
     shown = views[views["step"] <= DEEPEST]
@@ -53,22 +43,17 @@ def paths_chart(table: pd.DataFrame, names: Sequence[str], hindsight: bool) -> C
     ):
         rows = ends[(ends["outcome"] == outcome) & (ends["step"] <= DEEPEST)]
         marker["line_color"] = "#10131A"
-        traces.append(
-            go.Scatter(
-                x=rows["step"] + shift, y=rows["lane"], mode="markers", name=outcome, marker=marker,
-                hoverinfo="skip",
-            )
-        )  # fmt: skip
+        marks = go.Scatter(x=rows["step"] + shift, y=rows["lane"], mode="markers", marker=marker)
+        traces.append(marks.update(name=outcome, hoverinfo="skip"))
     above = 40 + 22 * (len(names) // 3)
-    figure = style(
-        go.Figure(traces), x="Page", height=60 + above + 19 * len(ids), barmode="overlay",
-        xaxis={"range": [0.4, max(shown["step"].max(), 8) + 1.5], "showgrid": False},
-        yaxis={**ticks([brief(name, 14) for name in ids]), "range": [len(ids) - 0.4, -0.6]},
-        yaxis_showgrid=False, yaxis_tickfont_size=11, yaxis_ticklabelstandoff=6, margin_t=above,
-    )  # fmt: skip
+    height = 60 + above + 19 * len(ids)
+    figure = style(go.Figure(traces), x="Page", height=height, barmode="overlay", margin_t=above)
+    figure.update_xaxes(range=[0.4, max(shown["step"].max(), 8) + 1.5], showgrid=False)
+    labels = [brief(name, 14) for name in ids]
+    label_rows(figure, labels, 0.4, showgrid=False, tickfont_size=11, ticklabelstandoff=6)
     changing = int((modelled.groupby("lane")["state"].nunique() > 1).sum())
     sentence = (
-        f"{_knowledge(hindsight)}, the state changes in {changing} of these {len(ids)} visits, and "
+        f"{_knowledge(smooth)}, the state changes in {changing} of these {len(ids)} visits, and "
         f"the last page is most often in “{ends['state'].mode().iloc[0]}”. A row is a visit and a "
         "block is a page."
     )
@@ -77,27 +62,21 @@ def paths_chart(table: pd.DataFrame, names: Sequence[str], hindsight: bool) -> C
     return Chart("Paths side by side", sentence, figure, table)
 
 
-def depth_chart(table: pd.DataFrame, names: Sequence[str], hindsight: bool) -> Chart:
-    """From `analysis.paths.shares_by_depth`."""
+def depth_chart(table: pd.DataFrame, names: Sequence[str], smooth: bool) -> Chart:
+    """From `paths.shares_by_depth`."""
     figure, last = go.Figure(), int(table["step"].max())
     for state, name in enumerate(names):
-        rows = table[table["state"] == name]
-        shade, line = band(
-            rows["step"], rows["estimate"], rows["lower"], rows["upper"], name=name,
-            colour=state_colour(state),
-        )  # fmt: skip
+        shade, line = curve(table[table["state"] == name], "step", name, state_colour(state))
         figure.add_traces([shade, line.update(mode="lines+markers", marker_size=5)])
     above = 36 + 22 * ((len(names) - 1) // 3)
-    style(
-        figure, x="Page of the visit", y="Share of visits still going", height=320 + above,
-        margin_t=above, yaxis={"tickformat": ".0%", "rangemode": "tozero"},
-        xaxis={"showgrid": False, "range": [0.5, last + 0.5], "dtick": 1 if last <= 12 else 5},
-    )  # fmt: skip
+    style(figure, x="Page of the visit", y="Share of visits still going", height=320 + above)
+    figure.update_layout(margin_t=above, yaxis={"tickformat": ".0%", "rangemode": "tozero"})
+    figure.update_xaxes(showgrid=False, range=[0.5, last + 0.5], dtick=1 if last <= 12 else 5)
     first, later = (
         table.loc[table[table["step"] == step]["estimate"].idxmax()] for step in (1, min(last, 10))
     )
     sentence = (
-        f"{_knowledge(hindsight)}, the largest state at the first page is “{first['state']}”, with "
+        f"{_knowledge(smooth)}, the largest state at the first page is “{first['state']}”, with "
         f"{first['estimate']:.0%} of {first['sessions']:,} visits."
     )
     if last > 1:

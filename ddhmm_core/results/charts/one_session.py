@@ -1,4 +1,4 @@
-"""One visit: its pages, what was known at the time, and what hindsight shows.
+"""One visit: its pages, its filtered states and risk, and its smoothed states.
 
 Each chart draws a `window` of steps, and its table holds them all.
 """
@@ -11,17 +11,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ddhmm_core.data.sessions import EXIT, ORDER
-from ddhmm_core.results.charts.panels import brief, ticks
-from ddhmm_core.util.theme import (
-    ACCENT,
-    NEUTRAL,
-    RISK,
-    Chart,
-    band,
-    label,
-    state_colour,
-    style,
-)
+from ddhmm_core.results.charts.panels import brief, curve, label_rows, ticks
+from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, label, state_colour, style
 from ddhmm_core.util.wording import listed, pages
 
 _LABELLED_STEPS = 30
@@ -34,18 +25,15 @@ def _clock(seconds: float) -> str:
 
 
 def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
-    """From `analysis.paths.timeline`. `outcome` is one of `analysis.session_index.OUTCOMES`."""
+    """From `paths.timeline`. `outcome` is one of `session_index.OUTCOMES`."""
     rows, span = table.iloc[window], table["seconds"].iloc[-1]
     timed = span > 0
     unit, title = (60, "Minutes") if span > 180 else (1, "Seconds")
     x = (rows["seconds"] / unit if timed else rows["step"]).to_numpy()
     lanes, categories = pd.factorize(rows["page"])
-    hovers = np.array(
-        [
-            f"{step}. {label(page)}" + (f"<br>at {_clock(seconds)}" if timed else "")
-            for step, page, seconds in zip(rows["step"], rows["page"], rows["seconds"], strict=True)
-        ]
-    )
+    times = [f"<br>at {_clock(seconds)}" if timed else "" for seconds in rows["seconds"]]
+    views = zip(rows["step"], rows["page"], times, strict=True)
+    hovers = np.array([f"{step}. {label(page)}{time}" for step, page, time in views])
     line = {"color": NEUTRAL, "width": 1.2, "shape": "hv"}
     traces = [go.Scatter(x=x, y=lanes, mode="lines", line=line, hoverinfo="skip", showlegend=False)]
     later = rows["after_purchase"].to_numpy()
@@ -58,18 +46,12 @@ def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
         ("Last page before leaving", left, RISK, "x", 13),
     ):
         if which.any():
-            traces.append(
-                go.Scatter(
-                    x=x[which], y=lanes[which], mode="markers", name=name, text=hovers[which],
-                    hoverinfo="text", marker={"color": colour, "symbol": symbol, "size": size},
-                    cliponaxis=False,
-                )
-            )  # fmt: skip
-    figure = style(
-        go.Figure(traces), x=f"{title} since the first page" if timed else "Page",
-        height=110 + 28 * len(categories), showlegend=True, yaxis_ticklabelstandoff=6,
-        yaxis={**ticks([brief(c) for c in categories]), "range": [len(categories) - 0.5, -0.5]},
-    )  # fmt: skip
+            marker = {"color": colour, "symbol": symbol, "size": size}
+            marks = go.Scatter(x=x[which], y=lanes[which], mode="markers", marker=marker, name=name)
+            traces.append(marks.update(text=hovers[which], hoverinfo="text", cliponaxis=False))
+    title = f"{title} since the first page" if timed else "Page"
+    figure = style(go.Figure(traces), x=title, height=110 + 28 * len(categories), showlegend=True)
+    label_rows(figure, [brief(category) for category in categories], ticklabelstandoff=6)
     after = int(table["after_purchase"].sum())
     ending = {
         "Left": f"left from {table['page'].iloc[-1]} without buying",
@@ -85,13 +67,11 @@ def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
 
 def state_bars(rows: pd.DataFrame, names: Sequence[str]) -> list[go.Bar]:
     """Stacked bars of the `p_<state>` columns."""
+    common = {"x": rows["step"], "hovertemplate": "%{y:.0%}", "marker_line_width": 0}
     return [
-        go.Bar(
-            x=rows["step"], y=rows[f"p_{name}"], name=brief(name, 30), hovertemplate="%{y:.0%}",
-            marker={"color": state_colour(state), "line_width": 0},
-        )
-        for state, name in enumerate(names)
-    ]  # fmt: skip
+        go.Bar(y=rows[f"p_{name}"], name=brief(name, 30), marker_color=state_colour(s), **common)
+        for s, name in enumerate(names)
+    ]
 
 
 def two_rows(
@@ -105,22 +85,20 @@ def two_rows(
         labels = [f"{n}. {brief(page, 12)}" for n, page in zip(steps, rows["page"], strict=True)]
         xaxis |= ticks(labels, steps)
     above = 36 + 22 * ((states - 1) // 3)
-    return style(
-        go.Figure(traces), x=None if labelled else "Page", y="Chance of state",
-        height=height + above, barmode="stack", bargap=0.12, hovermode="x unified", xaxis=xaxis,
-        legend_traceorder="normal", margin={"l": 64, "t": above}, yaxis2={"domain": [1 - top, 1]},
-        yaxis={"domain": [0, 0.92 - top], "range": [0, 1], "tickformat": ".0%", "dtick": 0.5},
-    )  # fmt: skip
+    figure = go.Figure(traces)
+    style(figure, x=None if labelled else "Page", y="Chance of state", height=height + above)
+    figure.update_yaxes(domain=[0, 0.92 - top], range=[0, 1], tickformat=".0%", dtick=0.5)
+    figure.update_layout(xaxis=xaxis, yaxis2={"domain": [1 - top, 1]}, margin={"l": 64, "t": above})
+    figure.update_layout(barmode="stack", bargap=0.12, legend_traceorder="normal")
+    return figure.update_layout(hovermode="x unified")
 
 
 def live_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Chart:
-    """From `analysis.paths.at_the_time`."""
+    """From `paths.filtered`."""
     rows = table.iloc[window]
     risky = rows.dropna(subset="exit_risk")
-    shade, line = band(
-        risky["step"], risky["exit_risk"], risky["risk_lower"], risky["risk_upper"],
-        name="Exit risk", colour=RISK, legend=False,
-    )  # fmt: skip
+    columns = {"exit_risk": "estimate", "risk_lower": "lower", "risk_upper": "upper"}
+    shade, line = curve(risky.rename(columns=columns), "step", "Exit risk", RISK, legend=False)
     line.update(mode="lines+markers", yaxis="y2", cliponaxis=False)
     line.hovertemplate = line.hovertemplate.removeprefix("%{x}: ")
     traces = [*state_bars(rows, names), shade.update(yaxis="y2"), line]
@@ -143,14 +121,13 @@ def live_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Char
     return Chart("Known at the time", sentence, figure, table)
 
 
-def hindsight_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Chart:
-    """From `analysis.paths.with_hindsight`."""
+def smoothed_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Chart:
+    """From `paths.smoothed`."""
     rows = table.iloc[window]
-    path = go.Bar(
-        x=rows["step"], y=np.ones(len(rows)), width=1, yaxis="y2", showlegend=False,
-        marker={"color": [state_colour(s) for s in rows["state"].cat.codes], "line_width": 0},
-        hovertext=[f"Likeliest path: {label(name)}" for name in rows["state"]], hoverinfo="text",
-    )  # fmt: skip
+    marker = {"color": [state_colour(s) for s in rows["state"].cat.codes], "line_width": 0}
+    hovers = [f"Likeliest path: {label(name)}" for name in rows["state"]]
+    path = go.Bar(x=rows["step"], y=np.ones(len(rows)), width=1, yaxis="y2", marker=marker)
+    path.update(hovertext=hovers, hoverinfo="text", showlegend=False)
     figure = two_rows([*state_bars(rows, names), path], rows, 0.14, 260, len(names))
     figure.update_layout(yaxis2={**ticks(["Path"], [0.5]), "range": [0, 1], "showgrid": False})
     views = table[table["page"] != EXIT]

@@ -10,10 +10,16 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ddhmm_core.results.tables import LONGEST_STAY, Results
-from ddhmm_core.util.theme import NEUTRAL, label, state_colour, style, translucent
+from ddhmm_core.util.theme import NEUTRAL, band, label, state_colour, style, translucent
 
 BEYOND_NOTE = " The grey area is extrapolation: hardly any stay in the data lasts that long."
 _PANEL_HEIGHT = 250
+_SHADE = {
+    "type": "rect",
+    "layer": "below",
+    "line_width": 0,
+    "fillcolor": translucent(NEUTRAL, 0.16),
+}
 
 
 def brief(text: str, width: int = 24) -> str:
@@ -35,11 +41,8 @@ def state_label(state: int, name: str, width: int = 22, lines: int = 1) -> str:
 
 def ticks(labels: Sequence[str], at: Iterable[float] | None = None) -> dict[str, Any]:
     """An axis of labelled positions. Plotly would read names such as `007` as numbers."""
-    return {
-        "tickvals": list(range(len(labels)) if at is None else at),
-        "ticktext": list(labels),
-        "ticks": "",
-    }
+    places = range(len(labels)) if at is None else at
+    return {"tickvals": list(places), "ticktext": list(labels), "ticks": ""}
 
 
 def whiskers(rows: pd.DataFrame, axis: str, number: str = ".1%", caps: int = 3) -> dict[str, Any]:
@@ -53,6 +56,19 @@ def whiskers(rows: pd.DataFrame, axis: str, number: str = ".1%", caps: int = 3) 
         "customdata": np.column_stack([lower, upper]),
         "hovertemplate": f"<b>%{{{axis}:{number}}}</b> {bounds}<extra></extra>",
     }
+
+
+def curve(
+    rows: pd.DataFrame, x: str, name: str, colour: str, legend: bool = True
+) -> list[go.Scatter]:
+    """A `band` of a table's `estimate, lower, upper` against its column `x`."""
+    estimate, lower, upper = rows["estimate"], rows["lower"], rows["upper"]
+    return band(rows[x], estimate, lower, upper, name=name, colour=colour, legend=legend)
+
+
+def label_rows(figure: go.Figure, labels: Sequence[str], margin: float = 0.5, **axis: Any) -> None:
+    """Label the y axis's positions 0, 1, … from the top down."""
+    figure.update_yaxes(ticks(labels), range=[len(labels) - margin, margin - 1], **axis)
 
 
 def horizon(reach: int) -> int:
@@ -114,11 +130,7 @@ class Panels:
             layout[f"yaxis{n}"] |= {"range": [0, top]} if top else {}
             layout[f"yaxis{n}"] |= {"title_text": y} if state % self._columns == 0 else {}
             if reach < last:
-                layout["shapes"].append(
-                    {
-                        "type": "rect", "xref": f"x{n}", "yref": f"y{n} domain", "layer": "below",
-                        "x0": reach + 0.5, "x1": last + 0.5, "y0": 0, "y1": 1, "line_width": 0,
-                        "fillcolor": translucent(NEUTRAL, 0.16),
-                    }
-                )  # fmt: skip
+                corners = {"x0": reach + 0.5, "x1": last + 0.5, "y0": 0, "y1": 1}
+                axes = {"xref": f"x{n}", "yref": f"y{n} domain"}
+                layout["shapes"].append(_SHADE | axes | corners)
         return style(self.figure, height=_PANEL_HEIGHT * self._rows + 70, margin_t=8, **layout)

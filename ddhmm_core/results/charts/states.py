@@ -3,15 +3,9 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import brief, state_label, strong, ticks, whiskers
+from ddhmm_core.results.charts.panels import brief, label_rows, state_label, strong, ticks, whiskers
 from ddhmm_core.results.tables import Results
-from ddhmm_core.util.theme import (
-    SEQUENTIAL,
-    Chart,
-    label,
-    state_colour,
-    style,
-)
+from ddhmm_core.util.theme import SEQUENTIAL, Chart, label, state_colour, style
 from ddhmm_core.util.wording import percent
 
 
@@ -34,20 +28,15 @@ def emission_chart(results: Results, row: np.ndarray | None = None, setting: str
             f"{label(symbols[page])} in {label(names[state])}<br><b>{value:.1%}</b> "
             f"({lower[page, state]:.1%} to {upper[page, state]:.1%})"
         )
-    heat = go.Heatmap(
-        z=chance, text=cells, texttemplate="%{text}", textfont_size=13, hovertext=hovers,
-        hoverinfo="text", colorscale=SEQUENTIAL, zmin=0, zmax=1.3 * chance.max(), showscale=False,
-        xgap=3, ygap=3,
-    )  # fmt: skip
+    heat = go.Heatmap(z=chance, zmin=0, zmax=1.3 * chance.max(), colorscale=SEQUENTIAL)
+    heat.update(text=cells, texttemplate="%{text}", textfont_size=13, showscale=False)
+    heat.update(hovertext=hovers, hoverinfo="text", xgap=3, ygap=3)
     width = 20 if len(names) <= 3 else 13 if len(names) <= 6 else 9
     headings = [state_label(state, name, width, lines=3) for state, name in enumerate(names)]
     plain = {"showgrid": False, "showline": False, "ticklabelstandoff": 6}
-    figure = style(
-        go.Figure(heat),
-        height=70 + 30 * len(symbols),
-        xaxis={**ticks(headings), **plain, "side": "top", "tickangle": 0},
-        yaxis={**ticks([brief(page) for page in symbols]), **plain, "autorange": "reversed"},
-    )
+    figure = style(go.Figure(heat), height=70 + 30 * len(symbols))
+    figure.update_xaxes(ticks(headings), side="top", tickangle=0, **plain)
+    figure.update_yaxes(ticks([brief(page) for page in symbols]), autorange="reversed", **plain)
     most, least = int(chance[-1].argmax()), int(chance[-1].argmin())
     sentence = (
         f"{f'With {setting}' if setting else 'In the average situation'}, the chance that the "
@@ -59,23 +48,16 @@ def emission_chart(results: Results, row: np.ndarray | None = None, setting: str
 
 def start_chart(results: Results) -> Chart:
     table, names = results.initial(), results.names
-    bars = go.Bar(
-        y=list(range(len(names))),
-        orientation="h",
-        marker={"color": [state_colour(state) for state in range(len(names))], "line_width": 0},
-        **whiskers(table, "x", caps=5),
-    )
-    numbers = go.Scatter(
-        x=table["upper"], y=bars.y, text=[strong(f"  {percent(p)}") for p in table["estimate"]],
-        mode="text", textposition="middle right", hoverinfo="skip", cliponaxis=False,
-    )  # fmt: skip
-    figure = style(
-        go.Figure([bars, numbers]), x="Share of visits", height=70 + 38 * len(names), margin_t=4,
-        showlegend=False, bargap=0.35,
-        xaxis={"tickformat": ".0%", "range": [0, min(1.15 * table["upper"].max(), 1.08)]},
-        yaxis={**ticks([brief(name) for name in names]), "range": [len(names) - 0.5, -0.5]},
-        yaxis_showgrid=False, yaxis_ticklabelstandoff=8,
-    )  # fmt: skip
+    rows = list(range(len(names)))
+    marker = {"color": [state_colour(state) for state in rows], "line_width": 0}
+    bars = go.Bar(y=rows, orientation="h", marker=marker, **whiskers(table, "x", caps=5))
+    shares = [strong(f"  {percent(share)}") for share in table["estimate"]]
+    numbers = go.Scatter(x=table["upper"], y=rows, text=shares, mode="text", hoverinfo="skip")
+    figure = go.Figure([bars, numbers.update(textposition="middle right", cliponaxis=False)])
+    height = 70 + 38 * len(names)
+    style(figure, x="Share of visits", height=height, margin_t=4, showlegend=False, bargap=0.35)
+    figure.update_xaxes(tickformat=".0%", range=[0, min(1.15 * table["upper"].max(), 1.08)])
+    label_rows(figure, [brief(name) for name in names], showgrid=False, ticklabelstandoff=8)
     top = table.loc[table["estimate"].idxmax()]
     sentence = (
         f"The commonest start is “{top['state']}”, with {top['estimate']:.0%} of visits (95% "

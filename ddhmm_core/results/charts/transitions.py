@@ -5,13 +5,20 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import Panels, brief, state_label, strong, ticks, whiskers
+from ddhmm_core.results.charts.panels import (
+    Panels,
+    brief,
+    curve,
+    label_rows,
+    state_label,
+    strong,
+    whiskers,
+)
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import (
     ACCENT,
     NEUTRAL,
     Chart,
-    band,
     label,
     state_colour,
     style,
@@ -29,10 +36,8 @@ def jump_chart(results: Results, row: np.ndarray | None = None) -> Chart:
     in_legend = set()
     for (source, target), rows in table.groupby(["from_state", "to_state"], sort=False):
         state = names.index(target)
-        shade, line = band(
-            rows["duration"], rows["estimate"], rows["lower"], rows["upper"], name=f"To {target}",
-            colour=state_colour(state), legend=state not in in_legend,
-        )  # fmt: skip
+        first = state not in in_legend
+        shade, line = curve(rows, "duration", f"To {target}", state_colour(state), legend=first)
         line.legendrank = state
         shade.opacity = 1 if len(names) <= 3 else 0.45
         panels.add(names.index(source), [shade, line])
@@ -104,15 +109,12 @@ def diagram_chart(results: Results, age: int, row: np.ndarray | None = None) -> 
             corners = {"x0": low.real, "y0": low.imag, "x1": high.real, "y1": high.imag}
             circles.append({"type": "circle", "fillcolor": colour, "line_width": 0, **corners})
             font = {} if move["beyond_data"] else {"color": text_on(source)}
-            notes.append(
-                _note(here, f"<b>{percent(chance)}</b><br>stay", font=font, hovertext=hover)
-            )
+            text = f"<b>{percent(chance)}</b><br>stay"
+            notes.append(_note(here, text, font=font, hovertext=hover))
             side = 1 if here.imag > 0.01 else -1
             outside = here + 1j * side * (radius + 0.02) + 0.25 * here.real * (count > 4)
-            anchor = "bottom" if side > 0 else "top"
-            notes.append(
-                _note(outside, strong(f"<b>{brief(names[source], 22)}</b>"), yanchor=anchor)
-            )
+            title = strong(f"<b>{brief(names[source], 22)}</b>")
+            notes.append(_note(outside, title, yanchor="bottom" if side > 0 else "top"))
         elif chance >= least:
             width = 1.2 + 11 * chance
             shaft, head = _arrow(here, places[target], radius, width)
@@ -125,11 +127,11 @@ def diagram_chart(results: Results, age: int, row: np.ndarray | None = None) -> 
             middle = shaft[int(len(shaft) * (0.5 if count <= 3 else 0.38))]
             notes.append(_note(middle + aside, strong(percent(chance)), hovertext=hover))
     lowest, highest = places.imag.min() - radius - 0.22, places.imag.max() + radius + 0.22
-    figure = style(
-        go.Figure(traces), height=int(175 * (highest - lowest)) + 20, showlegend=False, margin_t=8,
-        annotations=notes, shapes=circles, xaxis={"visible": False, "range": [-1.55, 1.55]},
-        yaxis={"visible": False, "range": [lowest, highest], "scaleanchor": "x"},
-    )  # fmt: skip
+    height = int(175 * (highest - lowest)) + 20
+    figure = style(go.Figure(traces), height=height, showlegend=False, margin_t=8)
+    figure.update_layout(annotations=notes, shapes=circles)
+    figure.update_xaxes(visible=False, range=[-1.55, 1.55])
+    figure.update_yaxes(visible=False, range=[lowest, highest], scaleanchor="x")
 
     jumps = table[table["from_state"] != table["to_state"]]
     supported = jumps[~jumps["beyond_data"]]
@@ -152,34 +154,24 @@ def visitor_chart(results: Results) -> Chart:
     kinds = [table[table["random_effect"] == effect].reset_index() for effect in (-1, 1)]
     gaps = (kinds[0]["estimate"] - kinds[1]["estimate"]).abs().sort_values(ascending=False)
     shown = gaps[gaps >= min(gaps.iloc[0], 1e-9)].index[:_DIFFERENCES_SHOWN]
-    figure = go.Figure(
-        [
-            go.Scatter(
-                y=np.arange(len(shown)) + shift, mode="markers", name=name,
-                marker={"color": ACCENT, "size": 10, "symbol": symbol},
-                **whiskers(kind.loc[shown], "x"),
-            )
-            for kind, shift, name, symbol in zip(
-                kinds, (-0.15, 0.15), ("One kind of visitor", "The opposite kind"),
-                ("circle", "diamond-open"), strict=True,
-            )
-        ]
-    )  # fmt: skip
+    figure = go.Figure()
+    for kind, shift, name, symbol in (
+        (kinds[0], -0.15, "One kind of visitor", "circle"),
+        (kinds[1], 0.15, "The opposite kind", "diamond-open"),
+    ):
+        dots = whiskers(kind.loc[shown], "x") | {"y": np.arange(len(shown)) + shift}
+        marker = {"color": ACCENT, "size": 10, "symbol": symbol}
+        figure.add_scatter(mode="markers", name=name, marker=marker, **dots)
     routes = []
     for source, target in (divmod(position, count) for position in shown):
         onward = "stays" if source == target else f"→ {brief(results.names[target], 20)}"
         routes.append(f"{state_label(source, results.names[source], 20)} {onward}")
-    style(
-        figure, x="Chance after one page in the state", height=100 + 34 * len(shown),
-        xaxis={"tickformat": ".0%", "range": [0, 1], "linecolor": NEUTRAL},
-        yaxis={**ticks(routes), "range": [len(shown) - 0.5, -0.5]},
-    )  # fmt: skip
+    style(figure, x="Chance after one page in the state", height=100 + 34 * len(shown))
+    figure.update_xaxes(tickformat=".0%", range=[0, 1], linecolor=NEUTRAL)
+    label_rows(figure, routes)
     one, other = (kind.loc[shown[0]] for kind in kinds)
-    move = (
-        "staying in"
-        if one["from_state"] == one["to_state"]
-        else f"going from “{one['from_state']}” to"
-    )
+    stays = one["from_state"] == one["to_state"]
+    move = "staying in" if stays else f"going from “{one['from_state']}” to"
     sentence = (
         f"Visitors differ most in the chance of {move} “{one['to_state']}”: {one['estimate']:.0%} "
         f"for one kind and {other['estimate']:.0%} for the opposite kind. About two in three "

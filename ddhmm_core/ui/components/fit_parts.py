@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.results import opening as stored
+from ddhmm_core.results import opening
 from ddhmm_core.results.dependence import Evidence, Verdict
 from ddhmm_core.results.situations import Control
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.components.parts import empty_state, show_table, state_chip
+from ddhmm_core.ui.components.parts import empty_state, pick, show_table, state_chip
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.util.wording import listed
 from ddhmm_core.workspace.run import Run
 
-results_of = per_run(stored.results_of)
-situations_of = per_run(stored.situations_of)
+results_of = per_run(opening.results_of)
+situations_of = per_run(opening.situations_of)
 
 _BADGES: dict[Verdict, tuple[str, Literal["violet", "gray"]]] = {
     "supported": ("Time in the state matters", "violet"),
@@ -97,12 +97,8 @@ def choose_setting(run: Run) -> Setting:
     grid = st.grid(5, min_column_width=160, vertical_alignment="bottom")
     for number, control in enumerate(controls):
         labels = [option.label for option in control.options]
-        choices.append(
-            grid.selectbox(
-                md(control.name), range(len(labels)), None, labels.__getitem__,
-                key=f"setting-{run.folder.name}-{number}", placeholder="Average",
-            )
-        )  # fmt: skip
+        key = f"setting-{run.folder.name}-{number}"
+        choices.append(pick(grid, md(control.name), labels, "Average", key=key))
     setting = Setting(tuple(choices))
     if setting.words(run) and setting.row(run) is None:
         st.info(

@@ -2,9 +2,9 @@
 
 import html
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import streamlit as st
@@ -13,6 +13,8 @@ from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.navigation import link
 from ddhmm_core.util.storage import csv_bytes
 from ddhmm_core.util.theme import PLOTLY_CONFIG, Chart, state_colour
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,8 @@ def show_metrics(metrics: Sequence[Metric]) -> None:
         value = "–" if metric.value is None else metric.value
         notes = [metric.note] if metric.note else []
         if metric.interval:
-            notes.insert(
-                0, "95% interval " + " to ".join(map(metric.number.format, metric.interval))
-            )
+            lower, upper = map(metric.number.format, metric.interval)
+            notes.insert(0, f"95% interval {lower} to {upper}")
         with grid.container(gap=None):
             st.metric(
                 md(metric.label),
@@ -48,20 +49,30 @@ def show_metrics(metrics: Sequence[Metric]) -> None:
                 st.caption("  \n".join(map(md, notes)))
 
 
+def download_file(
+    label: str, make: Callable[[], Any], name: str, mime: str, **options: Any
+) -> None:
+    """A button for a file that is made only when it is clicked. `options` are Streamlit's."""
+    icon = ":material/download:"
+    st.download_button(md(label), make, name, mime, on_click="ignore", icon=icon, **options)
+
+
 def download_csv(
-    table: pd.DataFrame | Callable[[], pd.DataFrame], name: str, *, label: str = "Download CSV",
-    key: str | None = None, quiet: bool = False,
-) -> None:  # fmt: skip
-    """A button for a spreadsheet-safe CSV, which is made only when it is clicked."""
-    st.download_button(
-        md(label),
+    table: pd.DataFrame | Callable[[], pd.DataFrame],
+    name: str,
+    *,
+    label: str = "Download CSV",
+    key: str | None = None,
+    quiet: bool = False,
+) -> None:
+    """A button for a spreadsheet-safe CSV."""
+    download_file(
+        label,
         lambda: csv_bytes(table if isinstance(table, pd.DataFrame) else table()),
-        file_name=f"{file_stem(name)}.csv",
-        mime="text/csv",
+        f"{file_stem(name)}.csv",
+        "text/csv",
         key=f"download-{key or name}",
-        on_click="ignore",
         type="tertiary" if quiet else "secondary",
-        icon=":material/download:",
     )
 
 
@@ -82,9 +93,12 @@ def show_chart(chart: Chart, *, key: str | None = None) -> None:
 
 
 def show_table(
-    table: pd.DataFrame, *, formats: Mapping[str, str] | None = None, download: str | None = None,
+    table: pd.DataFrame,
+    *,
+    formats: Mapping[str, str] | None = None,
+    download: str | None = None,
     **options: Any,
-) -> Any:  # fmt: skip
+) -> Any:
     """A table whose cells stay text, with a download if that is given a name.
 
     `formats` maps columns to Streamlit's number formats ("percent", "localized", "%.2f").
@@ -96,6 +110,18 @@ def show_table(
     if download:
         download_csv(table, download, quiet=True)
     return shown
+
+
+def switch(label: str, options: Mapping[T, str], **more: Any) -> T:
+    """A row of buttons, labelled by the values of `options`. The first starts as chosen."""
+    more |= {"default": next(iter(options)), "format_func": options.__getitem__}
+    return st.segmented_control(label, list(options), required=True, **more)
+
+
+def pick(where: Any, label: str, names: Sequence[str], unset: str, **more: Any) -> int | None:
+    """A select box that gives the position of a name, or None while it shows `unset`."""
+    positions = range(len(names))
+    return where.selectbox(label, positions, None, names.__getitem__, placeholder=unset, **more)
 
 
 def state_chip(state: int, name: str) -> str:
@@ -121,8 +147,9 @@ def empty_state(title: str, advice: str, *pages: str) -> None:
                     link(page)
 
 
-def show_charts(charts: Sequence[Chart]) -> None:
-    grid = st.grid(2, min_column_width=380)
+def show_charts(charts: Iterable[Chart], least_width: int = 380) -> None:
+    """Small charts, two to a row where there is room."""
+    grid = st.grid(2, min_column_width=least_width)
     for chart in charts:
         with grid.container():
             show_chart(chart)

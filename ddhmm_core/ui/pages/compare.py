@@ -5,10 +5,10 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.compare import charts
+from ddhmm_core.compare import charts, measures
 from ddhmm_core.compare.comparison import check_comparable, plan, stored_results
-from ddhmm_core.compare.measures import VIEWS, Result, Views, results_table, scored
-from ddhmm_core.compare.models.catalogue import MODELS
+from ddhmm_core.compare.measures import MEANINGS, METRICS, VIEWS, ModelResult, Views, scored
+from ddhmm_core.compare.models.catalogue import ABOUT, MODELS
 from ddhmm_core.compare.verdict import basis, verdict
 from ddhmm_core.model.spec import MAX_STATES
 from ddhmm_core.ui.components.job_panel import job_panel
@@ -17,7 +17,9 @@ from ddhmm_core.ui.components.parts import (
     download_csv,
     empty_state,
     show_chart,
+    show_charts,
     show_metrics,
+    switch,
 )
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.util.errors import InputError
@@ -25,31 +27,10 @@ from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.workspace import Workspace
 
-_MEASURES = {
-    "auroc": (
-        "AUROC",
-        "{:.3f}",
-        "How often a view that ends a visit gets a higher risk than one that does not. "
-        "0.5 is guessing and 1 is perfect.",
-    ),
-    "auprc": (
-        "AUPRC",
-        "{:.3f}",
-        "The share of alarms that are right, averaged over all thresholds. Guessing scores the "
-        "share of views that are exits.",
-    ),
-    "hit_rate": (
-        "Hit rate",
-        "{:.1%}",
-        "The share of exits that are caught, at the false-alarm rate chosen above.",
-    ),
-    "log_loss": ("Log loss", "{:.3f}", "The surprise at what really happened. Lower is better."),
-    "calibration_error": (
-        "Calibration error",
-        "{:.3f}",
-        "The average gap between predicted risks and real exit rates. Lower is better.",
-    ),
-}
+_VIEWS_HELP = (
+    "Many visits end on their first or second page, which is easy to foresee. From the third view "
+    "on is the harder test."
+)
 _PAPERS = ("auroc", "auprc", "hit_rate")
 
 
@@ -71,10 +52,10 @@ def render(run: Run) -> None:
     if not busy:
         _start(run, results)
     with st.expander("What the models are"):
-        st.markdown("\n".join(f"- **{md(k.name)}.** {md(k.about)}" for k in MODELS.values()))
+        st.markdown("\n".join(f"- **{md(m.name)}.** {md(ABOUT[key])}" for key, m in MODELS.items()))
 
 
-def _start(run: Run, results: list[Result]) -> None:
+def _start(run: Run, results: list[ModelResult]) -> None:
     with st.container(border=not results):
         if not results:
             st.subheader("Would another model spot exits better?", anchor=False)
@@ -84,14 +65,10 @@ def _start(run: Run, results: list[Result]) -> None:
                 "minutes, in the background."
             )
         with st.expander("Add models or numbers of states" if results else "Choose the models"):
-            models = st.multiselect(
-                "Models", list(MODELS), format_func=lambda key: MODELS[key].name,
-                placeholder="All models",
-            )  # fmt: skip
-            states = st.multiselect(
-                "Numbers of states", range(2, MAX_STATES + 1),
-                placeholder="The paper's, and this run's",
-            )  # fmt: skip
+            name_of = {key: model.name for key, model in MODELS.items()}.__getitem__
+            models = st.multiselect("Models", MODELS, None, name_of, placeholder="All models")
+            counts, usual = range(2, MAX_STATES + 1), "The paper's, and this run's"
+            states = st.multiselect("Numbers of states", counts, placeholder=usual)
         done = {(result.model, result.states) for result in results if not result.problem}
         missing = [entry for entry in plan(run, models, states) if entry not in done]
         label = f"Compare {len(missing)} more" if results else "Run the comparison"
@@ -101,19 +78,20 @@ def _start(run: Run, results: list[Result]) -> None:
             st.rerun()
 
 
-def _results(results: list[Result], busy: bool) -> None:
-    choices = [views for views in VIEWS if scored(results, views)]
+def _results(results: list[ModelResult], busy: bool) -> None:
+    choices = {views: name for views, name in VIEWS.items() if scored(results, views)}
     with st.container(horizontal=True, gap="medium"):
-        views = st.segmented_control(
-            "Judge on", choices, default="all", required=True, format_func=VIEWS.__getitem__,
-            key="compare-views",
-            help="Many visits end on their first or second page, which is easy to foresee. "
-            "From the third view on is the harder test.",
-        )  # fmt: skip
+        views = switch("Judge on", choices, key="compare-views", help=_VIEWS_HELP)
         percent = st.slider(
-            "False alarms", 1, 99, 30, format="%d%%", width=220, key="compare-false-alarms",
+            "False alarms",
+            1,
+            99,
+            30,
+            format="%d%%",
+            width=220,
+            key="compare-false-alarms",
             help="Of the views after which the visitor stays, the share that you accept flagging.",
-        )  # fmt: skip
+        )
     false_alarms, usable = percent / 100, scored(results, views)
     if found := verdict(results, views, false_alarms):
         with st.container(border=True):
@@ -130,13 +108,13 @@ def _results(results: list[Result], busy: bool) -> None:
     _curves(usable, views, false_alarms)
 
 
-def _cards(own: Result, views: Views, false_alarms: float) -> None:
+def _cards(own: ModelResult, views: Views, false_alarms: float) -> None:
     values = own.scores[views].test.at(false_alarms)
     cards = []
     for key in ("auroc", "hit_rate", "calibration_error"):
-        (name, number, meaning), value = _MEASURES[key], values[key]
+        (name, number), value = METRICS[key], values[key]
         interval = (value.lower, value.upper)
-        cards.append(Metric(name, value.estimate, number, interval, help=meaning))
+        cards.append(Metric(name, value.estimate, number, interval, help=MEANINGS[key]))
     st.caption(f"This run: {md(own.label)}")
     show_metrics(cards)
 
@@ -147,12 +125,12 @@ def _cell(value: Interval, number: str, bold: bool) -> str:
     return f"{f'**{estimate}**' if bold else estimate}  \n:gray[:small[{span}]]"
 
 
-def _table(results: list[Result], views: Views, false_alarms: float) -> None:
+def _table(results: list[ModelResult], views: Views, false_alarms: float) -> None:
     usable = scored(results, views)
     with st.container(border=True):
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.subheader("All models", anchor=False)
-            table = partial(results_table, results, false_alarms)
+            table = partial(measures.results_table, results, false_alarms)
             download_csv(table, "comparison", label="CSV", quiet=True)
         scores = usable[0].scores[views]
         st.markdown(
@@ -160,21 +138,15 @@ def _table(results: list[Result], views: Views, false_alarms: float) -> None:
             "in each column is bold. A model that does far better in training than in the test "
             "has learnt its sessions by heart."
         )
-        parts = st.segmented_control(
-            "Columns", ["Test and training", "Test in full"], default="Test and training",
-            required=True, key="compare-columns", label_visibility="collapsed",
-        )  # fmt: skip
-        columns = [("test", key) for key in _MEASURES]
+        layouts = {name: name for name in ("Test and training", "Test in full")}
+        parts = switch("Columns", layouts, key="compare-columns", label_visibility="collapsed")
+        columns = [("test", key) for key in METRICS]
         if parts != "Test in full":
             columns = [(part, key) for part in ("test", "train") for key in _PAPERS]
-        cells = {
-            "Model": [
-                md(MODELS[r.model].name) + " :violet-badge[this run]" * r.own for r in usable
-            ],
-            "States": [str(result.states or "–") for result in usable],
-        }
+        names = [md(MODELS[r.model].name) + " :violet-badge[this run]" * r.own for r in usable]
+        cells = {"Model": names, "States": [str(result.states or "–") for result in usable]}
         for part, key in columns:
-            name, number, _ = _MEASURES[key]
+            name, number = METRICS[key]
             found = [getattr(result.scores[views], part) for result in usable]
             if all(found):
                 values = [accuracy.at(false_alarms)[key] for accuracy in found]
@@ -182,21 +154,18 @@ def _table(results: list[Result], views: Views, false_alarms: float) -> None:
                 title = f"{name}, {part.replace('train', 'training')}"
                 cells[title] = [_cell(value, number, value.estimate == best) for value in values]
         st.table(pd.DataFrame(cells), border="horizontal", hide_index=True)
-        st.caption(" ".join(f"**{name}:** {meaning}" for name, _, meaning in _MEASURES.values()))
+        st.caption(" ".join(f"**{METRICS[key][0]}:** {text}" for key, text in MEANINGS.items()))
 
 
-def _curves(usable: list[Result], views: Views, false_alarms: float) -> None:
+def _curves(usable: list[ModelResult], views: Views, false_alarms: float) -> None:
     own, rivals = usable[0], {result.label: result for result in usable[1:]}
     usual = [result.label for result in charts.featured(usable) if result.label in rivals]
     chosen = st.multiselect("Draw beside this run", list(rivals), usual) if rivals else []
     drawn = [own, *(rivals[label] for label in chosen)]
-    grid = st.grid(2, min_column_width=420)
-    for chart in (
+    curves = (
         charts.roc_chart(drawn, views, false_alarms),
         charts.precision_chart(drawn, views),
         charts.calibration_chart(drawn, views),
         charts.depth_chart(drawn),
-    ):
-        if chart:
-            with grid.container():
-                show_chart(chart)
+    )
+    show_charts(filter(None, curves), 420)

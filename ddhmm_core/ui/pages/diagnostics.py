@@ -3,8 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.diagnostics import charts as figures
-from ddhmm_core.diagnostics.charts import predictive_charts
+from ddhmm_core.diagnostics import charts
 from ddhmm_core.diagnostics.coordinates import Coordinate, dynamics
 from ddhmm_core.diagnostics.health import Check, Health
 from ddhmm_core.results.dependence import dependence_table, duration_dependence
@@ -85,8 +84,8 @@ def _checks(health: Health, names: list[str]) -> None:
 def _chain_charts(run: Run, field: str, index: tuple[int, ...]) -> list[Chart]:
     assert run.estimation.convergence
     values = Coordinate(field=field, index=index).of(run.model.draws)
-    draws = figures.chain_table(values, run.estimation.convergence)
-    return [figures.trace_chart(draws), figures.rank_chart(draws)]
+    draws = charts.chain_table(values, run.estimation.convergence)
+    return [charts.trace_chart(draws), charts.rank_chart(draws)]
 
 
 def _chains(run: Run) -> None:
@@ -108,7 +107,7 @@ def _chains(run: Run) -> None:
     show_charts(_chain_charts(run, chosen.field, chosen.index))
 
 
-_predictive_charts = per_run(lambda run: predictive_charts(run.health))
+_predictive_charts = per_run(lambda run: charts.predictive_charts(run.health))
 
 
 def _predictions(run: Run) -> None:
@@ -138,7 +137,7 @@ def _durations(run: Run) -> None:
 def _choices(run: Run) -> None:
     report, loo = run.estimation, run.health.loo
     if report.state_choice:
-        show_chart(figures.state_choice_chart(report.state_choice))
+        show_chart(charts.state_choice_chart(report.state_choice))
     else:
         st.subheader("How many states?", anchor=False)
         st.markdown(
@@ -186,7 +185,7 @@ def _optima(run: Run) -> None:
         "mean stay."
     )
     show_table(
-        figures.optima_table(report.optima, run.state_names),
+        charts.optima_table(report.optima, run.state_names),
         formats={"Worse by": "%.4f", "Same state": "percent"},
         download="solutions",
     )
@@ -197,4 +196,4 @@ def _optima(run: Run) -> None:
 
 
 def _priors(run: Run) -> None:
-    show_chart(figures.narrowing_chart(run.health.narrowing, run.model.spec, run.state_names))
+    show_chart(charts.narrowing_chart(run.health.narrowing, run.model.spec, run.state_names))

@@ -25,14 +25,14 @@ _PITCH = (
     "interest, or drifting off. ddhmm learns those states from your page views, and tells you "
     "after every click how likely the visitor is to leave."
 )
-_STEPS = (
-    ("Bring your export", "From GA4, Adobe, Matomo, Snowplow and others, or any table of page "
-     "views. It goes to no outside service."),
-    ("See the states", "What visitors do in each, how long they stay, where they go next, and how "
-     "far you can trust it."),
-    ("Decide whom to target", "Try a campaign on simulated visitors, see whether it pays, and "
-     "score new visits."),
-)  # fmt: skip
+_STEPS = {
+    "Bring your export": "From GA4, Adobe, Matomo, Snowplow and others, or any table of page "
+    "views. It goes to no outside service.",
+    "See the states": "What visitors do in each, how long they stay, where they go next, and how "
+    "far you can trust it.",
+    "Decide whom to target": "Try a campaign on simulated visitors, see whether it pays, and "
+    "score new visits.",
+}
 _AUROC = (
     "Take one page view after which the visitor left and one after which they went on. This is "
     "how often the first had the higher risk: 0.5 is guessing, 1 is perfect. It is measured on "
@@ -68,7 +68,7 @@ def _welcome() -> None:
     st.space()
     st.html(Path(__file__).with_name("example_visit.html"))
     grid = st.grid(len(_STEPS), min_column_width=170, border=True)
-    for number, (title, text) in enumerate(_STEPS, 1):
+    for number, (title, text) in enumerate(_STEPS.items(), 1):
         with grid.container():
             st.subheader(f":primary[{number}]&ensp;{title}", anchor=False)
             st.markdown(text)

@@ -9,7 +9,7 @@ from ddhmm_core.compare.verdict import verdict
 from ddhmm_core.report.content import report_html
 from ddhmm_core.results.findings import main_findings
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.components.parts import file_stem, show_states
+from ddhmm_core.ui.components.parts import download_file, file_stem, show_states
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.navigation import link
 from ddhmm_core.util.wording import listed
@@ -28,11 +28,8 @@ def render(run: Run) -> None:
             "Written for someone who has never seen this dashboard. It opens in any browser, "
             "needs no connection, and prints to paper or PDF. It holds no session ids or addresses."
         )
-        st.download_button(
-            "Download the report", partial(report_html, run),
-            f"{file_stem(run.info.name)}-report.html", "text/html", on_click="ignore",
-            type="primary", icon=":material/download:",
-        )  # fmt: skip
+        make, name = partial(report_html, run), f"{file_stem(run.info.name)}-report.html"
+        download_file("Download the report", make, name, "text/html", type="primary")
 
     st.header("What it holds", anchor=False)
     grid = st.grid(2, min_column_width=300, border=True)

@@ -3,7 +3,6 @@
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -132,14 +131,16 @@ def _results(run: Run, scored: scoring.ScoredUpload, folder: Path) -> None:
             Metric("Sessions", len(sessions), note=f"{open_count:,} may still be going on"),
             Metric("Views scored", sessions.n_views, note=f"from {scored.report.rows:,} rows"),
             Metric(
-                "AUROC on this data", auroc.estimate if auroc else None, "{:.3f}",
+                "AUROC on this data",
+                auroc.estimate if auroc else None,
+                "{:.3f}",
                 (auroc.lower, auroc.upper) if auroc else None,
                 note=f"{test:.3f} when the run was tested" if test else "",
                 help="How well the risk picks out the views after which visitors left: 0.5 is "
                 "guessing, 1 is perfect.",
             ),
         ]
-    )  # fmt: skip
+    )
     if drift.shifts:
         text = _bullets(f"**{md(drift.verdict)}**", list(map(md, drift.shifts)))
         st.warning(text, icon=":material/warning:")
@@ -162,13 +163,6 @@ def _results(run: Run, scored: scoring.ScoredUpload, folder: Path) -> None:
             show_charts(_drift_charts(run, folder, scored))
 
 
-def _usual_threshold(risk: np.ndarray) -> int:
-    """In percent: about the riskiest tenth of views."""
-    sample = risk[:: len(risk) // 50_000 + 1]
-    known = sample[~np.isnan(sample)]
-    return int(np.clip(100 * np.quantile(known, 0.9), 1, 99)) if len(known) else 50
-
-
 def _summary(table: pd.DataFrame, sessions: int) -> str:
     text = f"**{len(table):,} of {sessions:,} sessions** ({len(table) / sessions:.0%}) are at risk."
     ended = table[table["outcome"] != OUTCOMES[2]]
@@ -183,7 +177,7 @@ def _summary(table: pd.DataFrame, sessions: int) -> str:
 
 def _at_risk(scores: Scores, names: list[str]) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-        usual = _usual_threshold(scores.filtered.exit_risk)
+        usual = scores.usual_threshold()
         threshold = st.slider("Flag from an exit risk of", 1, 99, usual, format="%d%%", width=320)
         from_step = st.number_input(
             "From page", 1, 100, width=130, help="Use 2 or more to skip visitors who bounce."

@@ -8,7 +8,7 @@ import streamlit as st
 from ddhmm_core.data.sessions import EXIT
 from ddhmm_core.results.charts.effects import page_effect_chart
 from ddhmm_core.results.charts.states import emission_chart, start_chart
-from ddhmm_core.results.profiles import StateProfile
+from ddhmm_core.results.profiles import StateProfile, profile_table
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.fit_parts import (
     Setting,
@@ -19,7 +19,7 @@ from ddhmm_core.ui.components.fit_parts import (
     situations_of,
     state_cards,
 )
-from ddhmm_core.ui.components.parts import download_csv, show_chart, state_chip
+from ddhmm_core.ui.components.parts import download_csv, pick, show_chart, state_chip
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.navigation import link
@@ -128,15 +128,7 @@ def _cards(run: Run) -> None:
             "A state is a mode of browsing that the model infers from the pages. The bars count "
             "what visitors did in it, in the sessions that the model learnt from."
         )
-        table = pd.DataFrame(
-            [
-                (name, profile.share, page, share)
-                for name, profile in zip(names, profiles, strict=True)
-                for page, share in profile.symbols.items()
-            ],
-            columns=["state", "share_of_views", "page", "share_of_steps"],
-        )
-        download_csv(table, "state profiles", label="CSV", quiet=True)
+        download_csv(profile_table(profiles, names), "state profiles", label="CSV", quiet=True)
 
 
 @st.dialog("Rename this state")
@@ -156,9 +148,7 @@ def _effect_section(run: Run) -> None:
     outcomes = {EXIT: "Leaving"} | {page: f"Going to {page}" for page in symbols[:-1]}
     grid = st.grid(3, min_column_width=200)
     page = grid.selectbox("The chance of", outcomes, format_func=outcomes.__getitem__)
-    state = grid.selectbox(
-        "In the state", range(len(names)), None, names.__getitem__, placeholder="All, on average"
-    )
+    state = pick(grid, "In the state", names, "All, on average")
     show_chart(_effects(run, page or EXIT, state))
     st.caption(
         "Each bar changes one setting of the table above, against the average unless it says "

@@ -87,7 +87,7 @@ class JobQueue:
         return jobs[-1] if jobs else None
 
     def get(self, job_id: str) -> Job | None:
-        """A job as it really is, whatever its process last managed to write."""
+        """A job's record, corrected if its process has died or its fit has in fact finished."""
         job = self._read(job_id)
         if job and job.active and not processes.alive(job.pid, job.id, job.submitted):
             job = self._read(job_id)  # It may have finished between the two looks.
@@ -99,9 +99,13 @@ class JobQueue:
         return job
 
     def submit(
-        self, kind: str, run_id: str, *, expected_seconds: float | None = None,
+        self,
+        kind: str,
+        run_id: str,
+        *,
+        expected_seconds: float | None = None,
         **arguments: JsonValue,
-    ) -> Job:  # fmt: skip
+    ) -> Job:
         """Start or queue a job. If the very same one is under way, return that."""
         if kind not in KINDS:
             raise InputError("This version cannot run that job. Update ddhmm.")
@@ -118,10 +122,14 @@ class JobQueue:
             job_id = str(max([time.time_ns(), *(int(job.id) + 1 for job in earlier)]))
             command = ["ddhmm_core.workspace.jobs.worker", str(self.workspace), job_id]
             job = Job(
-                id=job_id, kind=kind, run_id=run_id, arguments=arguments,
+                id=job_id,
+                kind=kind,
+                run_id=run_id,
+                arguments=arguments,
                 pid=processes.start(command, self.folder, self._log(job_id)),
-                submitted=time.time(), expected_seconds=expected_seconds,
-            )  # fmt: skip
+                submitted=time.time(),
+                expected_seconds=expected_seconds,
+            )
             self.save(job)
             for old in [*same, *earlier[:-_KEPT_JOBS]]:
                 if not old.active:

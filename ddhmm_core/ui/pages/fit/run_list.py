@@ -8,7 +8,7 @@ import streamlit as st
 
 from ddhmm_core.inference.cost import estimate_seconds
 from ddhmm_core.ui.cache import open_run
-from ddhmm_core.ui.components.parts import file_stem
+from ddhmm_core.ui.components.parts import download_file, file_stem
 from ddhmm_core.ui.components.run_labels import badges, describe_settings
 from ddhmm_core.ui.components.text import md, rough_time
 from ddhmm_core.ui.guard import guarded
@@ -21,6 +21,9 @@ from ddhmm_core.workspace.starting import on_a_sample, start_fit
 from ddhmm_core.workspace.workspace import Workspace
 
 _RUNS_AT_ONCE = 6
+# A button's label, its purpose, and what is added to the new run's name.
+_NUTS = ("Upgrade to NUTS", "Works out the intervals by sampling", "NUTS")
+_AUTO = ("Compare 2 to 6 states", "Picks the number that predicts best", "best number of states")
 
 
 def show_runs(workspace: Workspace) -> None:
@@ -71,11 +74,9 @@ def _menu(workspace: Workspace, entry: RunEntry) -> None:
                     Run(workspace.folder(entry.id)).rename(name)
                     st.rerun()
     if entry.finished:
-        st.download_button(
-            "Download as one archive", partial(_packed, workspace, entry.id),
-            f"{file_stem(entry.name)}.zip", "application/zip", key=f"archive-{entry.id}",
-            on_click="ignore", icon=":material/download:", width="stretch",
-        )  # fmt: skip
+        make, name = partial(_packed, workspace, entry.id), f"{file_stem(entry.name)}.zip"
+        options = {"key": f"archive-{entry.id}", "width": "stretch"}
+        download_file("Download as one archive", make, name, "application/zip", **options)
         st.caption("The archive includes the run's sessions.")
     if st.button("Delete", f"delete-{entry.id}", icon=":material/delete:", width="stretch"):
         _confirm_deletion(workspace, entry)
@@ -104,21 +105,14 @@ def show_next_steps(workspace: Workspace, run: Run) -> None:
     if run.summary.stored_sessions:
         st.caption("These use the sample that the run keeps. For all sessions, use `ddhmm fit`.")
     if run.info.settings.method == "quick":
-        _offer(
-            workspace, run, "Upgrade to NUTS", "Works out the intervals by sampling", "NUTS",
-            method="nuts", states=run.summary.states,
-        )  # fmt: skip
+        _offer(workspace, run, _NUTS, {"method": "nuts", "states": run.summary.states})
     if not run.estimation.state_choice:
-        _offer(
-            workspace, run, "Compare 2 to 6 states", "Picks the number that predicts best",
-            "best number of states", method="quick", states="auto",
-        )  # fmt: skip
+        _offer(workspace, run, _AUTO, {"method": "quick", "states": "auto"})
 
 
-def _offer(
-    workspace: Workspace, run: Run, label: str, purpose: str, suffix: str, **changes: object
-) -> None:
+def _offer(workspace: Workspace, run: Run, words: tuple[str, ...], changes: dict) -> None:
     """A button that fits the run's data again with some settings changed."""
+    label, purpose, suffix = words
     data, settings = run.clickstream, run.info.settings.model_copy(update=changes)
     name = f"{run.info.name[: MAX_NAME - len(suffix) - 3]} ({suffix})"
     with st.container(horizontal=True, vertical_alignment="center"):

@@ -6,7 +6,7 @@ import streamlit as st
 from ddhmm_core.model.online.step import Tables
 from ddhmm_core.results import paths
 from ddhmm_core.results.charts.many_sessions import DEEPEST, depth_chart, paths_chart
-from ddhmm_core.results.charts.one_session import hindsight_chart, live_chart, timeline_chart
+from ddhmm_core.results.charts.one_session import live_chart, smoothed_chart, timeline_chart
 from ddhmm_core.results.session_index import OUTCOMES, evenly
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.fit_parts import show_interval_note
@@ -42,26 +42,25 @@ def _one(run: Run, position: int, part: int) -> list[Chart]:
     outcome = OUTCOMES[catalogue.outcomes[position]]
     charts = [timeline_chart(paths.timeline(session), outcome, window)]
     if window.start < session.modelled_lengths[0]:
-        live = paths.at_the_time(run.model, names, _draws(run), session)
+        live = paths.filtered(run.model, names, _draws(run), session)
         charts.append(live_chart(live, names, window))
         to_the_end = slice(window.start, None) if window.stop >= len(live) else window
-        hindsight = paths.with_hindsight(run.model, names, session)
-        charts.append(hindsight_chart(hindsight, names, to_the_end))
+        charts.append(smoothed_chart(paths.smoothed(run.model, names, session), names, to_the_end))
     return charts
 
 
 @per_run
-def _side_by_side(run: Run, search: Search, hindsight: bool) -> Chart:
+def _side_by_side(run: Run, search: Search, smooth: bool) -> Chart:
     listed = catalogue_of(run).sessions.take(found_by(run, search).listed[:_SIDE_BY_SIDE])
-    table = paths.state_paths(run.model, run.state_names, listed, hindsight)
-    return paths_chart(table, run.state_names, hindsight)
+    table = paths.state_paths(run.model, run.state_names, listed, smooth)
+    return paths_chart(table, run.state_names, smooth)
 
 
 @per_run
-def _by_depth(run: Run, search: Search, hindsight: bool) -> tuple[Chart, int]:
+def _by_depth(run: Run, search: Search, smooth: bool) -> tuple[Chart, int]:
     sample = evenly(catalogue_of(run).sessions, found_by(run, search).matches, _DEPTH_VIEWS)
-    table = paths.shares_by_depth(run.model, run.state_names, sample, hindsight, DEEPEST)
-    return depth_chart(table, run.state_names, hindsight), len(sample)
+    table = paths.shares_by_depth(run.model, run.state_names, sample, smooth, DEEPEST)
+    return depth_chart(table, run.state_names, smooth), len(sample)
 
 
 def render(run: Run) -> None:
@@ -98,9 +97,9 @@ def _show_one(run: Run, position: int) -> None:
 
 def _show_many(run: Run, search: Search) -> None:
     knowledge = st.segmented_control("States", _KNOWLEDGE, default=_KNOWLEDGE[1], required=True)
-    hindsight = knowledge == _KNOWLEDGE[1]
-    show_chart(_side_by_side(run, search, hindsight))
-    chart, used = _by_depth(run, search, hindsight)
+    smooth = knowledge == _KNOWLEDGE[1]
+    show_chart(_side_by_side(run, search, smooth))
+    chart, used = _by_depth(run, search, smooth)
     show_chart(chart)
     matches = len(found_by(run, search).matches)
     basis = f"an even sample of {used:,} of the" if used < matches else "all"

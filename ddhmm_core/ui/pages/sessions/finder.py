@@ -2,22 +2,21 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.results import opening as stored
+from ddhmm_core.results import opening
 from ddhmm_core.results.session_index import OUTCOMES, Order, Query
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.components.parts import download_csv, show_table
+from ddhmm_core.ui.components.parts import download_csv, pick, show_table
 from ddhmm_core.workspace.run import Run
 
-catalogue_of = per_run(stored.catalogue_of)
+catalogue_of = per_run(opening.catalogue_of)
 _LISTED = 200
 _LENGTHS = (1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100)
-_PREVIEW = 12
 
 
 @dataclass(frozen=True)
@@ -40,44 +39,24 @@ def found_by(run: Run, search: Search) -> Found:
     listed = catalogue.first(matches, search.order, _LISTED)
     if search.query.text and (exact := catalogue.position(search.query.text)) is not None:
         listed = np.append(matches[matches == exact], listed[listed != exact])
-    sessions, previews = catalogue.sessions, []
-    for start, length in zip(sessions.offsets[listed], sessions.lengths[listed], strict=True):
-        pages = [
-            sessions.categories[p] for p in sessions.pages[start : start + min(length, _PREVIEW)]
-        ]
-        previews.append(" › ".join(pages + ["…"] * int(length > _PREVIEW)))
-    return Found(matches, listed, catalogue.table(listed).assign(path=previews))
-
-
-def _forget_session() -> None:
-    st.query_params.pop("session", None)
+    return Found(matches, listed, catalogue.table(listed).assign(path=catalogue.previews(listed)))
 
 
 def choose_search(run: Run) -> Search:
     names, longest = run.state_names, int(catalogue_of(run).sessions.lengths.max())
     lengths = [*(length for length in _LENGTHS if length < longest), max(longest, 2)]
     grid = st.grid(3, min_column_width=170, gap=("small", "medium"))
-    text = grid.text_input(
-        "Session id", placeholder="All or part of it", icon=":material/search:",
-        on_change=_forget_session,
-    )  # fmt: skip
-    outcome = grid.selectbox(
-        "Outcome", OUTCOMES, None, placeholder="Any", on_change=_forget_session
-    )
-    state = grid.selectbox(
-        "Passed through", range(len(names)), None, names.__getitem__, placeholder="Any state",
-        help="The state was the likeliest at some page, as known at the time.",
-        on_change=_forget_session,
-    )  # fmt: skip
-    pages = grid.select_slider("Pages", lengths, (1, lengths[-1]), on_change=_forget_session)
-    low, high = grid.slider(
-        "Highest exit risk", 0, 100, (0, 100), format="%d%%", on_change=_forget_session
-    )
-    order = grid.selectbox(
-        "List first", get_args(Order), on_change=_forget_session,
-        help="Good examples are finished, of middling length, and pass through several states.",
-    )  # fmt: skip
-    query = Query((text or "").strip(), outcome, *pages, (low / 100, high / 100), state)
+    reset: dict[str, Any] = {"on_change": lambda: st.query_params.pop("session", None)}
+    icon = ":material/search:"
+    text = grid.text_input("Session id", placeholder="All or part of it", icon=icon, **reset)
+    outcome = grid.selectbox("Outcome", OUTCOMES, None, placeholder="Any", **reset)
+    hint = "The state was the likeliest at some page, as known at the time."
+    state = pick(grid, "Passed through", names, "Any state", help=hint, **reset)
+    shortest, longest = grid.select_slider("Pages", lengths, (1, lengths[-1]), **reset)
+    low, high = grid.slider("Highest exit risk", 0, 100, (0, 100), format="%d%%", **reset)
+    hint = "Good examples are finished, of middling length, and pass through several states."
+    order = grid.selectbox("List first", get_args(Order), help=hint, **reset)
+    query = Query((text or "").strip(), outcome, shortest, longest, (low / 100, high / 100), state)
     return Search(query, order or "Latest")
 
 
@@ -92,7 +71,7 @@ def choose_session(run: Run, search: Search) -> int:
         position = int(found.listed[0])
     key = f"sessions-{run.folder.name}-{search}"
 
-    def pick() -> None:
+    def follow() -> None:
         for row in st.session_state[key].selection.rows:
             st.query_params["session"] = found.table["session_id"].iloc[row]
 
@@ -115,7 +94,7 @@ def choose_session(run: Run, search: Search) -> int:
         height=min(len(found.listed), 6) * 35 + 38,
         row_height=35,
         key=key,
-        on_select=pick,
+        on_select=follow,
         selection_mode="single-row",
         selection_default={
             "selection": {"rows": np.flatnonzero(found.listed == position).tolist()}

@@ -22,8 +22,9 @@ from ddhmm_core.data import quality
 from ddhmm_core.data.account import Account
 from ddhmm_core.data.events.collect import Events
 from ddhmm_core.data.importer import sessions_from
-from ddhmm_core.data.options import ImportOptions, ImportReport, LedgerLine
+from ddhmm_core.data.options import ImportOptions, ImportReport
 from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.sessionizing.assemble import start_order
 from ddhmm_core.data.times import MINUTE
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress
@@ -38,7 +39,7 @@ _STARTS_SAMPLED = 200
 @dataclass(frozen=True)
 class Imported:
     shards: list[Remote]
-    """None is empty."""
+    """Each has at least one session."""
     sessions: int
     purchases: int
     sample: Clickstream
@@ -62,16 +63,14 @@ class _Outcome:
     words: Words | None = None
     """None if no session is left."""
     starts: tuple[int, ...] = ()
-    """Evenly spaced among its sessions."""
+    """The starts of evenly spaced sessions."""
     purchases: int = 0
 
 
-def _pilot(
-    tables: list[pa.Table], notes: Events, has_times: bool, options: ImportOptions
-) -> _Pilot:
+def _pilot(tables: list[pa.Table], notes: Events, options: ImportOptions) -> _Pilot:
     table = stacked(tables)
     table = table.take(pc.sort_indices(table[ROW]))
-    events = events_of(table, notes, has_times, options)
+    events = events_of(table, notes, options)
     events.account.add(notes.account)
     data = sessions_from(events, options)
     lost = quality.lost_rows(events.account, data.report.rows, events.unreadable_time)
@@ -79,19 +78,17 @@ def _pilot(
 
 
 def _import(
-    table: pa.Table, notes: Events, has_times: bool, options: ImportOptions
+    table: pa.Table, notes: Events, options: ImportOptions
 ) -> tuple[Shard | None, _Outcome]:
     # What orders the sessions goes through the importer as one more numeric column.
-    order = table[TIME if has_times else ROW].cast(pa.float64(), safe=False)
-    events = events_of(table.append_column(f"extra:{_START}", order), notes, has_times, options)
+    order = table[ROW if notes.times is None else TIME].cast(pa.float64(), safe=False)
+    events = events_of(table.append_column(f"extra:{_START}", order), notes, options)
     try:
         data = sessions_from(events, options.changed(extras=(*options.extras, _START)))
     except InputError:
-        left_out = events.account.left_out
-        if left_out.total() < len(table):
+        if events.account.left_out.total() < len(table):
             raise
-        ledger = tuple(LedgerLine(outcome=name, rows=rows) for name, rows in left_out.items())
-        return None, _Outcome(ImportReport(ledger=ledger))
+        return None, _Outcome(ImportReport(ledger=events.account.ledger(())))
     sessions, extras = data.sessions, data.sessions.extras
     starts = np.minimum.reduceat(extras[_START].to_numpy(), sessions.offsets[:-1]).astype(np.int64)
     spaced = starts[np.linspace(0, len(starts) - 1, _STARTS_SAMPLED).astype(int)].tolist()
@@ -111,9 +108,7 @@ def _deal(shard: Shard, words: Vocabulary, open_from: int | None, cuts: np.ndarr
 
 def _in_order(parts: list[Shard]) -> Shard:
     shard = joined(parts)
-    keys = pa.table({"start": shard.marks, "id": pa.array(shard.sessions.ids)})
-    order = pc.sort_indices(keys, [("start", "ascending"), ("id", "ascending")])
-    return shard.take(order.to_numpy())
+    return shard.take(start_order(shard.marks, pa.array(shard.sessions.ids)))
 
 
 def _report(read: Read, pilot: _Pilot, reports: list[ImportReport]) -> ImportReport:
@@ -122,8 +117,6 @@ def _report(read: Read, pilot: _Pilot, reports: list[ImportReport]) -> ImportRep
     account.add(read.notes.account)
     for line in (line for report in reports for line in report.ledger):
         (kept if line.kept else account.left_out)[line.outcome] += line.rows
-    ledger = [LedgerLine(outcome=name, rows=rows, kept=True) for name, rows in kept.most_common()]
-    ledger += [LedgerLine(outcome=name, rows=rows) for name, rows in account.left_out.most_common()]
     rows = kept.total() + account.left_out.total()
     for warning in quality.lost_rows(account, rows, read.notes.unreadable_time):
         account.warn(warning)
@@ -134,7 +127,7 @@ def _report(read: Read, pilot: _Pilot, reports: list[ImportReport]) -> ImportRep
     by_rule = np.sum([report.rule_views for report in reports if report.rows], axis=0, dtype=int)
     totals = {
         "rows": rows,
-        "ledger": tuple(ledger),
+        "ledger": account.ledger(kept.most_common()),
         "warnings": tuple(account.warnings),
         "rule_views": tuple(by_rule.tolist()),
         "unmatched_views": sum(report.unmatched_views for report in reports),
@@ -153,11 +146,10 @@ def import_shards(
 
     progress("Forming sessions", 0.5)
     tables = shuffle(cluster, read)
-    about = {"notes": read.notes, "has_times": read.has_times}
     first = tables[: np.searchsorted(np.cumsum(cluster.each(len, tables)), PILOT_ROWS) + 1]
-    (pilot,) = cluster.gather([cluster.submit(_pilot, first, options=options, **about)])
+    pilot = cluster.call(_pilot, first, notes=read.notes, options=options)
     pinned = pilot.options.changed(builtin_rules=False, merge_rare=True)
-    pairs = cluster.map(_import, tables, options=pinned, **about)
+    pairs = cluster.map(_import, tables, notes=read.notes, options=pinned)
     made = cluster.items(pairs, [0] * len(pairs))
     outcomes: list[_Outcome] = cluster.gather(cluster.items(pairs, [1] * len(pairs)))
     report = _report(read, pilot, [outcome.report for outcome in outcomes])
@@ -176,9 +168,7 @@ def import_shards(
     sizes = cluster.each(len, shards)
     shards = [shard for shard, size in zip(shards, sizes, strict=True) if size]
     (some,) = cluster.gather([sample(cluster, shards, SAMPLE_SESSIONS)])
+    purchases = sum(outcome.purchases for outcome in outcomes)
     return Imported(
-        shards=shards,
-        sessions=sum(sizes),
-        purchases=sum(outcome.purchases for outcome in outcomes),
-        sample=Clickstream(some.sessions, report, pilot.options),
+        shards, sum(sizes), purchases, Clickstream(some.sessions, report, pilot.options)
     )

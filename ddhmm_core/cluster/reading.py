@@ -23,7 +23,6 @@ from ddhmm_core.util.progress import silent
 
 TIME = "(time)"
 """The column that holds `Events.times`."""
-IDS = ("session", "visitor", "user")
 
 
 @dataclass(frozen=True)
@@ -36,33 +35,22 @@ class _Piece:
 
 
 @dataclass(frozen=True)
-class _Notes:
-    events: Events
-    """Without its columns and times."""
-    has_times: bool
-    with_id: dict[str, int]
-
-
-@dataclass(frozen=True)
 class Read:
     """All the input, as one table a file on the workers."""
 
     tables: list[Remote]
     sizes: list[int]
     notes: Events
-    """What `collect` would have made of all the files, without its columns and times."""
-    has_times: bool
-    with_id: dict[str, int]
-    """How many rows have each of `IDS`."""
+    """What `collect` would have made of all the files, without columns and with `times` emptied."""
 
 
-def events_of(table: pa.Table, notes: Events, has_times: bool, options: ImportOptions) -> Events:
-    """Some of the rows, for the importer to go on with, and with an account of their own."""
+def events_of(table: pa.Table, notes: Events, options: ImportOptions) -> Events:
+    """Some of the rows as `Events` for the importer, with an empty account."""
     traits = TraitColumns(options)
     if options.traits is None:
         traits.refused |= notes.traits.refused
     columns = dict(zip(table.column_names, table.columns, strict=True))
-    times = columns.pop(TIME).to_numpy().copy() if has_times else None
+    times = columns.pop(TIME).to_numpy().copy() if notes.times is not None else None
     return replace(
         notes, traits=traits, account=Account(), columns=columns, n_rows=len(table), times=times
     )
@@ -81,7 +69,7 @@ def _pieces(files: list[Path]) -> list[_Piece]:
     return [_Piece(paths)] if shared_header else pieces
 
 
-def _read(piece: _Piece, options: ImportOptions) -> tuple[pa.Table | None, _Notes | InputError]:
+def _read(piece: _Piece, options: ImportOptions) -> tuple[pa.Table | None, Events | InputError]:
     for path in piece.paths:
         if not path.exists():
             raise InputError(
@@ -93,19 +81,18 @@ def _read(piece: _Piece, options: ImportOptions) -> tuple[pa.Table | None, _Note
     except InputError as error:
         return None, error
     times = np.full(events.n_rows, NO_TIME) if events.times is None else events.times
-    with_id = {n: len(c) - c.null_count for n, c in events.columns.items() if n in IDS}
-    notes = _Notes(replace(events, columns={}, times=None), events.times is not None, with_id)
+    notes = replace(events, columns={}, times=None if events.times is None else np.empty(0))
     return pa.table({**events.columns, TIME: times}), notes
 
 
-def _order_of(found: _Notes | InputError) -> bool | None:
-    return found.events.day_first if isinstance(found, _Notes) else None
+def _order_of(found: Events | InputError) -> bool | None:
+    return found.day_first if isinstance(found, Events) else None
 
 
 def read_files(cluster: Cluster, files: list[Path], options: ImportOptions) -> Read:
     pieces = _pieces(files)
     tables: dict[_Piece, Remote] = {}
-    found: dict[_Piece, _Notes | InputError] = {}
+    found: dict[_Piece, Events | InputError] = {}
 
     def read(some: list[_Piece], options: ImportOptions) -> None:
         pairs = cluster.map(_read, some, options=options)
@@ -131,15 +118,15 @@ def read_files(cluster: Cluster, files: list[Path], options: ImportOptions) -> R
 
 
 def _combined(
-    tables: dict[_Piece, Remote], found: dict[_Piece, _Notes | InputError], options: ImportOptions
+    tables: dict[_Piece, Remote], found: dict[_Piece, Events | InputError], options: ImportOptions
 ) -> Read:
     whole = Events(TraitColumns(options))
-    usable: dict[_Piece, _Notes] = {}
+    usable: dict[_Piece, Events] = {}
     skipped: list[InputError] = []
     for piece, notes in found.items():
-        if isinstance(notes, _Notes):
+        if isinstance(notes, Events):
             usable[piece] = notes
-            _add(whole, notes.events)
+            _add(whole, notes)
         elif isinstance(notes, EmptyFileError) or (
             piece.optional and isinstance(notes, NotAClickstreamError)
         ):
@@ -157,13 +144,7 @@ def _combined(
             "On a cluster, several files that list each session's pages need an id for each "
             "session. Add a session_id column, or join them with `ddhmm prepare` first."
         )
-    return Read(
-        tables=[tables[piece] for piece in usable],
-        sizes=[notes.events.n_rows for notes in usable.values()],
-        notes=whole,
-        has_times=any(notes.has_times for notes in usable.values()),
-        with_id={n: sum(notes.with_id.get(n, 0) for notes in usable.values()) for n in IDS},
-    )
+    return Read([tables[piece] for piece in usable], [e.n_rows for e in usable.values()], whole)
 
 
 def _add(whole: Events, part: Events) -> None:
@@ -175,5 +156,7 @@ def _add(whole: Events, part: Events) -> None:
     whole.traits.refused |= part.traits.refused
     whole.unreadable_time = whole.unreadable_time or part.unreadable_time
     whole.times_are_starts |= part.times_are_starts
+    if part.times is not None:
+        whole.times = part.times
     if part.day_first is not None:
         whole.day_first = part.day_first

@@ -9,17 +9,17 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ddhmm_core.cluster.connection import Cluster, Remote
-from ddhmm_core.cluster.reading import IDS, Read
-from ddhmm_core.data.labels import Labels
-from ddhmm_core.data.selection import session_hash
+from ddhmm_core.cluster.reading import Read
+from ddhmm_core.data.arrays import hashes
 
 ROW = "(row)"
 """The column that holds each event's position in all the input."""
+IDS = ("session", "visitor", "user")
 _ROWS_A_TRANSFER = 16_384
 
 
 def shard_count(rows: int) -> int:
-    """Every shard sends to every other, so with this many the transfers grow like the data.
+    """Grows as the root of the rows, so that the all-to-all transfers grow linearly.
 
     It does not depend on the workers, so results do not either.
     """
@@ -45,8 +45,11 @@ def _hashes(table: pa.Table, role: str) -> np.ndarray:
     """0 where the id is missing."""
     if role not in table.column_names:
         return np.zeros(len(table), np.uint64)
-    labels = Labels.of(table[role])
-    return labels.lookup(session_hash(pd.Index(labels.values.to_pandas())), 0)
+    return hashes(table[role].unify_dictionaries().combine_chunks())
+
+
+def _id_counts(table: pa.Table) -> list[int]:
+    return [len(table) - table[n].null_count if n in table.column_names else 0 for n in IDS]
 
 
 def _id_sets(table: pa.Table) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +62,7 @@ def _id_sets(table: pa.Table) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _link(id_sets: list[np.ndarray]) -> list[np.ndarray]:
-    """Number the id sets alike where any chain of shared ids joins them."""
+    """Each id set's connected component in the graph of ids that occur together."""
     nodes, ids = pd.factorize(np.concatenate(id_sets).ravel())
     first, *others = nodes.reshape(-1, len(IDS)).T
     ends = (np.tile(first, len(others)), np.concatenate(others))
@@ -72,10 +75,11 @@ def _linked_keys(id_sets: tuple[np.ndarray, np.ndarray], groups: np.ndarray) -> 
     return groups[id_sets[1]]
 
 
-def _keys(cluster: Cluster, tables: list[Remote], read: Read) -> list[Remote]:
+def _keys(cluster: Cluster, tables: list[Remote], rows: int) -> list[Remote]:
     """A number for each row, the same for any two rows that could end up in one session."""
-    role = next(role for role in IDS if read.with_id[role])
-    if read.with_id[role] == read.notes.n_rows:
+    counts = np.sum(cluster.each(_id_counts, tables), axis=0)
+    role, count = next(pair for pair in zip(IDS, counts, strict=True) if pair[1])
+    if count == rows:
         return cluster.map(_hashes, tables, role=role)
     id_sets = cluster.map(_id_sets, tables)
     groups = cluster.submit(_link, cluster.items(id_sets, [0] * len(tables)))
@@ -107,5 +111,5 @@ def shuffle(cluster: Cluster, read: Read) -> list[Remote]:
         [[read.tables[at] for at in group] for group in groups],
         [int(first_rows[group[0]]) for group in groups],
     )
-    dealt = cluster.map(_deal, tables, _keys(cluster, tables, read), count=count)
+    dealt = cluster.map(_deal, tables, _keys(cluster, tables, total), count=count)
     return cluster.exchange(dealt, stacked, count)

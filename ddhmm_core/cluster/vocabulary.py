@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ddhmm_core.data.categories.assign import OTHER
-from ddhmm_core.data.labels import most_frequent, spell_alike
+from ddhmm_core.data.labels import most_frequent, spell_alike, word_totals
 from ddhmm_core.data.limits import MAX_TRAIT_LEVELS
 from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.sessions import MAX_CATEGORIES, ORDER, STANDARD_CATEGORIES, Sessions
@@ -26,9 +26,7 @@ def words_of(sessions: Sessions) -> Words:
 def _merged(counts: Counter[str], known: Sequence[str], most: int, rest: str) -> dict[str, str]:
     """Each word in its one spelling. Past `most` words, rare ones not `known` become `rest`."""
     spelled = dict(zip(counts, spell_alike(list(counts), counts.values(), known), strict=True))
-    totals: Counter[str] = Counter()
-    for word, count in counts.items():
-        totals[spelled[word]] += count
+    totals = word_totals(spelled.values(), counts.values())
     if len(totals) <= most:
         return spelled
     del totals[rest]
@@ -45,7 +43,7 @@ def _place(category: str) -> tuple[int, str]:
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """What each word that any shard has becomes."""
+    """The shared name for each shard's categories and trait levels."""
 
     categories: dict[str, str]
     levels: dict[str, dict[str, str]]
@@ -67,9 +65,7 @@ class Vocabulary:
         for name, becomes in self.levels.items():
             own, levels = traits[name].cat, sorted(set(becomes.values()))
             codes = np.array([*(levels.index(becomes[level]) for level in own.categories), -1])
-            traits[name] = pd.Categorical.from_codes(
-                codes[own.codes], pd.Index(levels, dtype="str")
-            )
-        return replace(
-            sessions, pages=pages[sessions.pages], categories=tuple(names), traits=traits
-        )
+            dtype = pd.CategoricalDtype(pd.Index(levels, dtype="str"))
+            traits[name] = pd.Categorical.from_codes(codes[own.codes], dtype=dtype)
+        pages = pages[sessions.pages]
+        return replace(sessions, pages=pages, categories=tuple(names), traits=traits)

@@ -8,6 +8,8 @@ from enum import StrEnum
 
 import numpy as np
 
+from ddhmm_core.data.options import LedgerLine
+
 
 class RowOutcome(StrEnum):
     EMPTY = "Empty rows"
@@ -51,6 +53,11 @@ class Account:
         self.left_out += other.left_out
         for text in other.warnings:
             self.warn(text)
+
+    def ledger(self, kept: Iterable[tuple[str, int]]) -> tuple[LedgerLine, ...]:
+        """The rows that were kept, then those left out, with the largest group first."""
+        lines = [LedgerLine(outcome=name, rows=rows, kept=True) for name, rows in kept if rows]
+        return (*lines, *(LedgerLine(outcome=n, rows=r) for n, r in self.left_out.most_common()))
 
 
 def quoted(values: Iterable[object], most: int = 8) -> str:

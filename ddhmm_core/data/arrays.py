@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -51,6 +52,13 @@ def joined(parts: Sequence[pa.Array], separator: str) -> pa.Array:
 def codes(encoded: pa.DictionaryArray) -> np.ndarray:
     """Each row's position in the dictionary, or -1."""
     return pc.fill_null(encoded.indices, -1).to_numpy()
+
+
+def hashes(text: pa.Array) -> np.ndarray:
+    """A uint64 for each row, which is 0 where the text is missing."""
+    encoded = text.dictionary_encode()
+    distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
+    return np.append(pd.util.hash_array(distinct, categorize=False), np.uint64(0))[codes(encoded)]
 
 
 def per_value(text: pa.Array, compute: Callable[[pa.Array], pa.Array]) -> pa.Array:

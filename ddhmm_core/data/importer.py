@@ -1,4 +1,4 @@
-"""The one way in: any export to sessions, with an account of every row."""
+"""Importing any export as sessions, with an account of every row."""
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -12,7 +12,7 @@ from ddhmm_core.data.account import RowOutcome, quoted
 from ddhmm_core.data.categories.assign import unmatched_groups
 from ddhmm_core.data.events.collect import Events, collect
 from ddhmm_core.data.formats.sources import Input
-from ddhmm_core.data.options import EventCount, ImportOptions, ImportReport, LedgerLine
+from ddhmm_core.data.options import EventCount, ImportOptions, ImportReport
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.sessionizing.assemble import Assembled, assemble
 from ddhmm_core.data.sessions import Sessions
@@ -70,11 +70,10 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
     sessions, found, account = made.sessions, made.categorised, events.account
     purchases = int(made.is_event.sum())
     kept = {RowOutcome.VIEWS: sessions.n_views - purchases, RowOutcome.PURCHASES: purchases}
-    ledger = [LedgerLine(outcome=name, rows=rows, kept=True) for name, rows in kept.items() if rows]
-    ledger += [LedgerLine(outcome=name, rows=rows) for name, rows in account.left_out.most_common()]
+    ledger = account.ledger(kept.items())
     total = sum(line.rows for line in ledger)
-    unmatched = np.flatnonzero(found.unmatched & (made.page_views > 0))
-    unmatched_views = int(made.page_views[unmatched].sum())
+    unmatched = np.flatnonzero(found.unmatched & (found.views > 0))
+    unmatched_views = int(found.views[unmatched].sum())
     warnings = [
         *account.warnings,
         *quality.lost_rows(account, total, events.unreadable_time),
@@ -83,7 +82,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         *quality.odd_views(sessions, made.address),
         *(() if options.reused else quality.odd_categories(sessions, unmatched_views)),
     ]
-    rule_views = np.bincount(found.rule + 1, made.page_views, len(found.rules) + 1)[1:]
+    rule_views = np.bincount(found.rule + 1, found.views, len(found.rules) + 1)[1:]
     names = events.event_names.most_common(_EVENTS_REPORTED)
     return ImportReport(
         files=tuple(events.files),
@@ -91,12 +90,12 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         guessed=any(plan.layout_key == GUESSED for plan in events.plans),
         columns=events.roles(),
         rows=total,
-        ledger=tuple(ledger),
+        ledger=ledger,
         warnings=tuple(warnings),
         events=tuple(EventCount(name=name.split("?")[0][:200], rows=rows) for name, rows in names),
         rule_views=tuple(rule_views.astype(int).tolist()),
         unmatched_views=unmatched_views,
-        unmatched=unmatched_groups(made.pages.take(unmatched), made.page_views[unmatched]),
+        unmatched=unmatched_groups(found.pages.take(unmatched), found.views[unmatched]),
         data_end=None if made.data_end is None else _EPOCH + timedelta(microseconds=made.data_end),
     )
 
@@ -104,7 +103,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
 def _resolved(
     options: ImportOptions, events: Events, made: Assembled, sessions: Sessions
 ) -> ImportOptions:
-    """The options with every guess written in."""
+    """The options with every guess made explicit."""
     layouts = {plan.layout_key for plan in events.plans}
     levels = (level for _, trait in sessions.traits.items() for level in trait.cat.categories)
     return options.changed(

@@ -40,7 +40,7 @@ def tidy(word: str) -> str:
 
 
 def fold(word: str) -> str:
-    """What spellings of one word have in common."""
+    """A form that is equal for all spellings of one word."""
     folded = unicodedata.normalize("NFKC", tidy(word)).casefold()
     return folded.removesuffix(".") or folded
 
@@ -54,6 +54,13 @@ def spell_alike(words: Sequence[str], counts: Iterable[int], preferred: Sequence
     best = {common: max(sorted(ways), key=ways.__getitem__) for common, ways in seen.items()}
     best |= {fold(word): tidy(word) for word in reversed(preferred)}
     return [best[common] for common in folded]
+
+
+def word_totals(words: Iterable[str], counts: Iterable[int]) -> Counter[str]:
+    totals: Counter[str] = Counter()
+    for word, count in zip(words, counts, strict=True):
+        totals[word] += count
+    return totals
 
 
 def most_frequent(totals: Counter[str], room: int, preferred: Sequence[str]) -> set[str]:

@@ -1,4 +1,4 @@
-"""The importer's result, which loads without any of the importer."""
+"""The importer's result. It has its own module so that loading one is quick."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +20,7 @@ class _StoredImport(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Clickstream:
-    """Sessions, the account of how they were read, and options that pin every guess."""
+    """Sessions, the account of how they were read, and options that record every guess."""
 
     sessions: Sessions
     report: ImportReport

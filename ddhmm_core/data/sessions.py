@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -126,25 +126,18 @@ class Sessions:
         """A row a view: `session_id, step, timestamp, page`, traits and the user's columns."""
         owners = np.repeat(np.arange(len(self)), self.lengths)
         times = np.full(self.n_views, "NaT", "M8[us]") if self.times is None else self.times
-        views = pd.DataFrame(
-            {
-                "session_id": self.ids[owners],
-                "step": self.steps,
-                "timestamp": pd.DatetimeIndex(times.view("M8[us]"), tz="UTC").tz_convert(
-                    self.timezone
-                ),
-                "page": pd.Categorical.from_codes(self.pages, pd.Index(self.categories)),
-            }
-        )
+        views = {
+            "session_id": self.ids[owners],
+            "step": self.steps,
+            "timestamp": pd.DatetimeIndex(times.view("M8[us]"), tz="UTC").tz_convert(self.timezone),
+            "page": pd.Categorical.from_codes(self.pages, pd.Index(self.categories)),
+        }
         traits = self.traits.iloc[owners].reset_index(drop=True)
-        return pd.concat([views, traits, self.extras], axis=1)
+        return pd.concat([pd.DataFrame(views), traits, self.extras], axis=1)
 
     def save(self, path: Path) -> None:
         """Write one Parquet file with a row a session."""
-
-        def nested(values: np.ndarray) -> pa.Array:
-            return pa.LargeListArray.from_arrays(self.offsets, values)
-
+        nested = partial(pa.LargeListArray.from_arrays, self.offsets)
         columns = {
             "id": pa.array(self.ids, pa.large_string()),
             "pages": nested(self.pages),

@@ -48,7 +48,7 @@ _TAIL = re.compile(
 
 @dataclass(frozen=True)
 class Readings:
-    """A column's times in microseconds, read both ways. `NO_TIME` where that fails."""
+    """Times in microseconds, read day first and month first. `NO_TIME` where that fails."""
 
     day_first: np.ndarray
     month_first: np.ndarray
@@ -67,7 +67,7 @@ class Readings:
         return Readings(first, second, self.local[rows], self.example)
 
     def filled_from(self, other: "Readings") -> "Readings":
-        """With the other's readings where these have none."""
+        """With unreadable times replaced by those of `other`."""
         own = self.readable
         return Readings(
             np.where(own, self.day_first, other.day_first),
@@ -129,7 +129,7 @@ def _from_numbers(text: pa.Array) -> Readings:
 
 
 def _from_words(text: pa.Array) -> Readings:
-    """The clock is read by Arrow, and the few distinct texts around it by Python."""
+    """Times in text. Arrow parses the time of day, and Python each distinct date and zone."""
     tidy = pc.replace_substring_regex(text, r"[\x{a0}\x{202f}]", " ")
     if not (matches(tidy, r"^[^+]*\d:\d\d") | ~present(tidy)).all():
         for pattern, replacement in _WITH_COLONS:
@@ -199,13 +199,10 @@ def _days(text: str) -> tuple[int | None, int | None]:
 def _day(year: str, month: str, day: str) -> int | None:
     number = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 90 else 1900)
     try:
-        return (
-            date(number, int(month), int(day)).toordinal() - _EPOCH
-            if 1990 <= number < 2100
-            else None
-        )
+        days = date(number, int(month), int(day)).toordinal() - _EPOCH
     except (ValueError, OverflowError):
         return None
+    return days if 1990 <= number < 2100 else None
 
 
 def choose_order(parts: list[Readings], day_first: bool | None, account: Account) -> bool | None:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,6 @@ _FORMULA = r"^[=+\-@\t\r]"
 _NUMBER = r"^[+-]?\d+(?:\.\d+)?$"
 _SPECIAL = r'[",\r\n]'
 BLOCK_ROWS = 100_000
-_HUNDREDTHS = np.array([f"{n / 100:.2f}" for n in range(101)], "S4")
-_FOUR_DIGITS = np.array([f"{n:04}" for n in range(10_000)], "S4")
 
 
 def _joined(*parts: pa.Array | str, between: str = "", missing: str = "emit_null") -> pa.Array:
@@ -26,20 +25,17 @@ def _joined(*parts: pa.Array | str, between: str = "", missing: str = "emit_null
     return pc.binary_join_element_wise(*texts, null_handling=missing)
 
 
-def _matches(text: pa.Array, pattern: str) -> pa.Array:
-    return pc.match_substring_regex(text, pattern)
-
-
 def _safe(values: pd.Series | pd.Index) -> pa.Array:
     """Text, with an apostrophe before what a spreadsheet would run, and quoted where needed."""
     text = pa.array(values.astype("str"), pa.large_string())
     text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
     runs = pc.run_end_encode(text)  # A session's id stands in many rows in a row.
     text = runs.values
-    formula = pc.and_not(_matches(text, _FORMULA), _matches(text, _NUMBER))
+    matches = partial(pc.match_substring_regex, text)
+    formula, special = pc.and_not(matches(_FORMULA), matches(_NUMBER)), matches(_SPECIAL)
     text = pc.if_else(formula, _joined("'", text), text)
     quoted = _joined('"', pc.replace_substring(text, '"', '""'), '"')
-    text = pc.if_else(_matches(text, _SPECIAL), quoted, text)
+    text = pc.if_else(special, quoted, text)
     return pc.run_end_decode(pa.RunEndEncodedArray.from_arrays(runs.run_ends, text))
 
 
@@ -60,17 +56,10 @@ def _times(column: pd.Series) -> pa.Array:
 
 
 def _chances(column: pd.Series) -> pa.Array:
-    """Numbers from 0 to 1 with 14 decimals, which is several times as quick as every digit."""
-    values = column.to_numpy(np.float64)
-    known = ~np.isnan(values)
-    rest = np.rint(np.where(known, values, 0) * 1e14).astype(np.int64)
-    text = np.empty((len(rest), 4), "S4")
-    for group in (3, 2, 1):
-        higher = rest // 10_000
-        text[:, group], rest = _FOUR_DIGITS[rest - higher * 10_000], higher
-    text[:, 0] = _HUNDREDTHS[rest]
-    buffers = np.packbits(known, bitorder="little"), np.arange(len(rest) + 1) * 16, text
-    return pa.Array.from_buffers(pa.large_string(), len(rest), [*map(pa.py_buffer, buffers)])
+    """Numbers from 0 to 1 with 14 decimals. Arrow writes integers much faster than floats."""
+    scaled = pa.array(np.rint(column.to_numpy(np.float64) * 1e14), from_pandas=True)
+    digits = pc.ascii_lpad(scaled.cast(pa.int64(), safe=False).cast(pa.large_string()), 15, "0")
+    return pc.binary_replace_slice(digits, 1, 1, ".")
 
 
 def _cells(column: pd.Series, chances: bool) -> pa.Array:
@@ -132,7 +121,7 @@ def csv_of_parts(
 
 
 def csv_blocks(table: pd.DataFrame, *, chances: bool = False) -> Iterator[bytes | memoryview]:
-    """The header, then the rows. Numbers but `chances` keep every digit; the missing are empty."""
+    """The header, then the rows. Numbers keep every digit, unless they are `chances`."""
     table = table.copy(deep=False)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "M":

@@ -1,10 +1,10 @@
-"""Writing files so that a reader sees all or nothing, and a spreadsheet sees only text."""
+"""Atomic file writes, and CSV in which no cell can run as a formula."""
 
 import os
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,16 +25,13 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def _replace(source: Path, target: Path) -> None:
+def _replace(source: Path, target: Path) -> Path:
     # Windows refuses for as long as a reader has the target open.
     for _ in range(40):
-        try:
-            source.replace(target)
-        except PermissionError:
-            time.sleep(0.05)
-        else:
-            return
-    source.replace(target)
+        with suppress(PermissionError):
+            return source.replace(target)
+        time.sleep(0.05)
+    return source.replace(target)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -30,10 +30,6 @@ NEUTRAL = "#8A919E"
 GRID = "rgba(138,145,158,0.2)"
 SEQUENTIAL = ((0.0, "rgba(99,102,241,0.04)"), (1.0, "rgba(99,102,241,0.9)"))
 """For heat maps of shares. It fades into the page, so the page's text colour reads on it."""
-DIVERGING = (
-    (0.0, "rgba(213,94,0,0.85)"), (0.5, "rgba(138,145,158,0.05)"), (1.0, "rgba(99,102,241,0.9)"),
-)  # fmt: skip
-"""For effects around zero; set `zmid=0`."""
 PLOTLY_CONFIG = {"displayModeBar": False, "showSendToCloud": False, "responsive": True}
 """Without this, Plotly offers a button that uploads the chart's data to its own service."""
 
@@ -71,9 +67,13 @@ def label(text: object) -> str:
 
 
 def style(
-    figure: go.Figure, *, x: str | None = None, y: str | None = None, height: int = 360,
+    figure: go.Figure,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    height: int = 360,
     **layout: Any,
-) -> go.Figure:  # fmt: skip
+) -> go.Figure:
     """Apply the shared layout to a figure or a grid of panels, and return it.
 
     `x` and `y` title the first axes. `layout` is passed on, as in `yaxis_tickformat=".0%"`.
@@ -100,9 +100,16 @@ def style(
 
 
 def band(
-    x: ArrayLike, estimate: ArrayLike, lower: ArrayLike, upper: ArrayLike, *, name: str,
-    colour: str, number: str = ".1%", legend: bool = True,
-) -> list[go.Scatter]:  # fmt: skip
+    x: ArrayLike,
+    estimate: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    name: str,
+    colour: str,
+    number: str = ".1%",
+    legend: bool = True,
+) -> list[go.Scatter]:
     """A line over its shaded interval, for `figure.add_traces`.
 
     `name` is plain text and is escaped here. `number` is the d3 format of values on hover.

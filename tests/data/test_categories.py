@@ -137,9 +137,16 @@ def test_too_many_categories_are_refused_or_merged():
 
 @pytest.mark.parametrize(
     ("pattern", "matched"),
-    [("/a/*", [0, 1, 2]), ("/a", [0, 1]), ("/A*", [0, 1, 2, 3, 4]), ("*.b", [4]),
-     ("re:b$", [2, 3, 4]), ("https://shop.example/a/b", [2]), ("/a.b", [4])],
-)  # fmt: skip
+    [
+        ("/a/*", [0, 1, 2]),
+        ("/a", [0, 1]),
+        ("/A*", [0, 1, 2, 3, 4]),
+        ("*.b", [4]),
+        ("re:b$", [2, 3, 4]),
+        ("https://shop.example/a/b", [2]),
+        ("/a.b", [4]),
+    ],
+)
 def test_patterns(pattern, matched):
     found = first_matches(
         pa.array(["/a", "/a/", "/a/b", "/axb", "/a.b"]), [checked_rule(pattern, "X")]

@@ -81,7 +81,7 @@ SAVED = {
     "JSON in one line": lambda t: typed(t).to_json(orient="records", date_format="iso"),
     "JSON wrapped": lambda t: json.dumps({"count": 1, "results": t.to_dict("records")}),
     "JSON by column": lambda t: t.to_json(),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("way", SAVED)

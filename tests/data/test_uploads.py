@@ -53,9 +53,13 @@ def test_summary_tables_match_a_count_by_hand():
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(b"", "is empty"), (b"session_id,x\n1,2\n", "no page column"), (AMBIGUOUS, "ambiguous"),
-     (b"session_id,page\n1,Home\n", "Too few sessions")],
-)  # fmt: skip
+    [
+        (b"", "is empty"),
+        (b"session_id,x\n1,2\n", "no page column"),
+        (AMBIGUOUS, "ambiguous"),
+        (b"session_id,page\n1,Home\n", "Too few sessions"),
+    ],
+)
 def test_the_page_says_plainly_what_is_wrong(workspace, render, content, words):
     app = render("data", data=save_upload(workspace.root, [("a.csv", content)]).id)
     said = " ".join(alert.value for alert in (*app.error, *app.warning))

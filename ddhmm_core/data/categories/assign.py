@@ -12,7 +12,7 @@ from ddhmm_core.data.account import Account, quoted
 from ddhmm_core.data.arrays import matches
 from ddhmm_core.data.categories.builtin import builtin_rules, catalogue_rules
 from ddhmm_core.data.categories.rules import first_matches
-from ddhmm_core.data.labels import fold, most_frequent, spell_alike
+from ddhmm_core.data.labels import fold, most_frequent, spell_alike, word_totals
 from ddhmm_core.data.options import (
     LEAVE_OUT,
     ImportOptions,
@@ -37,6 +37,8 @@ _GROUPINGS = (  # What the pages look like, the pattern for them, and how many m
 class Categorised:
     """What became of each distinct page."""
 
+    pages: pa.Array
+    views: np.ndarray
     names: tuple[str, ...]
     """In the order in which categories are shown. May hold some that no page has."""
     category: np.ndarray
@@ -44,14 +46,14 @@ class Categorised:
     rule: np.ndarray
     """The deciding rule's position, or -1."""
     unmatched: np.ndarray
-    """The page is in Other for want of a rule."""
+    """The page is in Other because no rule matches it."""
     has_urls: bool
 
 
 def categorise(
     pages: pa.Array, views: np.ndarray, options: ImportOptions, account: Account
 ) -> Categorised:
-    """By the first rule that matches; else a URL is Other, and a name is its own category."""
+    """The first matching rule decides. Without one, a URL is Other and a name stays itself."""
     is_path = matches(pages, "^/")
     rules, rule = _match(pages, views, is_path, options, account)
     own = np.flatnonzero((rule < 0) & ~is_path & (views > 0))
@@ -71,7 +73,8 @@ def categorise(
     position = {name: at for at, name in enumerate(names)}
     category = np.array([position.get(name, position[OTHER]) for name in spelled], np.int16)
     unmatched = (rule < 0) & (is_path | merged[word])
-    return Categorised(names, category[word], rules, rule, unmatched, bool(is_path.any()))
+    has_urls = bool(is_path.any())
+    return Categorised(pages, views, names, category[word], rules, rule, unmatched, has_urls)
 
 
 def _match(
@@ -105,10 +108,8 @@ def _match(
 def _within_limit(
     names: list[str], counts: np.ndarray, options: ImportOptions, account: Account
 ) -> set[str]:
-    totals: Counter[str] = Counter()
-    for name, count in zip(names, counts, strict=True):
-        if count and name not in (EXIT, LEAVE_OUT):
-            totals[name] += count
+    totals = +word_totals(names, counts)
+    del totals[EXIT], totals[LEAVE_OUT]
     if len(totals) <= MAX_CATEGORIES:
         return {*totals, *_ALWAYS}
     if not (options.merge_rare or options.reused):

@@ -10,9 +10,6 @@ from ddhmm_core.data.arrays import matches
 from ddhmm_core.data.categories.rules import REGEX, first_matches, literal
 from ddhmm_core.data.options import LEAVE_OUT, Rule
 
-GUESS = "Guess"
-"""How the note of a rule starts that was made from the shape of these files' URLs."""
-
 _LANGUAGE = r"([a-z]{2}([-_][a-z]{2})?/){0,2}"
 _START = rf"^/{_LANGUAGE}((shop|store|secure|index\.php)/)*"
 _ANYWHERE = r"^(/.*)?/"
@@ -78,7 +75,7 @@ _COMMON = (
 @dataclass(frozen=True)
 class _Platform:
     sign: str
-    """Paths that give the platform away."""
+    """Matches paths that only this platform has."""
     before: tuple[Rule, ...] = ()
     """Rules that overrule the common words."""
     after: tuple[Rule, ...] = ()
@@ -149,16 +146,11 @@ def catalogue_rules(paths: pa.Array, views: np.ndarray, all_views: int) -> tuple
     busy = totals.aggregate([("views", "sum")]).filter(pc.field("views_sum") >= 0.05 * all_views)
     rules: list[Rule] = []
     for folder in sorted(busy["folder"].to_pylist()):
+        names = f"names in /{folder[:80]}/"
         products = _rule(
-            "Product",
-            f"^/{literal(folder)}/(.*/)?{_LONG_NAME}",
-            f"{GUESS}: long names in /{folder[:80]}/",
+            "Product", f"^/{literal(folder)}/(.*/)?{_LONG_NAME}", f"Guess: long {names}"
         )
-        listings = Rule(
-            pattern=f"/{folder}/*",
-            category="Overview",
-            note=f"{GUESS}: short names in /{folder[:80]}/",
-        )
+        listings = Rule(pattern=f"/{folder}/*", category="Overview", note=f"Guess: short {names}")
         found = first_matches(paths, [products, listings])
         long, short = views[found == 0], views[found == 1]
         if len(long) >= max(20, len(short)) and len(short) >= 3 and short.mean() > long.mean():

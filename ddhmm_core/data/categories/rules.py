@@ -123,10 +123,9 @@ def parse_rules(content: bytes, name: str) -> tuple[Rule, ...]:
 
 
 def _entries(content: bytes) -> list[dict[str, Any]]:
+    is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
     try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError:
         text = content.decode("cp1252")
     if text.lstrip().startswith(("[", "{")):

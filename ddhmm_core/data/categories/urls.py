@@ -1,16 +1,17 @@
-"""Page addresses to paths. The query string goes no further than this module."""
+"""Page addresses to paths. Query strings are removed here."""
 
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data.arrays import matches, without
+from ddhmm_core.data.arrays import matches, per_value, without
 
 MAX_PATH_LENGTH = 300
 
 _ADDRESS = r"^/|://|^www\.|^[\w-]+(\.[\w-]+)+(:\d+)?/|\.(html?|php|aspx?|jsp)\b|\?\S*=|^(?-i:[a-z\d_-]+)/\S*$"
 _HOST = r"(?i)^([a-z][a-z\d+.-]*://[^/?#]*|www\.[^/?#]*|[\w-]+(\.[\w-]+)*\.[a-z]+(:\d+)?/)"
+_TELLING_QUERY = r"[?&](s|q|query|search|controller|route)=|[?&](order-|view-o|wc-a)|#!?/"
 _PATH_IN_QUERY = (
     # Where the query decides the page, that part of it becomes a folder.
     (r"^(/*([a-z]{2}(-[a-z]{2})?/?)?(index\.php)?)\?(.*&)?(s|q|query|search)=.*", r"\1/search"),
@@ -31,9 +32,7 @@ def page_names(pages: pa.Array, all_addresses: bool) -> pa.Array:
     if not (all_addresses or is_address.any()):
         return pages
     paths = pc.utf8_lower(pc.replace_substring_regex(pages, _HOST, "/", max_replacements=1))
-    telling = matches(
-        paths, r"[?&](s|q|query|search|controller|route)=|[?&](order-|view-o|wc-a)|#!?/"
-    )
+    telling = matches(paths, _TELLING_QUERY)
     if telling.any():
         told = paths.filter(telling)
         for pattern, replacement in _PATH_IN_QUERY:
@@ -41,11 +40,9 @@ def page_names(pages: pa.Array, all_addresses: bool) -> pa.Array:
         paths = pc.replace_with_mask(paths, telling, told)
     paths = pc.replace_substring_regex(paths, r"(?s)([?#;]|%3f).*", "")
     if all_addresses:
-        paths = pc.if_else(
-            is_address, paths, pc.replace_substring_regex(paths, r"\s*[:|>]\s*", "/")
-        )
-    encoded = paths.dictionary_encode()
-    paths = _tidy(encoded.dictionary).take(encoded.indices)
+        from_names = pc.replace_substring_regex(paths, r"\s*[:|>]\s*", "/")
+        paths = pc.if_else(is_address, paths, from_names)
+    paths = per_value(paths, _tidy)
     return paths if all_addresses else pc.if_else(is_address, paths, pages)
 
 

@@ -27,7 +27,7 @@ def _known_crawlers() -> "re2._Regexp":
 
 
 def is_crawler(agents: pa.Array, is_view: np.ndarray) -> np.ndarray:
-    """The public list also names HTTP libraries, with which shops send real purchases."""
+    """The public list applies only to views: shops send purchases with libraries that it names."""
 
     def listed(distinct: pa.Array) -> pa.Array:
         found = [bool(_known_crawlers().search(agent[:1000])) for agent in distinct.to_pylist()]

@@ -37,7 +37,7 @@ class Events:
     event_names: Counter[str] = field(default_factory=Counter)
     unreadable_time: str = ""
     columns: dict[str, pa.ChunkedArray] = field(default_factory=dict)
-    """As in `Part.rows`. Each is handed out once, so that its memory is freed."""
+    """As in `Part.rows`. `labels` and `numbers` remove a column, to free its memory."""
     n_rows: int = 0
     times: np.ndarray | None = None
     times_are_starts: bool = False
@@ -130,10 +130,8 @@ def _clickstreams(
     wrong = next((p for p in problems if isinstance(p, NotAClickstreamError)), None)
     if wrong and not source.optional:
         raise wrong
-    skipped.append(
-        wrong
-        or next(iter(problems), EmptyFileError(f"{source.name} is empty. Export the data again."))
-    )
+    empty = EmptyFileError(f"{source.name} is empty. Export the data again.")
+    skipped.append(wrong or next(iter(problems), empty))
 
 
 def _note(events: Events, table: Table, plan: ColumnPlan, reader: EventReader) -> None:
@@ -151,18 +149,17 @@ def _note(events: Events, table: Table, plan: ColumnPlan, reader: EventReader) -
     events.times_are_starts |= bool(plan.roles["journey"]) and not reader.listed_times
 
 
+def _utc(part: Part, day_first: bool | None, zone: str) -> np.ndarray:
+    if not part.times:
+        return np.full(len(part.rows), NO_TIME)
+    return in_utc(part.times, day_first, "UTC" if part.in_utc else zone)
+
+
 def _combine(events: Events, parts: list[Part], options: ImportOptions) -> None:
     readings = [part.times for part in parts if part.times]
     events.day_first = choose_order(readings, options.day_first, events.account)
     if any(reading.readable.any() for reading in readings):
-        events.times = np.concatenate(
-            [
-                in_utc(part.times, events.day_first, "UTC" if part.in_utc else options.timezone)
-                if part.times
-                else np.full(len(part.rows), NO_TIME)
-                for part in parts
-            ]
-        )
+        events.times = np.concatenate([_utc(p, events.day_first, options.timezone) for p in parts])
     elif events.unreadable_time and any(len(part.rows) for part in parts):
         raise InputError(
             f"The times cannot be read: one is {events.unreadable_time}. Write them like "

@@ -1,4 +1,4 @@
-"""A table's rows to the page views and purchases among them, kept small as they stream past."""
+"""Picking the page views and purchases out of a table, a batch of rows at a time."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -11,20 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ddhmm_core.data import arrays
 from ddhmm_core.data.account import Account, RowOutcome, quoted
-from ddhmm_core.data.arrays import (
-    as_numbers,
-    as_text,
-    codes,
-    example,
-    joined,
-    key,
-    mask,
-    matches,
-    per_value,
-    present,
-    without,
-)
+from ddhmm_core.data.arrays import as_numbers, as_text, key, mask, matches, present, without
 from ddhmm_core.data.categories.urls import page_names
 from ddhmm_core.data.events import agents
 from ddhmm_core.data.events.traits import DEVICE, VISITOR_TYPE, TraitColumns
@@ -58,13 +47,6 @@ class Part:
     times: Readings | None
     in_utc: bool
     """Whether times with no offset are UTC rather than the shop's."""
-
-
-def _hashes(text: pa.Array) -> np.ndarray:
-    """0 where the text is missing."""
-    encoded = text.dictionary_encode()
-    distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
-    return np.append(pd.util.hash_array(distinct, categorize=False), np.uint64(0))[codes(encoded)]
 
 
 class EventReader:
@@ -108,16 +90,9 @@ class EventReader:
                 rows = len(batch[roles["journey"][0]])
                 batch[journeys.ROW_NUMBER] = pa.array(np.arange(first_row, first_row + rows))
                 first_row += rows
-                batch = self._listed_pages(batch)
+                times = roles["time"][0] if self.listed_times else None
+                batch = journeys.one_row_a_page(self.table, batch, roles["journey"][0], times)
             yield self._part(batch)
-
-    def _listed_pages(self, batch: Batch) -> Batch:
-        pages, times = (
-            self.roles["journey"][0],
-            self.roles["time"][0] if self.listed_times else None,
-        )
-        batch |= {name: as_text(batch[name]) for name in (pages, times) if name}
-        return journeys.one_row_a_page(self.table, batch, pages, times)
 
     def _part(self, batch: Batch) -> Part:
         roles, account = self.roles, self.account
@@ -141,16 +116,16 @@ class EventReader:
             keep, RowOutcome.NO_ID, ~np.any([present(values) for values in ids.values()], axis=0)
         )
         address = self._addresses(batch, event)
-        page = per_value(address, lambda pages: page_names(pages, self.plan.is_vendor))
+        page = arrays.per_value(address, lambda pages: page_names(pages, self.plan.is_vendor))
         account.drop(keep, RowOutcome.NO_PAGE, ~present(page) & ~is_purchase)
 
         text = {**ids, "page": page, **self._traits(batch)}
         columns = {name: values.dictionary_encode() for name, values in text.items()}
         columns = self.traits.without_varied(columns)
         columns["kind"] = (is_purchase * (1 + is_view)).astype(np.int8)
-        columns["address"] = _hashes(address).astype(np.uint32)
+        columns["address"] = arrays.hashes(address).astype(np.uint32)
         if roles["event_id"]:
-            columns["event"] = _hashes(self._joined(batch, roles["event_id"]))
+            columns["event"] = arrays.hashes(self._joined(batch, roles["event_id"]))
         for at, name in enumerate(() if roles["journey"] else roles["sequence"]):
             columns[f"sequence:{at}"] = _sequence(as_text(batch[name]))
         for name, column in self.extras.items():
@@ -164,7 +139,7 @@ class EventReader:
         return reduce(pc.coalesce, (self._text(batch[column]) for column in columns))
 
     def _joined(self, batch: Batch, columns: tuple[str, ...]) -> pa.Array:
-        return joined([self._text(batch[column]) for column in columns], ":")
+        return arrays.joined([self._text(batch[column]) for column in columns], ":")
 
     def _text(self, values: pa.Array) -> pa.Array:
         text = as_text(values)
@@ -181,7 +156,7 @@ class EventReader:
 
     def _classify(self, batch: Batch, event: pa.Array) -> tuple[np.ndarray, np.ndarray]:
         encoded = event.dictionary_encode()
-        names, position = encoded.dictionary.to_pylist(), codes(encoded)
+        names, position = encoded.dictionary.to_pylist(), arrays.codes(encoded)
         if len(self.event_names) < _EVENT_NAMES_COUNTED:
             counts = np.bincount(position + 1, minlength=len(names) + 1)[1:]
             self.event_names.update(dict(zip(names, counts.tolist(), strict=True)))
@@ -221,7 +196,7 @@ class EventReader:
             for category, names in layout.EVENT_CATEGORIES.items()
             for name in names.split("|")
         }
-        return per_value(
+        return arrays.per_value(
             event, lambda e: pa.array([meaning.get(key(n), n) for n in e.to_pylist()], pa.string())
         )
 
@@ -243,7 +218,7 @@ class EventReader:
         wrong = np.isnan(numbers) & present(text) & ~matches(text, r"^(n/?a|nan|null|none|-)$")
         if wrong.any():
             raise InputError(
-                f"{quoted([column])} in {self.table.name} holds {example(text, wrong)}, "
+                f"{quoted([column])} in {self.table.name} holds {arrays.example(text, wrong)}, "
                 "which is not a number. Correct it, or use the column as a trait instead."
             )
         return numbers
@@ -254,13 +229,13 @@ class EventReader:
             values = batch[column]
             if self.roles["clock"]:
                 day = pc.replace_substring_regex(as_text(values), r"[ T]00:00:00(\.0+)?$", "")
-                values = joined([day, self._first(batch, self.roles["clock"])], " ")
-            if found is None or not found.readable.all():
-                found = (
-                    read_times(values) if found is None else found.filled_from(read_times(values))
-                )
+                values = arrays.joined([day, self._first(batch, self.roles["clock"])], " ")
+            if found is None:
+                found = read_times(values)
+            elif not found.readable.all():
+                found = found.filled_from(read_times(values))
             if not self.unreadable_time and not found.readable.all():
-                self.unreadable_time = example(as_text(values), ~found.readable)
+                self.unreadable_time = arrays.example(as_text(values), ~found.readable)
         return found.shifted(-shift) if found and shift.any() else found
 
     def _site_offset(self, batch: Batch) -> np.ndarray:
@@ -269,10 +244,9 @@ class EventReader:
         if not (start and roles["time"] and roles["session"]):
             return np.broadcast_to(0, len(next(iter(batch.values()))))
         shifted, true = (read_times(batch[c]).day_first for c in (roles["time"][0], start))
-        ahead = pd.Series(
-            np.where((shifted != NO_TIME) & (true != NO_TIME), shifted - true, np.nan)
-        )
-        least = ahead.groupby(_hashes(self._joined(batch, roles["session"]))).transform("min")
+        known = (shifted != NO_TIME) & (true != NO_TIME)
+        ahead = pd.Series(np.where(known, shifted - true, np.nan))
+        least = ahead.groupby(arrays.hashes(self._joined(batch, roles["session"]))).transform("min")
         return (least.fillna(0) / (15 * MINUTE)).round().to_numpy(np.int64) * 15 * MINUTE
 
 

@@ -48,7 +48,7 @@ def _names_outcome(name: str) -> bool:
 
 
 class TraitColumns:
-    """Chooses the columns worth reading, and in the end the traits among them."""
+    """Chooses which columns to read, and then which of those become traits."""
 
     def __init__(self, options: ImportOptions) -> None:
         self._options = options
@@ -97,7 +97,7 @@ class TraitColumns:
                 reasons[name] = _objection(name, trait, constant, sessions, len(traits))
             else:
                 reasons[name] = ""
-                trait = self._insisted(name, trait, name in columns, sessions, account)
+                trait = self._requested(name, trait, name in columns, sessions, account)
             if not reasons[name]:
                 traits[name] = trait
         if leaks := [name for name, reason in reasons.items() if reason == _GIVES_AWAY]:
@@ -105,14 +105,11 @@ class TraitColumns:
                 f"Not used as a trait, because it {_GIVES_AWAY} of a session: {quoted(leaks)}. "
                 "A trait must be known when the first page is viewed."
             )
-        verdicts = tuple(
-            OtherColumn(name=n, reason=reason) for n, reason in sorted(reasons.items())
-        )
-        return pd.DataFrame(
-            dict(sorted(traits.items())), index=pd.RangeIndex(len(sessions))
-        ), verdicts
+        verdicts = (OtherColumn(name=name, reason=why) for name, why in sorted(reasons.items()))
+        table = pd.DataFrame(dict(sorted(traits.items())), index=pd.RangeIndex(len(sessions)))
+        return table, tuple(verdicts)
 
-    def _insisted(
+    def _requested(
         self, name: str, trait: pd.Categorical, found: bool, sessions: Sessions, account: Account
     ) -> pd.Categorical:
         """A trait that was asked for by name."""

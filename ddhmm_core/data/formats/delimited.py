@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -61,9 +62,8 @@ def _dialect(lines: list[str]) -> tuple[str, Header]:
         lines = ["", *lines[1:]]
     tried = []
     for separator in hint[1] if hint and hint[1] in _SEPARATORS else _SEPARATORS:
-        rows = [
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
-        ]
+        read = partial(csv.reader, delimiter=separator, skipinitialspace=True)
+        rows = [next(read([line])) for line in lines]
         header = find_header(rows)
         width = len(header.names)
         alike = sum(len(row) == width for row in rows) if width > 1 else 0
@@ -72,7 +72,7 @@ def _dialect(lines: list[str]) -> tuple[str, Header]:
 
 
 def _closed(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """The same text, not divided inside a quoted value."""
+    """The same text in blocks that never end inside a quoted value."""
     rest = b""
     for block in blocks:
         block, rest = rest + block, b""

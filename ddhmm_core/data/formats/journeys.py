@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data.arrays import matches
+from ddhmm_core.data.arrays import as_text, matches
 from ddhmm_core.data.formats.table import Batch, Table
 
 ROW_NUMBER = "(row)"
@@ -24,21 +24,19 @@ def lists_times(table: Table, column: str) -> bool:
 
 
 def _split(text: pa.Array, pattern: str) -> pa.ListArray:
-    bare = pc.replace_substring_regex(text, r"""^[\[{]\s*["']?|["']?\s*[\]}]$""", "")
+    bare = pc.replace_substring_regex(as_text(text), r"""^[\[{]\s*["']?|["']?\s*[\]}]$""", "")
     return pc.split_pattern_regex(pc.fill_null(bare, ""), pattern)
 
 
 def one_row_a_page(table: Table, batch: Batch, pages: str, times: str | None) -> Batch:
-    """The batch with a row for each listed page. `pages` and `times` must be text."""
+    """The batch with a row for each listed page."""
     sample = table.sample(pages)
     # Spaces divide the pages only where the lists are plainly not names of several words.
     spaced = matches(sample, r"\s.*\s").any() or matches(sample, r"^/\S*\s+/").any()
     lists = _split(batch[pages], separator(sample) or (r"\s+" if spaced else ">"))
     lengths = lists.value_lengths().to_numpy()
     rows = np.repeat(np.arange(len(lists)), lengths)
-    longer = {
-        name: values.take(rows) for name, values in batch.items() if name not in (pages, times)
-    }
+    longer = {name: batch[name].take(rows) for name in batch if name not in (pages, times)}
     longer[pages] = lists.flatten()
     if times:
         listed = _split(batch[times], separator(table.sample(times)) or ">")

@@ -1,9 +1,9 @@
-"""JSON in any arrangement to batches of records, each still one text."""
+"""Splitting JSON of any arrangement into batches of unparsed records."""
 
 import json
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import pyarrow as pa
@@ -49,7 +49,7 @@ def _lines(blocks: Iterator[bytes], account: Account) -> Iterator[pa.Array]:
 def _values(name: str, blocks: Iterator[bytes], account: Account) -> Iterator[pa.Array]:
     """The objects of an array, or of a stream in which each covers several lines."""
     decoder, text, found = json.JSONDecoder(parse_int=str, parse_float=str), "", 0
-    for block, following in _with_next(blocks):
+    for block, following in pairwise(chain(blocks, [b""])):
         text, at, records = text + block.decode(), 0, []
         while (at := _BETWEEN.match(text, at).end()) < len(text):  # type: ignore[union-attr]
             try:
@@ -76,13 +76,6 @@ def _values(name: str, blocks: Iterator[bytes], account: Account) -> Iterator[pa
             f"{name} is not valid JSON after record {found:,}. Export it again, best as JSON lines."
         )
     account.leave_out(RowOutcome.CUT_OFF, bool(text))
-
-
-def _with_next(blocks: Iterator[bytes]) -> Iterator[tuple[bytes, bytes]]:
-    block = next(blocks)
-    for following in chain(blocks, [b""]):
-        yield block, following
-        block = following
 
 
 def _unwrapped(record: str) -> list[str]:

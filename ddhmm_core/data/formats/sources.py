@@ -2,11 +2,10 @@
 
 import csv
 import tempfile
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TypeAlias
@@ -20,7 +19,7 @@ from ddhmm_core.data import limits
 from ddhmm_core.data.account import Account
 from ddhmm_core.data.formats import delimited, records, text
 from ddhmm_core.data.formats.table import Table
-from ddhmm_core.data.formats.unpack import Member, Unpacker, is_workbook
+from ddhmm_core.data.formats.unpack import DAMAGE, Member, Unpacker, is_workbook
 from ddhmm_core.data.formats.workbook import read_sheets
 from ddhmm_core.data.options import NotAClickstreamError
 from ddhmm_core.util.errors import InputError
@@ -34,10 +33,7 @@ _ADOBE_LOOKUPS = {
     "javascript_version", "operating_systems", "plugins", "referrer_type", "resolution",
     "search_engines", "carrier", "mobile_attributes", "operating_system_type",
 }  # fmt: skip
-_DAMAGE = (
-    pa.ArrowException, duckdb.Error, csv.Error, OSError, UnicodeError, OverflowError, EOFError,
-    zipfile.BadZipFile, zlib.error,
-)  # fmt: skip
+_DAMAGE = (*DAMAGE, duckdb.Error, csv.Error, UnicodeError, OverflowError)
 
 
 @dataclass(frozen=True)
@@ -85,7 +81,8 @@ def sources(given: Input, encoding: str | None) -> Iterator[list[Source]]:
             for member in members:
                 stem = Path(member.name).name.split(".")[0].lower()
                 if not (header and (_ADOBE_HEADER in stem or stem in _ADOBE_LOOKUPS)):
-                    found.append(_source(member, encoding, header))
+                    tables = partial(_tables, member, encoding, header)
+                    found.append(Source(member.name, tables, member.optional))
         yield found
 
 
@@ -98,18 +95,13 @@ def _feed_header(members: list[Member]) -> list[str]:
     return []
 
 
-def _source(member: Member, encoding: str | None, feed_header: list[str]) -> Source:
-    def tables() -> Iterator[Table]:
-        account = Account()
-        if is_workbook(member.path):
-            for sheet, batches in read_sheets(member, account):
-                yield Table(
-                    f"{member.name} (sheet {sheet})", batches, Account(warnings=account.warnings)
-                )
-        else:
-            yield Table(member.name, _batches(member, encoding, feed_header, account), account)
-
-    return Source(member.name, tables, member.optional)
+def _tables(member: Member, encoding: str | None, feed_header: list[str]) -> Iterator[Table]:
+    account = Account()
+    if is_workbook(member.path):
+        for sheet, rows in read_sheets(member, account):
+            yield Table(f"{member.name} (sheet {sheet})", rows, Account(warnings=account.warnings))
+    else:
+        yield Table(member.name, _batches(member, encoding, feed_header, account), account)
 
 
 def _batches(

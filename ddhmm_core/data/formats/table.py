@@ -1,7 +1,7 @@
 """One file or sheet as flat named columns, whatever its format, read a batch at a time."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -142,9 +142,8 @@ class Table:
         lists = [route[: route.index(Move.EACH)] for route in found if Move.EACH in route]
         holders = {r[:n] for r in found for n in range(1, len(r)) if r[n] is not Move.PARSE}
         for route in found:
-            if route not in holders and (
-                Move.EACH not in route or route[: len(lists[0])] == lists[0]
-            ):
+            in_other_list = Move.EACH in route and route[: len(lists[0])] != lists[0]
+            if route not in holders and not in_other_list:
                 self._routes.setdefault(route_name(route), route)
         if lists:
             self._routes[POSITION] = next(r for r in self._routes.values() if Move.EACH in r)
@@ -169,15 +168,13 @@ class Table:
 
 def _named(raw: pa.Table) -> pa.Table:
     """With tidy, distinct column names."""
-    seen: Counter[str] = Counter()
-    names = []
+    names: dict[str, None] = {}
     for at, given in enumerate(raw.column_names, 1):
         name = re.sub(r"^'(?=[=+\-@])", "", " ".join(given.split())) or f"column {at}"
-        while seen[name]:
+        while name in names:
             name = f"{name} ({at})"
-        seen[name] += 1
-        names.append(name)
-    return raw.rename_columns(names)
+        names[name] = None
+    return raw.rename_columns(list(names))
 
 
 def _spread(raw: pa.Table) -> pa.Table:
@@ -199,9 +196,7 @@ def _repeats(raw: pa.Table) -> np.ndarray:
             break
         these, before = column.take(rows), column.take(rows - 1)
         try:
-            both_missing = pc.and_(
-                these.is_null(nan_is_null=True), before.is_null(nan_is_null=True)
-            )
+            both_missing = pc.and_(*(side.is_null(nan_is_null=True) for side in (these, before)))
             rows = rows[mask(pc.or_kleene(pc.equal(these, before), both_missing))]
         except pa.ArrowNotImplementedError:
             rows = rows[np.array([a == b for a, b in zip(these, before, strict=True)], bool)]

@@ -42,10 +42,7 @@ def blocks(member: Member, encoding: str | None, account: Account) -> Iterator[b
         cut = max(rest.rfind(b"\n"), rest.rstrip(b"\r").rfind(b"\r")) + 1
         if len(rest) < BLOCK_BYTES:
             continue
-        if cut:
-            yield _tidy(rest[:cut])
-            rest = rest[cut:]
-        elif len(rest) > limits.MAX_LINE_BYTES:
+        if not cut and len(rest) > limits.MAX_LINE_BYTES:
             if not rest.lstrip().startswith((b"[", b"{", b",")):
                 raise InputError(
                     f"{member.name} has a line of more than {limits.MAX_LINE_BYTES // limits.MB} "
@@ -53,6 +50,7 @@ def blocks(member: Member, encoding: str | None, account: Account) -> Iterator[b
                 )
             # Unbroken JSON: its reader joins the blocks again.
             cut = rest.rfind(b",") if rest.rfind(b",") > 0 else len(rest)
+        if cut:
             yield _tidy(rest[:cut])
             rest = rest[cut:]
     if rest:
@@ -76,8 +74,7 @@ def _decoded(member: Member, chosen: str | None, account: Account) -> Iterator[b
                 f"{member.name} is not a table. Use CSV, TSV, Excel, JSON or Parquet, "
                 "as it is or in a gzip or zip file."
             )
-        if not encoding:
-            encoding = _guess(member, account)
+        encoding = encoding or _guess(member, account)
         try:
             b" ".decode(encoding, "replace")
         except (LookupError, ValueError):

@@ -23,10 +23,8 @@ _DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\xfd7zXZ": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda path: pa.CompressedInputStream(str(path), "zstd"),
 }
-_DAMAGE = (
-    EOFError, OSError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
-    tarfile.TarError, RuntimeError, pa.ArrowException,
-)  # fmt: skip
+DAMAGE = (EOFError, OSError, zlib.error, zipfile.BadZipFile, pa.ArrowException)
+_ARCHIVE_DAMAGE = (*DAMAGE, ValueError, RuntimeError, lzma.LZMAError, tarfile.TarError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 _CLUTTER = re.compile(r"(^|/)(\.[^./]|__MACOSX|~\$|_SUCCESS|_(common_)?metadata$|Thumbs\.db$)")
 
@@ -63,7 +61,7 @@ def files_in(folder: Path) -> list[str]:
 
 
 class Unpacker:
-    """Unpacks into a scratch folder, under names of its own: an archive's are only shown."""
+    """Unpacks into numbered scratch files. Names from an archive are used only in messages."""
 
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
@@ -101,7 +99,7 @@ class Unpacker:
                 found += [member] if inner is member else self._open(inner, depth + 1)
         except InputError:
             raise
-        except _DAMAGE as error:
+        except _ARCHIVE_DAMAGE as error:
             if isinstance(error, OSError) and error.errno not in (None, 22):
                 raise InputError(
                     f"{member.name} could not be opened or unpacked: {error.strerror}. Check that "

@@ -24,17 +24,13 @@ _LAST = np.iinfo(np.int64).max // 2
 @dataclass(frozen=True)
 class Assembled:
     sessions: Sessions
-    """Without traits and extras, as yet."""
+    """Traits and extras are added later."""
     rows: np.ndarray
     """The event behind each view."""
     is_event: np.ndarray
     """Which views are purchase events."""
     address: np.ndarray
     visitor: np.ndarray
-    pages: pa.Array
-    """The distinct pages."""
-    page_views: np.ndarray
-    """The views of each that the rules were applied to."""
     categorised: Categorised
     data_end: int | None
 
@@ -50,10 +46,11 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
         account.drop(keep, RowOutcome.REPEATED, repeated)
 
     kind, page, session = events.numbers("kind", 0), events.labels("page"), events.labels("session")
-    if account.left_out[RowOutcome.OTHER_EVENT] > max(10, 2 * len(keep)):  # Only purchases known?
+    if account.left_out[RowOutcome.OTHER_EVENT] > max(
+        10, 2 * len(keep)
+    ):  # No view event recognised.
         _require_views(events, kind != EventKind.PURCHASE)
-    page_views = page.counts(keep & (kind == EventKind.VIEW))
-    found = categorise(page.values, page_views, options, account)
+    found = categorise(page.values, page.counts(keep & (kind == EventKind.VIEW)), options, account)
     order, exit_row, leave_out = (found.names.index(name) for name in (ORDER, EXIT, LEAVE_OUT))
     category = np.where(kind == EventKind.VIEW, page.lookup(found.category, order), np.int16(order))
     ends = category == exit_row
@@ -106,10 +103,14 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
         extras=pd.DataFrame(index=pd.RangeIndex(len(rows))),
         timezone=options.timezone,
     )
-    return Assembled(
-        sessions, rows, is_event[rows], address[rows], visitor.codes[rows],
-        page.values, page_views, found, data_end,
-    )  # fmt: skip
+    per_view = is_event[rows], address[rows], visitor.codes[rows]
+    return Assembled(sessions, rows, *per_view, found, data_end)
+
+
+def start_order(start: np.ndarray, ids: pa.Array) -> np.ndarray:
+    """The positions that sort sessions by their start, then by id."""
+    keys = pa.table({"start": start, "id": ids})
+    return pc.sort_indices(keys, [("start", "ascending"), ("id", "ascending")]).to_numpy()
 
 
 def _by_start(
@@ -118,8 +119,7 @@ def _by_start(
     """Rows grouped by session, with the sessions by start time and id, or as in the file."""
     first = np.flatnonzero(starts(session.codes[rows]))
     start = np.minimum.reduceat(rows, first) if times is None else times[rows[first]]
-    keys = pa.table({"start": start, "id": session.values.take(session.codes[rows[first]])})
-    order = pc.sort_indices(keys, [("start", "ascending"), ("id", "ascending")]).to_numpy()
+    order = start_order(start, session.values.take(session.codes[rows[first]]))
     positions, offsets = spans(first[order], np.diff(first, append=len(rows))[order])
     return rows[positions], offsets
 

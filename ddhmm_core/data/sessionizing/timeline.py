@@ -48,12 +48,12 @@ class Timeline:
             )
         codes = visitor.codes.copy()
         codes[rows] = linked
-        return Labels(codes, _beside(visitor.values, user.values))
+        return Labels(codes, _concat_ids(visitor.values, user.values))
 
     def split_visitors(
         self, session: Labels, visitor: Labels, keep: np.ndarray, ends: np.ndarray, timeout: int
     ) -> Labels:
-        """Sessions for rows that have no key: the one the visitor is in, or else a new one."""
+        """Give rows with no session id their visitor's current session, or else a new one."""
         if not (keep & (session.codes < 0)).any():
             return session
         rows = self.sorted(np.flatnonzero(keep & (visitor.codes >= 0)), visitor.codes)
@@ -70,7 +70,7 @@ class Timeline:
         owners = visitors[opens]
         number = pa.array(np.arange(len(owners)) - _latest(starts(owners)) + 1).cast(pa.string())
         ids = pc.binary_join_element_wise(visitor.values.take(owners), number, "#")
-        return Labels(codes, _beside(session.values, ids))
+        return Labels(codes, _concat_ids(session.values, ids))
 
 
 def starts(owner: np.ndarray) -> np.ndarray:
@@ -85,7 +85,7 @@ def _latest(flags: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
 
 
-def _beside(ids: pa.Array, others: pa.Array) -> pa.Array:
+def _concat_ids(ids: pa.Array, others: pa.Array) -> pa.Array:
     """Both lists of ids as one, with the second marked if it would clash with the first."""
     while pc.any(pc.is_in(others, ids)).as_py():
         others = pc.binary_join_element_wise("~", others, "")
@@ -95,7 +95,7 @@ def _beside(ids: pa.Array, others: pa.Array) -> pa.Array:
 def confirmation_pages(
     owner: np.ndarray, page: np.ndarray, times: np.ndarray, is_event: np.ndarray
 ) -> np.ndarray:
-    """In sorted rows, the views right beside a purchase event at the same address."""
+    """In sorted rows, the views next to a purchase event at the same address."""
     together = (owner[1:] == owner[:-1]) & (page[1:] == page[:-1]) & (np.diff(times) <= MINUTE)
     found = np.zeros(len(owner), bool)
     found[:-1] = together & is_event[1:]
@@ -106,7 +106,7 @@ def confirmation_pages(
 def same_orders(
     owner: np.ndarray, times: np.ndarray | None, is_event: np.ndarray, is_order_page: np.ndarray
 ) -> np.ndarray:
-    """In sorted rows, those that repeat an order: one of each event and its confirmation page."""
+    """In sorted rows, those that count a purchase twice, such as its event and its page."""
     drop = np.zeros(len(owner), bool)
     events, pages = np.flatnonzero(is_event), np.flatnonzero(is_order_page)
     # An order of several items is often several rows.

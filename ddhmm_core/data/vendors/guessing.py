@@ -32,6 +32,9 @@ _NOT_AN_ID = re.compile(
     r"|product|item|sku|order|categor|price|amount|revenue|event|campaign|step|page"
 )
 _NUMBER = r"^-?\d+([.,]\d+)?$"
+_DATED = r"\d[-/. ]\w+[-/. ,]+\d.*\d:\d\d|^1[3-9]\d{8}(\d{3}){0,3}([.,]\d+)?$"
+_MIDNIGHT = r"[ T]00:00:00(\.0+)?$"
+_CLOCK = r"^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$"
 
 
 def choices(table: Table, names: str) -> list[tuple[str, ...]]:
@@ -53,10 +56,6 @@ def guess_roles(table: Table, chosen: Roles) -> Roles:
     return guess.roles
 
 
-def _share(sample: pa.Array, pattern: str) -> float:
-    return float(matches(sample, pattern).mean()) if len(sample) else 0.0
-
-
 class _Guess:
     def __init__(self, table: Table, roles: Roles) -> None:
         self.table, self.roles = table, roles
@@ -76,6 +75,11 @@ class _Guess:
             if role not in self.roles and len(self.table.sample(column)) and fits(column):
                 self.roles[role] = (column,)
 
+    def share(self, column: str, pattern: str) -> float:
+        """The share of a column's sampled values that match."""
+        sample = self.table.sample(column)
+        return float(matches(sample, pattern).mean()) if len(sample) else 0.0
+
     def distinct(self, column: str) -> float:
         sample = self.table.sample(column)
         return len(sample.unique()) / max(len(sample), 1)
@@ -91,38 +95,29 @@ class _Guess:
         return bool(len(sample) and read_times(sample).readable.mean() >= 0.5)
 
     def is_sequence(self, column: str) -> bool:
-        sample = self.table.sample(column)
-        flag = key(column) == "order" and len(sample.unique()) <= 2
-        return _share(sample, _NUMBER) > 0.9 and not flag
+        flag = key(column) == "order" and len(self.table.sample(column).unique()) <= 2
+        return self.share(column, _NUMBER) > 0.9 and not flag
+
+    def looks_dated(self, column: str) -> bool:
+        """Among columns of unknown name, only plain dates and recent epoch times count."""
+        if re.search("id$|birth|sign|regist", key(column)):
+            return False
+        hinted = self.share(column, _DATED) > 0.5 or bool(re.search("time|date", key(column)))
+        return hinted and self.is_time(column)
 
     def times(self) -> None:
         self.by_name("time", self.is_time)
-        # Among columns of unknown name, only plain dates and recent epoch times count.
-        dated = r"\d[-/. ]\w+[-/. ,]+\d.*\d:\d\d|^1[3-9]\d{8}(\d{3}){0,3}([.,]\d+)?$"
-        self.by_content(
-            "time",
-            lambda c: (
-                not re.search("id$|birth|sign|regist", key(c))
-                and (
-                    _share(self.table.sample(c), dated) > 0.5
-                    or bool(re.search("time|date", key(c)))
-                )
-                and self.is_time(c)
-            ),
-        )
-        if self.roles.get("time"):
-            if _share(self.table.sample(self.roles["time"][0]), r"\d:\d\d(:\d\d)?") == 0 or (
-                _share(self.table.sample(self.roles["time"][0]), r"[ T]00:00:00(\.0+)?$") == 1
-            ):
-                clock = r"^\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?$"
-                self.by_name("clock", lambda c: _share(self.table.sample(c), clock) > 0.5)
+        self.by_content("time", self.looks_dated)
+        if time := self.roles.get("time"):
+            if self.share(time[0], r"\d:\d\d") == 0 or self.share(time[0], _MIDNIGHT) == 1:
+                self.by_name("clock", lambda c: self.share(c, _CLOCK) > 0.5)
         elif "time" not in self.roles:
             self.unreadable_times()
 
     def unreadable_times(self) -> None:
-        """A column named as a time either gives the order, or is kept so as to be refused."""
+        """Numbers in a column named as a time order the views. Other text fails later."""
         self.by_name("time", lambda c: len(self.table.sample(c)) > 0, "timestamp|time|ts|date_time")
-        if (named := self.roles.get("time")) and _share(self.table.sample(named[0]), _NUMBER) > 0.9:
+        if (named := self.roles.get("time")) and self.share(named[0], _NUMBER) > 0.9:
             self.roles.setdefault("sequence", self.roles.pop("time"))
             self.table.account.warn(
                 f"The numbers in {quoted(named)} are not dates, so they only order the views."
@@ -132,37 +127,33 @@ class _Guess:
         sample = self.table.sample(column)
         pattern = journeys.separator(sample) or r"\s"
         one_a_session = all(self.distinct(c) > 0.6 for c in self.roles.get("session", ()))
-        if "path" in key(column) and _share(sample, pattern) < 0.3:
+        if "path" in key(column) and self.share(column, pattern) < 0.3:
             return False
-        return one_a_session and len(sample) > 0 and _share(sample, _NUMBER) == 0
+        return one_a_session and len(sample) > 0 and self.share(column, _NUMBER) == 0
+
+    def has_urls(self, column: str) -> bool:
+        other_urls = re.search("refer|image|img|landing|source|prev", key(column))
+        return not other_urls and self.share(column, r"^(/|https?://)") > 0.5
+
+    def only_purchases(self, column: str) -> bool:
+        one_value = len(self.table.sample(column).unique()) == 1
+        return one_value and self.has_values(column, PURCHASE_EVENTS)
 
     def pages(self) -> None:
-        table = self.table
-        if not self.roles.get("page") and not table.find("page"):
+        if not self.roles.get("page") and not self.table.find("page"):
             self.by_name("journey", self.is_journey)
         if self.roles.get("journey"):
             return
         # A column of page numbers is not the page.
-        self.by_name("page", lambda c: key(c) == "page" or _share(table.sample(c), _NUMBER) < 0.9)
-        self.by_content(
-            "page",
-            lambda c: (
-                not re.search("refer|image|img|landing|source|prev", key(c))
-                and _share(table.sample(c), r"^(/|https?://)") > 0.5
-            ),
-        )
+        self.by_name("page", lambda c: key(c) == "page" or self.share(c, _NUMBER) < 0.9)
+        self.by_content("page", self.has_urls)
         known = (*VIEW_EVENTS, *LOOSE_VIEW_EVENTS, *PURCHASE_EVENTS)
         plain = any(key(column) == "page" for column in self.roles.get("page", ()))
         if self.roles.get("page"):
             views = (*VIEW_EVENTS, *LOOSE_VIEW_EVENTS)
             self.by_name("event", lambda c: self.has_values(c, views))
             self.by_name(
-                "event",
-                lambda c: (
-                    not plain
-                    or (self.has_values(c, PURCHASE_EVENTS) and len(table.sample(c).unique()) == 1)
-                ),
-                "event_name|event_type|event",
+                "event", self.only_purchases if plain else bool, "event_name|event_type|event"
             )
             self.by_content("event", lambda c: self.has_values(c, VIEW_EVENTS[:2]))
             return
@@ -180,10 +171,9 @@ class _Guess:
             return lambda c: bool(word.search(key(c)) and not _NOT_AN_ID.search(key(c)))
 
         def looks_like_an_id(column: str) -> bool:
-            sample = table.sample(column)
-            codes = _share(sample, r"^[\w.-]*([a-z][\w.-]*\d|\d[\w.-]*[a-z])[\w.-]*$") > 0.8
+            codes = self.share(column, r"^[\w.-]*([a-z][\w.-]*\d|\d[\w.-]*[a-z])[\w.-]*$") > 0.8
             nameless = bool(re.fullmatch(r"column\d+|.*id|.*key", key(column)))
-            plausible = codes or (nameless and _share(sample, r"\d") > 0.8)
+            plausible = codes or (nameless and self.share(column, r"\d") > 0.8)
             return plausible and self.distinct(column) < 1 and not _NOT_AN_ID.search(key(column))
 
         owner = roles.get("visitor") or roles.get("user")
@@ -201,7 +191,7 @@ class _Guess:
     def changes_within(self, column: str, owner: str) -> bool:
         """Whether a column has a few words that change within a session, as pages do."""
         sample = self.table.sample(column)
-        if len(sample.unique()) > MAX_CATEGORIES or _share(sample, r"\d") > 0.5:
+        if len(sample.unique()) > MAX_CATEGORIES or self.share(column, r"\d") > 0.5:
             return False
         rows = pa.table(self.table.head(1000, [owner, column])).drop_null()
         return len(rows.group_by([owner, column]).aggregate([])) > 1.2 * len(rows[owner].unique())
@@ -211,15 +201,12 @@ class _Guess:
         owner = self.roles.get("session") or self.roles.get("visitor") or self.roles.get("user")
         if "event_id" in self.roles or not owner:
             return
-        self.by_name(
-            "event_id", lambda column: self.distinct(column) > 0.5 or key(column) != "uuid"
-        )
+        self.by_name("event_id", lambda c: self.distinct(c) > 0.5 or key(c) != "uuid")
         if found := self.roles.get("event_id"):
             rows = pa.table(self.table.head(1000, [*owner, *found])).drop_null()
-            short = _share(self.table.sample(found[0]), r"^\d{1,3}$") == 1
-            if len(rows.group_by(rows.column_names).aggregate([])) < (0.8 if short else 0.4) * len(
-                rows
-            ):
+            short = self.share(found[0], r"^\d{1,3}$") == 1
+            distinct = len(rows.group_by(rows.column_names).aggregate([]))
+            if distinct < (0.8 if short else 0.4) * len(rows):
                 del self.roles["event_id"]
             else:
                 self.roles["event_id"] = owner + found

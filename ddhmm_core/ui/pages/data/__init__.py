@@ -23,6 +23,7 @@ from ddhmm_core.workspace.workspace import Workspace
 
 _TOOLS = "GA4, Adobe, Snowplow, Matomo, Mixpanel, Amplitude, Segment, PostHog and Shopify"
 _FORMATS = "CSV, TSV, Excel, JSON or Parquet, also in gzip or zip"
+_EXAMPLES = {"Template": "template.csv", "Simulated sample": "sample_sessions.csv"}
 _RUN = ""
 """The picker's option for the open run's data."""
 
@@ -64,7 +65,7 @@ def plainly(message: str) -> str:
 
 
 def uploader(label: str, key: str) -> list[NamedFile]:
-    """Files, handed over once: the uploader then starts afresh."""
+    """Newly uploaded files. The widget is then reset, so that they are returned only once."""
     turn = st.session_state.get(f"{key}-turn", 0)
     files = st.file_uploader(label, accept_multiple_files=True, key=f"{key}-{turn}")
     if files:
@@ -80,14 +81,10 @@ def _new_files() -> list[NamedFile]:
     )
     files = uploader(f"{_FORMATS}. Choose files that belong together at once.", "new")
     with st.container(horizontal=True, vertical_alignment="center"):
-        for label, name in (
-            ("Template", "template.csv"),
-            ("Simulated sample", "sample_sessions.csv"),
-        ):
-            st.download_button(
-                label, (sample_folder() / name).read_bytes, name, "text/csv",
-                on_click="ignore", type="tertiary", icon=":material/download:",
-            )  # fmt: skip
+        offer = partial(st.download_button, on_click="ignore", type="tertiary")
+        for label, name in _EXAMPLES.items():
+            content = (sample_folder() / name).read_bytes
+            offer(label, content, name, "text/csv", icon=":material/download:")
         st.caption(
             f"Over {limits.MAX_UPLOAD_BYTES // limits.GB} GB? Compress it, or use `ddhmm fit`."
         )
@@ -113,10 +110,7 @@ def _picker(uploads: dict[str, Upload], upload: Upload | None, run: Run | None) 
     if run:
         labels[_RUN] = f"The data of run “{run.info.name}”"
     current = upload.id if upload else _RUN if run else None
-    chosen = st.selectbox(
-        "Showing", list(labels), None if current is None else list(labels).index(current),
-        labels.__getitem__, placeholder="Choose an earlier upload",
-    )  # fmt: skip
+    chosen = settings.choose(st, "Showing", labels, current, placeholder="Choose an earlier upload")
     if chosen not in (None, current):
         go("data", data=chosen)
 
@@ -140,11 +134,7 @@ def _show_upload(upload: Upload) -> None:
     status = st.empty()
     if upload.pending:
         status.progress(0.0, "Reading the files")
-
-        def report(stage: str, done: float) -> None:
-            status.progress(done, stage)
-
-        upload.prepare(report)
+        upload.prepare(lambda stage, done: status.progress(done, stage))  # type: ignore[arg-type]
         st.rerun()
     if not upload.prepared:
         _show_problem(upload)
@@ -152,7 +142,7 @@ def _show_upload(upload: Upload) -> None:
     data = load_prepared(upload.prepared)
     with st.container():
         _headline(data)
-        _way_on(data)
+        _continue_to_fit(data)
     account, categories, summary, options = _tabs("Columns and options")
     with account:
         tables.show_account(data)
@@ -176,7 +166,7 @@ def _headline(data: Clickstream) -> None:
         st.warning(plainly(warning), icon=":material/warning:")
 
 
-def _way_on(data: Clickstream) -> None:
+def _continue_to_fit(data: Clickstream) -> None:
     if len(data.sessions) < MIN_TRAINING_SESSIONS:
         st.warning(
             f"Too few sessions to fit: there are {len(data.sessions)}, and a fit needs at least "
@@ -187,9 +177,8 @@ def _way_on(data: Clickstream) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button("Continue to Fit", type="primary", icon=":material/arrow_forward:"):
             go("fit")
-        check = (
-            "The columns are a guess: check them" if data.report.guessed else "Check the categories"
-        )
+        guessed = data.report.guessed
+        check = "The columns are a guess: check them" if guessed else "Check the categories"
         st.caption(f"{check} below first. The fit can only be as good as they are.")
 
 

@@ -44,13 +44,8 @@ def show_editor(upload: Upload, data: Clickstream) -> None:
     with st.form(f"new-rule-{version}", border=False):
         row = st.container(horizontal=True, vertical_alignment="bottom")
         pattern = row.text_input("Pages like", placeholder="/sale/*")
-        category = row.selectbox(
-            "are",
-            categories,
-            None,
-            placeholder="Choose or type a category",
-            accept_new_options=True,
-        )
+        hint = "Choose or type a category"
+        category = row.selectbox("are", categories, None, placeholder=hint, accept_new_options=True)
         if row.form_submit_button("Add at the top"):
             _set(upload, data, [checked_rule(pattern, category or "", _YOURS), *data.options.rules])
     if data.options.rules:
@@ -107,22 +102,22 @@ def _assign_unmatched(upload: Upload, data: Clickstream, categories: list[str]) 
             key = f"assign-{upload.record.result}-{at}"
             if category := st.pills(label, categories, format_func=md, key=key, wrap=True):
                 # Last in line, so that it takes no page from another rule.
-                _set(
-                    upload,
-                    data,
-                    [*data.options.rules, checked_rule(group.pattern, category, _YOURS)],
-                )
+                rule = checked_rule(group.pattern, category, _YOURS)
+                _set(upload, data, [*data.options.rules, rule])
 
 
 def _edit_table(upload: Upload, data: Clickstream) -> None:
     with st.form(f"rules-table-{upload.record.result}", border=False):
+        wide = st.column_config.TextColumn(width=300)
         edited = st.data_editor(
-            _table(data), hide_index=True, num_rows="dynamic", disabled=["Share of views"],
-            column_config={
-                "Share of views": share_column(), "Pattern": st.column_config.TextColumn(width=300),
-            },
-            height="content" if len(data.options.rules) < 40 else 600, placeholder="",
-        )  # fmt: skip
+            _table(data),
+            hide_index=True,
+            num_rows="dynamic",
+            disabled=["Share of views"],
+            column_config={"Share of views": share_column(), "Pattern": wide},
+            height="content" if len(data.options.rules) < 40 else 600,
+            placeholder="",
+        )
         if st.form_submit_button("Apply changes in the table"):
             rows = edited[["Pattern", "Category", "Note"]].fillna("").to_numpy()
             _set(upload, data, [checked_rule(*row) for row in rows if row[0] or row[1]])

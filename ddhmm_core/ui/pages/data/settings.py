@@ -15,6 +15,17 @@ from ddhmm_core.workspace.uploads import Upload
 _MAIN_ROLES = ("session", "visitor", "time", "page", "event")
 _DATE_ORDERS = {None: "Work it out", True: "Day first (31/01)", False: "Month first (01/31)"}
 _ENCODINGS = ("utf-8", "cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "utf-16")
+_EVENT_OPTIONS = {"view_events": "Page-view events", "purchase_events": "Purchase events"}
+_ZONE_HELP = (
+    "Decides weekends and times of day. Times with no offset are taken to be in it, "
+    "unless the analytics tool is known to write UTC."
+)
+_TRAITS_HELP = "What is known of a visitor when the first page opens, such as the device."
+_RELOADS_HELP = (
+    "Counts views of the same address that follow each other as one. If the file has "
+    "categories rather than URLs, that goes for views of the same category."
+)
+_EXTRAS_HELP = "Such as whether a coupon was shown. It must be known when the page opens."
 
 
 def apply(upload: Upload, **changes: Any) -> NoReturn:
@@ -26,6 +37,12 @@ def apply(upload: Upload, **changes: Any) -> NoReturn:
 @cache
 def _zones() -> list[str]:
     return ["UTC", *sorted(zone for zone in available_timezones() if "/" in zone)]
+
+
+def choose(place: Any, label: str, names: dict[Any, str], current: Any, **more: Any) -> Any:
+    """A select box over the keys of `names`, which shows their values."""
+    index = list(names).index(current) if current in names else None
+    return place.selectbox(label, list(names), index, names.__getitem__, **more)
 
 
 def _pick(label: str, choices: list[str], current: tuple[str, ...], **more: Any) -> tuple[str, ...]:
@@ -80,36 +97,27 @@ def _options(
     options: ImportOptions, data: Clickstream | None, columns: list[str]
 ) -> dict[str, Any]:
     grid = st.grid(3, min_column_width=220)
-    zones = list(dict.fromkeys([*_zones(), options.timezone]))
-    changes: dict[str, Any] = {
-        "timezone": grid.selectbox(
-            "The shop's time zone", zones, zones.index(options.timezone),
-            help="Decides weekends and times of day. Times with no offset are taken to be in it, "
-            "unless the analytics tool is known to write UTC.",
-        ),
-        "timeout_minutes": grid.number_input(
-            "Idle minutes that end a session", 1.0, 1440.0, options.timeout_minutes, 5.0, "%g"
-        ),
-        "day_first": grid.selectbox(
-            "Dates", list(_DATE_ORDERS), list(_DATE_ORDERS).index(options.day_first),
-            _DATE_ORDERS.__getitem__,
-        ),
-    }  # fmt: skip
+    zones = {zone: zone for zone in (*_zones(), options.timezone)}
+    zone = choose(grid, "The shop's time zone", zones, options.timezone, help=_ZONE_HELP)
+    timeout = grid.number_input(
+        "Idle minutes that end a session", 1.0, 1440.0, options.timeout_minutes, 5.0, "%g"
+    )
+    day_first = choose(grid, "Dates", _DATE_ORDERS, options.day_first)
     current = (data.options if data else options).traits or ()
     verdicts = data.report.other_columns if data else ()
-    traits = _pick(
-        "Visitor traits", [verdict.name for verdict in verdicts] + columns, current,
-        help="What is known of a visitor when the first page opens, such as the device.",
-    )  # fmt: skip
+    candidates = [verdict.name for verdict in verdicts] + columns
+    traits = _pick("Visitor traits", candidates, current, help=_TRAITS_HELP)
     if refused := [f"{verdict.name} {verdict.reason}" for verdict in verdicts if verdict.reason]:
         st.caption(md(f"Not proposed: {'; '.join(refused[:12])}."))
-    changes["traits"] = options.traits if traits == current else traits
-    changes["collapse_reloads"] = st.toggle(
-        "Collapse reloads", options.collapse_reloads,
-        help="Counts views of the same address that follow each other as one. If the file has "
-        "categories rather than URLs, that goes for views of the same category.",
-    )  # fmt: skip
-    return changes
+    return {
+        "timezone": zone,
+        "timeout_minutes": timeout,
+        "day_first": day_first,
+        "traits": options.traits if traits == current else traits,
+        "collapse_reloads": st.toggle(
+            "Collapse reloads", options.collapse_reloads, help=_RELOADS_HELP
+        ),
+    }
 
 
 def _rare_options(
@@ -117,10 +125,7 @@ def _rare_options(
 ) -> dict[str, Any]:
     events = [event.name for event in data.report.events] if data else []
     grid, changes = st.grid(3, min_column_width=220), dict[str, Any]()
-    for name, label in (
-        ("view_events", "Page-view events"),
-        ("purchase_events", "Purchase events"),
-    ):
+    for name, label in _EVENT_OPTIONS.items():
         with grid.container():
             current = getattr(options, name) or ()
             picked = _pick(
@@ -128,19 +133,10 @@ def _rare_options(
             )
             changes[name] = picked or None
     with grid.container():
-        changes["extras"] = _pick(
-            "Your own numbers for each view", columns, options.extras,
-            help="Such as whether a coupon was shown. It must be known when the page opens.",
-        )  # fmt: skip
-    titles = {
-        key: "Any other" if key == GUESSED else layout.title for key, layout in LAYOUTS.items()
-    }
-    changes["layout"] = grid.selectbox(
-        "Layout", [None, *titles], [None, *titles].index(options.layout),
-        lambda key: titles.get(key, "Recognise it"),
-    )  # fmt: skip
-    encodings = list(dict.fromkeys([None, *_ENCODINGS, options.encoding]))
-    changes["encoding"] = grid.selectbox(
-        "Text encoding", encodings, encodings.index(options.encoding), lambda e: e or "Work it out"
-    )
+        label = "Your own numbers for each view"
+        changes["extras"] = _pick(label, columns, options.extras, help=_EXTRAS_HELP)
+    titles = {key: layout.title for key, layout in LAYOUTS.items()} | {GUESSED: "Any other"}
+    changes["layout"] = choose(grid, "Layout", {None: "Recognise it", **titles}, options.layout)
+    encodings = {name: name or "Work it out" for name in (None, *_ENCODINGS, options.encoding)}
+    changes["encoding"] = choose(grid, "Text encoding", encodings, options.encoding)
     return changes

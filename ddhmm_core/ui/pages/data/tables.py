@@ -20,6 +20,11 @@ def share_column() -> Any:
     return st.column_config.ProgressColumn(format="percent", min_value=0, max_value=1)
 
 
+def _show_counts(table: pd.DataFrame, name: str, *counts: str) -> None:
+    formats = dict.fromkeys(counts, "localized")
+    show_table(table, formats=formats, download=name, column_config={"Share": share_column()})
+
+
 def show_totals(sessions: Sessions) -> None:
     period = Metric("Period", None, note="The data has no times")
     if sessions.times is not None:
@@ -55,24 +60,16 @@ def show_account(data: Clickstream) -> None:
 
     st.subheader("What was kept and left out", anchor=False)
     kept = sum(line.rows for line in report.ledger if line.kept)
-    unfinished = (sessions.unfinished & ~sessions.purchased).sum()
-    st.markdown(
-        f"Of {report.rows:,} rows, {kept:,} are the views of these sessions."
-        + (
-            f" Sessions that may still have been going on when the data ends ({unfinished:,}) do "
-            "not count as exits."
-            if unfinished
-            else ""
-        )
-    )
+    text = f"Of {report.rows:,} rows, {kept:,} are the views of these sessions."
+    if unfinished := (sessions.unfinished & ~sessions.purchased).sum():
+        text += f" Sessions that may still have been going on when the data ends ({unfinished:,})"
+        text += " do not count as exits."
+    st.markdown(text)
     ledger = pd.DataFrame(
         [(line.outcome, line.rows, line.rows / report.rows) for line in report.ledger],
         columns=["What became of them", "Rows", "Share"],
     )
-    show_table(
-        ledger, formats={"Rows": "localized"}, download="ledger",
-        column_config={"Share": share_column()},
-    )  # fmt: skip
+    _show_counts(ledger, "ledger", "Rows")
 
     st.subheader("The sessions, as the model gets them", anchor=False)
     first = sessions.take(slice(20)).to_frame().head(_ROWS_SHOWN)
@@ -90,11 +87,7 @@ def show_preview(preview: Preview | None) -> None:
 
 def show_roles(sessions: Sessions, roles: np.ndarray) -> None:
     st.subheader("What the fit did with the sessions", anchor=False)
-    show_table(
-        role_counts(sessions, roles), download="use of sessions",
-        formats={"Sessions": "localized", "Page views": "localized"},
-        column_config={"Share": share_column()},
-    )  # fmt: skip
+    _show_counts(role_counts(sessions, roles), "use of sessions", "Sessions", "Page views")
     left_out = left_out_sessions(sessions, roles)
     if len(left_out):
         with st.expander(f"The {len(left_out):,} sessions left out for their length"):

@@ -1,6 +1,8 @@
 """The What-if page: set a campaign up, and see whether it pays."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -115,7 +117,9 @@ def _experiment(review: Review) -> None:
         st.subheader("Confirm it with an A/B test", anchor=False)
         answer = st.container()
         with st.container(horizontal=True):
-            choose = partial(st.selectbox, format_func="{:.0%}".format, width=240)
+            choose: Callable[..., Any] = partial(
+                st.selectbox, format_func="{:.0%}".format, width=240
+            )
             power = choose(
                 "Chance of finding the effect", (0.8, 0.9, 0.95), help="The test's power."
             )

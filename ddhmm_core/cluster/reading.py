@@ -21,6 +21,7 @@ from ddhmm_core.data.times import NO_TIME
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import silent
 
+_NO_DATA = (EmptyFileError, NotAClickstreamError)
 TIME = "(time)"
 """The column that holds `Events.times`."""
 
@@ -127,9 +128,7 @@ def _combined(
         if isinstance(notes, Events):
             usable[piece] = notes
             _add(whole, notes)
-        elif isinstance(notes, EmptyFileError) or (
-            piece.optional and isinstance(notes, NotAClickstreamError)
-        ):
+        elif isinstance(notes, _NO_DATA if piece.optional else EmptyFileError):
             skipped.append(notes)
         else:
             name = piece.paths[0].name

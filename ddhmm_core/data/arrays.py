@@ -123,9 +123,6 @@ def _spelled_numbers(text: pa.Array) -> pa.Array:
     elif len(commas):
         text = pc.replace_substring_regex(text, r"\.(\d{3})\b", r"\1")
         text = pc.replace_substring(text, ",", ".")
-    for pattern, number in (
-        ("true|yes|y|wahr|ja|vrai|oui", "1"),
-        ("false|no|n|falsch|nein|faux|non", "0"),
-    ):
-        text = pc.replace_substring_regex(text, f"^({pattern})$", number)
+    text = pc.replace_substring_regex(text, "^(true|yes|y|wahr|ja|vrai|oui)$", "1")
+    text = pc.replace_substring_regex(text, "^(false|no|n|falsch|nein|faux|non)$", "0")
     return without(text, ~matches(text, _NUMBER)).cast(pa.float64())

@@ -14,12 +14,7 @@ from ddhmm_core.data.events.traits import TraitColumns
 from ddhmm_core.data.formats.sources import Input, Source, reading, sources
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.labels import Labels
-from ddhmm_core.data.options import (
-    Columns,
-    EmptyFileError,
-    ImportOptions,
-    NotAClickstreamError,
-)
+from ddhmm_core.data.options import Columns, EmptyFileError, ImportOptions, NotAClickstreamError
 from ddhmm_core.data.times import NO_TIME, choose_order, in_utc
 from ddhmm_core.data.vendors.mapping import FIRST_FILLED, ColumnPlan, check_plan, plan_for
 from ddhmm_core.util.errors import InputError

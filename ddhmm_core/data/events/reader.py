@@ -170,9 +170,7 @@ class EventReader:
 
     def _ids(self, batch: Batch) -> dict[str, pa.Array]:
         roles = self.roles
-        ids = {
-            role: self._joined(batch, roles[role]) for role in ("session", "visitor") if roles[role]
-        }
+        ids = {r: self._joined(batch, roles[r]) for r in ("session", "visitor") if roles[r]}
         if roles["journey"]:
             return {"session": ids.get("session", as_text(batch[journeys.ROW_NUMBER]))}
         if roles["user"]:
@@ -191,14 +189,7 @@ class EventReader:
             return pages
         if self.plan.is_vendor:
             return pa.nulls(len(event), pa.string())
-        meaning = {
-            key(name): category
-            for category, names in layout.EVENT_CATEGORIES.items()
-            for name in names.split("|")
-        }
-        return arrays.per_value(
-            event, lambda e: pa.array([meaning.get(key(n), n) for n in e.to_pylist()], pa.string())
-        )
+        return arrays.per_value(event, _event_categories)
 
     def _traits(self, batch: Batch) -> dict[str, pa.Array]:
         roles = self.roles
@@ -252,6 +243,11 @@ class EventReader:
 
 def _event_keys(chosen: tuple[str, ...] | None, usual: tuple[str, ...], reused: bool) -> set[str]:
     return set(map(key, usual if chosen is None else chosen + usual if reused else chosen))
+
+
+def _event_categories(events: pa.Array) -> pa.Array:
+    meaning = {key(n): c for c, names in layout.EVENT_CATEGORIES.items() for n in names.split("|")}
+    return pa.array([meaning.get(key(name), name) for name in events.to_pylist()], pa.string())
 
 
 def _sequence(text: pa.Array) -> np.ndarray:

@@ -29,9 +29,7 @@ _OUTCOME = re.compile(
     r"|(last|final|n|num|total)_?(page|view|hit|event|click)s?$|(page|view|hit|event)_?count"
     r"|(session|visit|path|journey)_?(length|depth|value)|page_?views"
 )
-_EARLIER = re.compile(
-    r"prev|prior|before|(?<![a-z])(past|ever)|histor|repeat|returning|existing|since"
-)
+_EARLIER = r"prev|prior|before|(?<![a-z])(past|ever)|histor|repeat|returning|existing|since"
 _KNOWN_AT_ONCE = {DEVICE, "device_type", "device_category", "browser", "os", "language"}
 _GIVES_AWAY = "gives away the outcome"
 _TOO_VARIED = "has too many values"
@@ -44,7 +42,7 @@ def trait_name(column: str) -> str:
 
 
 def _names_outcome(name: str) -> bool:
-    return bool(_OUTCOME.search(name)) and not _EARLIER.search(name)
+    return bool(_OUTCOME.search(name)) and not re.search(_EARLIER, name)
 
 
 class TraitColumns:

@@ -43,9 +43,8 @@ class Timeline:
         following = (len(rows) - 1 - _latest(devices[::-1] >= 0))[::-1]
         for source in (following, _latest(devices >= 0)):
             source = source.clip(0, len(rows) - 1)
-            linked = np.where(
-                (users[source] == users) & (devices[source] >= 0), devices[source], linked
-            )
+            same_user = (users[source] == users) & (devices[source] >= 0)
+            linked = np.where(same_user, devices[source], linked)
         codes = visitor.codes.copy()
         codes[rows] = linked
         return Labels(codes, _concat_ids(visitor.values, user.values))

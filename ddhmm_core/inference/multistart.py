@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.inference.climber import Climber
 from ddhmm_core.inference.curvature import RoughCurvature
+from ddhmm_core.inference.optimizer import Climber
 from ddhmm_core.inference.posterior import Peak
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.starts import Starts

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.inference.climber import Climber
+from ddhmm_core.inference.optimizer import Climber
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.model.layout import Layout

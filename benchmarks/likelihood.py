@@ -21,7 +21,10 @@ def main() -> None:
         process.cpu_affinity(process.cpu_affinity()[:1])
 
     from benchmarks.peers.problem import make_problem, median_seconds
+    from ddhmm_core.model import reference
     from ddhmm_core.model.fast.likelihood import Likelihood
+    from ddhmm_core.model.online.filtering import filter_sessions
+    from ddhmm_core.model.online.step import tabulate
 
     problem = make_problem(options.sessions)
     likelihood = Likelihood(problem.layout, problem.sessions, parallel=False)
@@ -29,6 +32,18 @@ def main() -> None:
     ours = median_seconds(lambda: likelihood(problem.vector), 2000)
     print(f"{problem.sessions.n_views:,} views, log-likelihood {value:.6f}")
     print(f"ddhmm  {ours * 1e3:8.3f} ms")
+    spec, values = problem.layout.spec, problem.layout.unpack(problem.vector)
+    cuts = np.cumsum(problem.lengths)[:-1]
+    each = list(zip(np.split(problem.symbols, cuts), np.split(problem.x, cuts), strict=True))
+    twins = {
+        "reference": lambda: [reference.log_likelihood(spec, values, *one) for one in each],
+        "online filter": lambda: filter_sessions(spec, [tabulate(spec, values)], problem.sessions),
+    }
+    for name, twin in twins.items():
+        seconds = median_seconds(twin, 5)
+        print(
+            f"{name}, without a gradient: {seconds * 1e3:.3f} ms, {seconds / ours:.0f} times ours"
+        )
     for name, module in PEERS.items():
         try:
             peer = importlib.import_module(f"benchmarks.peers.{module}").measure(problem)

@@ -42,8 +42,8 @@ def groups(values: Parameters) -> dict[str, np.ndarray]:
     jumps = (..., [0, 1, 2], [1, 0, 0])
     return {
         "start": values.start,
-        "theta": values.theta,
-        "c": values.c,
+        "theta": values.stays["theta"],
+        "c": values.stays["c"],
         "mu": values.mu[jumps],
         "delta": values.delta[jumps],
         "gamma": effects[..., 0].reshape(*lead, -1),

@@ -19,8 +19,8 @@ if __name__ == "__main__":
     spec, values = sample_spec(), sample_parameters()
     numbers = {
         "start": values.start,
-        "theta": values.theta,
-        "c": values.c,
+        "theta": values.stays["theta"],
+        "c": values.stays["c"],
         "mean_stay": values.mean_stay(),
         "mu": values.mu,
         "delta": values.delta,

@@ -9,11 +9,6 @@ from pydantic import BaseModel
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
 
-_OF_A_STATE = {
-    "start": "Share of visits starting in {}",
-    "theta": "Chance that a stay in {} ends at once",
-    "c": "How stays in {} change with time",
-}
 _OF_A_JUMP = {
     "mu": "Pull from {} to {}",
     "delta": "Change with time of the pull from {} to {}",
@@ -29,7 +24,7 @@ class Coordinate(BaseModel, frozen=True):
 
     def of(self, draws: Parameters) -> np.ndarray:
         """Its value in each draw."""
-        return getattr(draws, self.field)[:, *self.index]
+        return draws.arrays()[self.field][:, *self.index]
 
     def label(self, spec: Spec, state_names: Sequence[str]) -> str:
         """In plain words."""
@@ -40,8 +35,9 @@ class Coordinate(BaseModel, frozen=True):
         if self.field == "shared_effects":
             return f"Effect on {spec.symbols[index[0]]}: {columns[shape.state_columns + index[1]]}"
         state = f"“{state_names[index[0]]}”"
-        if self.field in _OF_A_STATE:
-            return _OF_A_STATE[self.field].format(state)
+        labels = {one.name: one.label for one in spec.family.parameters}
+        if len(index) == 1:
+            return labels.get(self.field, "Share of visits starting in {}").format(state)
         if self.field in _OF_A_JUMP:
             text = _OF_A_JUMP[self.field].format(state, f"“{state_names[index[1]]}”")
         else:
@@ -58,8 +54,7 @@ def dynamics(spec: Spec) -> list[Coordinate]:
         pairs = pairs[::2]
     estimated: dict[str, Sequence[tuple[int, ...]]] = {
         "start": singles,
-        "theta": [] if spec.static else singles,
-        "c": singles if spec.has_durations else [],
+        **dict.fromkeys(spec.estimated_stays, singles),
         "mu": pairs if spec.has_jumps else [],
         "delta": pairs if spec.has_jumps and spec.has_durations else [],
     }

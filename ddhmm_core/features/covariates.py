@@ -7,9 +7,10 @@ import numpy as np
 
 from ddhmm_core.data.selection import used_categories
 from ddhmm_core.data.sessions import ORDER, Sessions
-from ddhmm_core.features.design import SECONDS, TIERS, WEEKDAYS, Column, Design, Feature, Tier
-from ddhmm_core.features.history import BLOCKS, histories
+from ddhmm_core.features.design import TIERS, Column, Design, Feature, Tier
+from ddhmm_core.features.history import histories
 from ddhmm_core.features.patterns import find_patterns
+from ddhmm_core.features.registry import PER_CATEGORY, WEEKDAYS
 
 CovariateSet = Literal["none", "paper", "short", "default"]
 """`short` is the default set without the visit's history, for data in which that does not pay."""
@@ -123,7 +124,8 @@ def _add_history(build: _Builder, pages: list[str], traits: list[int]) -> None:
     build.add("exit", "exit", build.pieces("time_on_page", (0, 3, 8, 20, 60, 180, 1800)))
     for kind in ("previous", "entry", "visits"):
         build.add("exit", "exit", build.per(kind, common))
-    build.add("exit", "exit", build.each(*SECONDS[1:], "streak", "repeat", "back", "variety"))
+    build.add("exit", "exit", build.each("earlier_time_on_page", "usual_time_on_page", "elapsed"))
+    build.add("exit", "exit", build.each("streak", "repeat", "back", "variety"))
     build.add("exit", "exit_pair", current, build.each("first_view", "repeat"))
     build.add("exit", "exit_slope", current, build.each("depth"))
     build.add("exit", "exit_pair", build.each("first_view"), traits)
@@ -135,7 +137,7 @@ def _conditions(design: Design) -> list[Feature]:
     facts = [
         Feature(kind=feature.kind, of=feature.of, level=feature.level, low=0.5)
         for feature in design.features
-        if feature.kind in ("back", "trait", *BLOCKS)
+        if feature.kind in ("back", "trait", *PER_CATEGORY)
     ]
     return [
         feature.model_copy(update={"above": above})

@@ -10,51 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from ddhmm_core.data.sessions import Sessions, spans
 from ddhmm_core.features import history
 from ddhmm_core.features.history import Plan, Visits
+from ddhmm_core.features.registry import CALENDAR, ENTRIES, PER_CATEGORY, SCALARS, calendar
 
 Tier = Literal["state", "shared", "exit"]
 """A column acts on every symbol state by state, on every symbol alike in all states, or on Exit."""
 TIERS: tuple[Tier, ...] = ("state", "shared", "exit")
 
-WEEKDAYS = ("Tuesday", "Wednesday", "Thursday", "Friday")
-CALENDAR = ("weekend", "hour_sine", "hour_cosine", "morning", "evening", *WEEKDAYS)
-
-SECONDS = ("time_on_page", "earlier_time_on_page", "usual_time_on_page", "elapsed")
-COUNTS = ("depth", "category_visits", "streak", "variety")
 _STEEP = 2.0**40
-
-_LABELS = {
-    "landing": "Before the first page",
-    "first_view": "On the first page",
-    "second_view": "On the second page",
-    "depth": "Pages seen so far",
-    "time_on_page": "Time on the previous page",
-    "earlier_time_on_page": "Time on the page before that",
-    "usual_time_on_page": "Usual time on a page",
-    "elapsed": "Time in the session",
-    "category_visits": "Visits to the current category",
-    "streak": "Pages in a row in this category",
-    "repeat": "Same category as the page before",
-    "back": "Went back to the category before",
-    "variety": "Categories seen",
-    "weekend": "Weekend",
-    "hour_sine": "Time of day (6:00 against 18:00)",
-    "hour_cosine": "Time of day (midnight against noon)",
-    "morning": "Morning (before 11:00)",
-    "evening": "Evening (from 17:00)",
-    "current": "Now on {of}",
-    "previous": "Came from {of}",
-    "entry": "Entered on {of}",
-    "visits": "Visits to {of}",
-    "trait": "{of}: {level}",
-    "extra": "{of}",
-}
-
-
-def calendar(hour: np.ndarray, weekday: np.ndarray) -> np.ndarray:
-    """The values of `CALENDAR`, along a new last axis. Monday is weekday 0."""
-    angle = hour * (np.pi / 12)
-    days = [weekday == day for day in range(1, 5)]
-    return np.array([weekday >= 5, np.sin(angle), np.cos(angle), hour < 11, hour >= 17, *days]).T
+_OWN_LABELS = {"trait": "{of}: {level}", "extra": "{of}"}
 
 
 class Feature(BaseModel):
@@ -78,7 +41,7 @@ class Feature(BaseModel):
 
     @property
     def ramp(self) -> tuple[float, float, float, float]:
-        """(low, high, centre, gain). A condition is a ramp too steep to land on."""
+        """(low, high, centre, gain). A condition is a ramp so steep that it is a step."""
         if self.above is None:
             return self.low, self.high, self.centre, 1 / self.scale
         low = np.ceil(self.low * _STEEP + 1) / _STEEP
@@ -87,13 +50,16 @@ class Feature(BaseModel):
 
     @property
     def label(self) -> str:
-        text = _LABELS.get(self.kind, self.kind).format(of=self.of, level=self.level)
-        unit = " s" if self.kind in SECONDS else ""
+        entry = ENTRIES.get(self.kind)
+        text = (entry.label if entry else _OWN_LABELS[self.kind]).format(
+            of=self.of, level=self.level
+        )
+        unit = " s" if entry and entry.unit == "seconds" else ""
         if self.piece:
             return f"{text} ({np.expm1(self.low):.3g} to {np.expm1(self.high):.4g}{unit})"
         if self.above is None:
             return text
-        if self.kind in SECONDS + COUNTS:
+        if entry and entry.unit:
             return f"{text} {'over' if self.above else 'at most'} {np.expm1(self.low):.4g}{unit}"
         if self.kind == "visits":
             return f"Has {'seen' if self.above else 'not seen'} {self.of}"
@@ -168,16 +134,16 @@ class Design(BaseModel):
     def slot(self, feature: Feature) -> int:
         """Where a feature's raw value lies in a history."""
         n = len(self.categories)
-        if feature.kind in history.SCALARS:
-            return history.SCALARS.index(feature.kind)
-        if feature.kind in history.BLOCKS:
+        if feature.kind in SCALARS:
+            return list(SCALARS).index(feature.kind)
+        if feature.kind in PER_CATEGORY:
             return history.category_slot(feature.kind, self.categories.index(feature.of), n)
         traits_at = history.context_slot(n) + len(CALENDAR)
         if feature.kind == "trait":
             return traits_at + self.trait_levels.index((feature.of, feature.level))
         if feature.kind == "extra":
             return traits_at + len(self.trait_levels) + self.extras.index(feature.of)
-        return history.context_slot(n) + CALENDAR.index(feature.kind)
+        return history.context_slot(n) + list(CALENDAR).index(feature.kind)
 
     @cached_property
     def plan(self) -> Plan:

@@ -5,28 +5,21 @@ and `fill_row`, so none of them can see a later view. NaN stands for "not known"
 the training average.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddhmm_core.util.compiled import kernel, routine
+from ddhmm_core.features.registry import PER_CATEGORY, SCALARS, UNKNOWN_PAGE, Entry, SoFar
+from ddhmm_core.util.compiled import kernel, routine, uncached
 
-# Slots that covariates read. Counts and seconds are on the scale log(1 + x).
-SCALARS = (
-    "landing", "first_view", "second_view", "depth", "time_on_page", "earlier_time_on_page",
-    "usual_time_on_page", "elapsed", "category_visits", "streak", "repeat", "back", "variety",
-)  # fmt: skip
-(
-    LANDING, FIRST_VIEW, SECOND_VIEW, DEPTH, TIME_ON_PAGE, EARLIER_TIME, USUAL_TIME, ELAPSED,
-    CATEGORY_VISITS, STREAK, REPEAT, BACK, VARIETY,
-) = range(len(SCALARS))  # fmt: skip
-# Slots for bookkeeping.
-VIEWS, PAGE, PREVIOUS_PAGE, STREAK_VIEWS, SECONDS, LOG_SECONDS, KINDS = range(13, 20)
-HEAD = 20
-# Then one slot a category for each of these, the raw counts, the context and the user's columns.
-BLOCKS = ("current", "previous", "entry", "visits")
-MAX_COUNT = 100
-UNKNOWN_PAGE = -1
+# A history holds the scalar features and these running totals. Then comes a slot a category for
+# each per-category feature and for the raw counts, then the context and the user's columns.
+VIEWS, PAGE, PREVIOUS_PAGE, STREAK, SECONDS, LOG_SECONDS, CATEGORIES, _HEAD = range(
+    len(SCALARS), len(SCALARS) + 8
+)
+_LAST_TIME = list(SCALARS).index("time_on_page")
+_COUNTS = len(PER_CATEGORY)
 
 
 class Plan(NamedTuple):
@@ -49,66 +42,81 @@ class Plan(NamedTuple):
     right: np.ndarray
 
 
-def category_slot(block: str, category: int, n_categories: int) -> int:
+def category_slot(kind: str, category: int, n_categories: int) -> int:
     """Where a per-category value lies in a history."""
-    return HEAD + BLOCKS.index(block) * n_categories + category
+    return _HEAD + list(PER_CATEGORY).index(kind) * n_categories + category
 
 
 def context_slot(n_categories: int) -> int:
     """Where the session's context (traits and calendar) starts in a history."""
-    return HEAD + (len(BLOCKS) + 1) * n_categories
+    return _HEAD + (_COUNTS + 1) * n_categories
+
+
+def _writer(entries: Iterable[Entry], per_category: bool, position: int = 0) -> Any:
+    """One compiled function that writes every entry's value into a history."""
+    first, *others = entries
+    value = uncached(first.value)
+    rest = _writer(others, per_category, position + 1) if others else uncached(lambda *_: None)
+
+    def write_scalar(history: np.ndarray, n: int, visit: SoFar) -> None:
+        history[position] = value(visit)
+        rest(history, n, visit)
+
+    def write_categories(history: np.ndarray, n: int, visit: SoFar) -> None:
+        for category in range(n):
+            slot = _HEAD + position * n + category
+            history[slot] = value(visit, category, history[slot])
+        rest(history, n, visit)
+
+    return uncached(write_categories if per_category else write_scalar)
+
+
+_write_scalars = _writer(SCALARS.values(), per_category=False)
+_write_categories = _writer(PER_CATEGORY.values(), per_category=True)
 
 
 @routine
 def begin(history: np.ndarray, plan: Plan, context: np.ndarray) -> None:
-    """Reset `history` to a visit of which no view has arrived."""
+    """Reset `history[slot]` to a visit of which no view has arrived."""
     for i in range(plan.size):
         history[i] = 0.0 if i < plan.context_at else np.nan
     for i in range(len(context)):
         history[plan.context_at + i] = context[i]
-    history[LANDING] = 1.0
-    history[TIME_ON_PAGE] = history[EARLIER_TIME] = history[USUAL_TIME] = np.nan
-    history[PAGE] = history[PREVIOUS_PAGE] = UNKNOWN_PAGE
+    none = history[PAGE] = history[PREVIOUS_PAGE] = float(UNKNOWN_PAGE)
+    visit = SoFar(0.0, none, none, none, 0.0, 0.0, 0.0, 0.0, 0.0, np.nan, np.nan)
+    _write_scalars(history, plan.n_categories, visit)
 
 
 @routine
 def record(history: np.ndarray, plan: Plan, page: int, seconds: float, extras: np.ndarray) -> None:
     """Add a view that arrived `seconds` after the one before (ignored for the first view)."""
-    n = plan.n_categories
-    views = history[VIEWS] = history[VIEWS] + 1
-    history[LANDING] = 0.0
-    history[FIRST_VIEW] = views == 1
-    history[SECOND_VIEW] = views == 2
-    history[DEPTH] = np.log1p(min(views, MAX_COUNT))
-    if views > 1:
-        history[EARLIER_TIME] = history[TIME_ON_PAGE]
-        history[TIME_ON_PAGE] = np.log1p(seconds)
+    n, last_time, category_visits = plan.n_categories, np.nan, np.nan
+    history[VIEWS] += 1
+    if history[VIEWS] > 1:
+        last_time = np.log1p(seconds)
         history[SECONDS] += seconds
-        history[LOG_SECONDS] += history[TIME_ON_PAGE]
-        history[ELAPSED] = np.log1p(history[SECONDS])
-        history[USUAL_TIME] = history[LOG_SECONDS] / (views - 1)
-
-    known = page != UNKNOWN_PAGE
-    repeat = known and page == history[PAGE]
-    history[REPEAT] = repeat
-    history[BACK] = known and not repeat and page == history[PREVIOUS_PAGE]
-    history[STREAK_VIEWS] = history[STREAK_VIEWS] + 1 if repeat else 1
-    history[STREAK] = np.log1p(min(history[STREAK_VIEWS], MAX_COUNT))
-    history[PREVIOUS_PAGE] = history[PAGE]
-    history[PAGE] = page
-    for category in range(n):
-        current = HEAD + category
-        history[current + n] = history[current]
-        history[current] = (1.0 if category == page else 0.0) if known else np.nan
-        if views == 1:
-            history[current + 2 * n] = history[current]
-    history[CATEGORY_VISITS] = np.nan
-    if known:
-        visits = history[HEAD + 4 * n + page] = history[HEAD + 4 * n + page] + 1
-        history[CATEGORY_VISITS] = history[HEAD + 3 * n + page] = np.log1p(min(visits, MAX_COUNT))
-        if visits == 1:
-            history[KINDS] += 1
-            history[VARIETY] = np.log1p(history[KINDS])
+        history[LOG_SECONDS] += last_time
+    if page != UNKNOWN_PAGE:
+        history[_HEAD + _COUNTS * n + page] += 1
+        category_visits = history[_HEAD + _COUNTS * n + page]
+        history[CATEGORIES] += category_visits == 1
+    history[STREAK] = history[STREAK] + 1 if UNKNOWN_PAGE != page == history[PAGE] else 1
+    visit = SoFar(
+        views=history[VIEWS],
+        page=float(page),
+        previous_page=history[PAGE],
+        page_before=history[PREVIOUS_PAGE],
+        streak=history[STREAK],
+        category_visits=category_visits,
+        categories=history[CATEGORIES],
+        seconds=history[SECONDS],
+        log_seconds=history[LOG_SECONDS],
+        last_time=last_time,
+        earlier_time=history[_LAST_TIME],
+    )
+    history[PREVIOUS_PAGE], history[PAGE] = history[PAGE], page
+    _write_scalars(history, n, visit)
+    _write_categories(history, n, visit)
     for i in range(len(extras)):
         history[plan.extras_at + i] = extras[i]
 

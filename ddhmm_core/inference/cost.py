@@ -9,7 +9,7 @@ _COLUMNS = {"none": 0.3, "paper": 0.8, "default": 1.0}
 
 
 def estimate_seconds(sessions: Sessions, settings: FitSettings) -> float:
-    """A rough figure, usually within a factor of two."""
+    """A preconditioner figure, usually within a factor of two."""
     lengths = sessions.lengths
     kept = lengths[(lengths >= settings.min_pages) & (lengths <= settings.max_pages)]
     share = min((settings.max_sessions or len(kept)) / max(len(kept), 1), 1.0)

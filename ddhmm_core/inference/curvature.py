@@ -1,4 +1,4 @@
-"""How sharply the posterior bends: roughly, to guide a climb, and exactly, for intervals."""
+"""The posterior's Hessian: approximate, to precondition the optimiser, and exact, for intervals."""
 
 from collections.abc import Callable
 
@@ -14,6 +14,7 @@ from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.fast.packing import symbol_counts
 from ddhmm_core.model.online.smoothing import smooth_sessions
 from ddhmm_core.model.online.step import tabulate
+from ddhmm_core.model.parameters import emission_logits
 from ddhmm_core.util.parallel import on_all_cores
 
 _STEP = 1e-6
@@ -45,8 +46,8 @@ def made_positive(curvature: np.ndarray, prior: np.ndarray, floor: float) -> np.
     return (vectors * np.maximum(np.abs(values), floor)) @ vectors.T * unit
 
 
-class RoughCurvature:
-    """A cheap stand-in for the Hessian, good enough to cut a climb's steps about tenfold.
+class Preconditioner:
+    """A cheap approximation of the Hessian, which cuts the optimiser's steps about tenfold.
 
     For emission effects it is the outer product of each symbol's score, with its state drawn from
     the smoothed probabilities. For the few other parameters it is the Hessian itself.
@@ -81,9 +82,10 @@ class RoughCurvature:
             [spec.shape.state_columns, spec.shape.shared_columns, spec.shape.exit_columns]
         )
         own, shared, on_exit, _ = np.split(self.rows, ends, axis=1)
-        logits = np.einsum("nma,na->nm", values.state_effects[states], own)
-        logits += shared @ values.shared_effects.T
-        logits[:, -1] += np.where(self.too_early, -np.inf, on_exit @ values.exit_effects)
+        logits = emission_logits(values, self.rows.T.astype(float))[
+            states, :, np.arange(len(states))
+        ]
+        logits[self.too_early, -1] = -np.inf
         residuals = (np.eye(m)[self.symbols] - softmax(logits, axis=1)).astype(np.float32)
         residuals[np.abs(residuals) < 1e-9] = 0
 

@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 from ddhmm_core.data.selection import check_categories
 from ddhmm_core.features.design import Design
 from ddhmm_core.inference.choice import choose_design, choose_states, prior_of
-from ddhmm_core.inference.curvature import RoughCurvature
+from ddhmm_core.inference.curvature import Preconditioner
 from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
 from ddhmm_core.inference.multistart import search
 from ddhmm_core.inference.optima import describe_optima
-from ddhmm_core.inference.posterior import Posterior, climb
+from ddhmm_core.inference.posterior import Posterior, optimize
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.relabelling import display_order
 from ddhmm_core.inference.report import EstimationReport
@@ -38,25 +38,27 @@ def _find_mode(
     prior: Prior, training: Training, settings: FitSettings, intervals: bool, progress: Progress
 ) -> tuple[Laplace, EstimationReport]:
     layout, sample = prior.layout, training.sample
-    peaks = search(prior, sample, settings.starts, settings.seed, portion(progress, 0, 0.6))
-    values = [layout.unpack(peak.vector) for peak in peaks]
-    mode = peaks[0].vector
+    modes = search(prior, sample, settings.starts, settings.seed, portion(progress, 0, 0.6))
+    values = [layout.unpack(mode.vector) for mode in modes]
+    mode = modes[0].vector
 
     whole = on_sample = Posterior(training.likelihood(layout), prior)
-    rough = RoughCurvature(prior, sample)
+    preconditioner = Preconditioner(prior, sample)
     if len(sample) < training.sessions:
         on_sample = Posterior(Likelihood(layout, sample), prior, training.sessions / len(sample))
         for leg in range(3):
             progress("Refining on all sessions", 0.6 + 0.05 * leg)
-            mode = climb(whole, mode, rough.scale(mode, training.sessions), 20, 0.1).vector
-    scale = rough.scale(mode, training.sessions)
+            mode = optimize(
+                whole, mode, preconditioner.scale(mode, training.sessions), 20, 0.1
+            ).vector
+    scale = preconditioner.scale(mode, training.sessions)
     if intervals:
-        mode = climb(whole, mode, scale, 30 if whole is on_sample else 1, 0.005).vector
+        mode = optimize(whole, mode, scale, 30 if whole is on_sample else 1, 0.005).vector
         scale = laplace(on_sample, mode, portion(progress, 0.75, 0.9)).scale
         if whole is not on_sample:
             scale = corrected(whole, Laplace(mode, scale), portion(progress, 0.9, 0.97)).scale
-        progress("Settling on the peak", 0.97)
-        mode = climb(whole, mode, scale, 60, 0.002 if whole is on_sample else 0.02).vector
+        progress("Settling on the best fit", 0.97)
+        mode = optimize(whole, mode, scale, 60, 0.002 if whole is on_sample else 0.02).vector
     values[0] = layout.unpack(mode)
     values[0] = values[0].relabelled(display_order(values[0]))
     around, approximate = Laplace(mode, scale), intervals and settings.method == "quick"
@@ -66,7 +68,7 @@ def _find_mode(
         log_likelihood=whole.likelihood(mode)[0],
         converged=bool(np.abs(whole(mode)[1] @ scale).max() < 0.2),
         starts=settings.starts,
-        optima=describe_optima(layout.spec, values, [peak.height for peak in peaks], sample),
+        optima=describe_optima(layout.spec, values, [mode.log_density for mode in modes], sample),
         uneven=uneven_groups(on_sample, around) if approximate else [],
     )
     return around, report

@@ -11,7 +11,6 @@ from ddhmm_core.util.parallel import on_all_cores
 from ddhmm_core.util.progress import Progress, ticker
 
 DRAWS = 1000
-_DYNAMICS = ("start", "theta", "c", "mu", "delta", "spread")
 _PROBE, _PROBE_PAIRS = 0.3, 60
 _CORRECTED, _CORRECTION_STEP = 40, 1e-5
 _LOPSIDED = 0.5
@@ -70,5 +69,5 @@ def uneven_groups(posterior: Posterior, around: Laplace) -> list[str]:
     noise = shifts.std(axis=0) / np.sqrt(_PROBE_PAIRS)
     lopsided = np.abs(shifts.mean(axis=0)) - noise > _LOPSIDED
     free = posterior.prior.layout.free
-    groups = [name for name in _DYNAMICS if lopsided[free[name]].any()]
+    groups = [name for name in free if not name.endswith("_effects") and lopsided[free[name]].any()]
     return groups + ["emissions"] * bool(lopsided[free["state_effects"]].mean() > 0.1)

@@ -1,4 +1,4 @@
-"""Telling apart the peaks that a search reached."""
+"""Telling apart the modes that a search reached."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -12,7 +12,7 @@ from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
 
 SAME_STATES = 0.97
-"""Two peaks that agree on this share of views are one."""
+"""Two modes that agree on this share of views are one."""
 
 
 def state_shares(spec: Spec, values: Parameters, sessions: Sessions) -> np.ndarray:
@@ -28,14 +28,14 @@ def agreement(first: np.ndarray, second: np.ndarray) -> tuple[float, np.ndarray]
 
 
 def describe_optima(
-    spec: Spec, peaks: list[Parameters], heights: list[float], sessions: Sessions
+    spec: Spec, modes: list[Parameters], densities: list[float], sessions: Sessions
 ) -> list[Optimum]:
-    """Group peaks, given best first with their log posterior on `sessions`, by their states."""
+    """Group modes, given best first with their log posterior on `sessions`, by their states."""
     views = int(sessions.modelled_lengths.sum())
     sessions = sample_of_symbols(sessions, 20_000)
     pages = np.eye(len(sessions.categories))[sessions.pages]
     distinct: list[tuple[np.ndarray, Optimum]] = []
-    for values, height in zip(peaks, heights, strict=True):
+    for values, log_density in zip(modes, densities, strict=True):
         shares = state_shares(spec, values, sessions)
         twins = [found for other, found in distinct if agreement(other, shares)[0] >= SAME_STATES]
         if twins:
@@ -45,7 +45,7 @@ def describe_optima(
         mix = (shares.T @ pages) / (shares.sum(axis=0)[:, None] + 1e-9)
         typical = (mix - pages.mean(axis=0)).argmax(axis=1)
         optimum = Optimum(
-            gap_per_view=(heights[0] - height) / views,
+            gap_per_view=(densities[0] - log_density) / views,
             starts=1,
             agreement=min(overlap, 1.0),
             mean_stays=[stay if np.isfinite(stay) else None for stay in values.mean_stay()[order]],

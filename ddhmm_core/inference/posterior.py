@@ -1,10 +1,11 @@
-"""The log posterior of the free vector, and climbing it."""
+"""The log posterior of the free vector, and maximising it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
+from scipy.optimize import minimize
 
 from ddhmm_core.inference.priors import Prior
 
@@ -20,16 +21,16 @@ class Posterior:
     """What each session counts for, where the likelihood is that of a sample."""
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        (fit, by_fit), (belief, by_belief) = self.likelihood(vector), self.prior(vector)
-        return self.weight * fit + belief, self.weight * by_fit + by_belief
+        (fit, fit_gradient), (prior, prior_gradient) = self.likelihood(vector), self.prior(vector)
+        return self.weight * fit + prior, self.weight * fit_gradient + prior_gradient
 
 
 @dataclass(frozen=True, eq=False)
-class Peak:
-    """Where a climb stopped."""
+class Mode:
+    """Where an optimisation stopped."""
 
     vector: np.ndarray
-    height: float
+    log_density: float
     evaluations: int = 0
 
 
@@ -38,9 +39,9 @@ def whitening(curvature: np.ndarray) -> np.ndarray:
     return linalg.lapack.dtrtri(linalg.cholesky(curvature))[0]
 
 
-def climb(
+def optimize(
     density: Density, vector: np.ndarray, scale: np.ndarray, steps: int, tolerance: float
-) -> Peak:
+) -> Mode:
     """L-BFGS in the coordinates that `scale` whitens, until the gradient there is small."""
 
     def descent(z: np.ndarray) -> tuple[float, np.ndarray]:
@@ -51,7 +52,5 @@ def climb(
         return -value, -(gradient @ scale)
 
     options = {"maxiter": steps, "maxcor": 30, "gtol": tolerance, "ftol": 1e-14}
-    found = optimize.minimize(
-        descent, np.zeros_like(vector), jac=True, method="L-BFGS-B", options=options
-    )
-    return Peak(vector + scale @ found.x, -float(found.fun), found.nfev)
+    found = minimize(descent, np.zeros_like(vector), jac=True, method="L-BFGS-B", options=options)
+    return Mode(vector + scale @ found.x, -float(found.fun), found.nfev)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import expit, log_softmax
+from scipy.special import expit, log_softmax, ndtr, ndtri
 
+from ddhmm_core.model.durations import Distribution
 from ddhmm_core.model.layout import Layout
 
 # For each family of emission effects: the sd of what all states share, and of each state's own
@@ -33,10 +34,8 @@ class Priors:
     jump_effects: float = 0.5
     start: float = 2.0
     """π is Dirichlet with this concentration."""
-    theta: float = 2.0
-    """θ is Beta with both shapes equal to this."""
-    log_c: float | None = 0.35
-    """The sd of log c. None: c is Normal(1, 1), cut at 0."""
+    paper_stays: bool = False
+    """Whether the duration family's parameters have the paper's priors."""
 
 
 DEFAULT_PRIORS = Priors()
@@ -45,8 +44,7 @@ PAPER_PRIORS = Priors(
     mu=5.0,
     delta=5.0,
     start=1.0,
-    theta=1.0,
-    log_c=None,
+    paper_stays=True,
 )
 
 
@@ -73,7 +71,14 @@ class Prior:
         self.sd[free["exit_effects"]] = shared[b : b + shape.exit_columns]
         for name in ("mu", "delta", "spread", "jump_effects"):
             self.sd[free[name]] = getattr(priors, name)
-        self.sd[free["c"]] = priors.log_c or np.inf
+        self.others: list[tuple[slice, Distribution]] = []
+        """The coordinates of stays whose prior is not a centred normal."""
+        for one in spec.family.parameters:
+            prior = one.paper_prior if priors.paper_stays else one.prior
+            if prior[:2] == ("LogNormal", 0):
+                self.sd[free[one.name]] = prior[2]
+            elif free[one.name].stop > free[one.name].start:
+                self.others.append((free[one.name], prior))
         self.start_basis = layout.basis[layout.full["start"], free["start"]].toarray()
         self._precision = self.sd**-2
 
@@ -89,17 +94,18 @@ class Prior:
 
         log_start = log_softmax(self.start_basis @ vector[free["start"]])
         value += priors.start * log_start.sum()
-        by_logit = priors.start * (1 - len(log_start) * np.exp(log_start))
-        gradient[free["start"]] = by_logit @ self.start_basis
+        logit_gradient = priors.start * (1 - len(log_start) * np.exp(log_start))
+        gradient[free["start"]] = logit_gradient @ self.start_basis
 
-        logits = vector[free["theta"]]
-        value += priors.theta * (logits - 2 * np.logaddexp(0, logits)).sum()
-        gradient[free["theta"]] = priors.theta * (1 - 2 * expit(logits))
-
-        if priors.log_c is None:
-            c = np.exp(vector[free["c"]])
-            value += (vector[free["c"]] - 0.5 * (c - 1) ** 2).sum()
-            gradient[free["c"]] = 1 - c * (c - 1)
+        for where, (name, a, b) in self.others:
+            x = vector[where]
+            if name == "Beta":
+                value += (a * x - (a + b) * np.logaddexp(0, x)).sum()
+                gradient[where] = a - (a + b) * expit(x)
+            else:
+                z = (np.exp(x) - a) / b
+                value += (x - 0.5 * z**2).sum()
+                gradient[where] = 1 - np.exp(x) * z / b
         return float(value), gradient
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -108,11 +114,11 @@ class Prior:
         vectors = rng.normal(size=(count, self.layout.size)) * np.nan_to_num(self.sd, posinf=0)
         weights = rng.gamma(priors.start, size=(count, len(self.start_basis)))
         vectors[:, free["start"]] = np.log(weights) @ self.start_basis
-        odds = rng.gamma(priors.theta, size=(2, *vectors[:, free["theta"]].shape))
-        vectors[:, free["theta"]] = np.log(odds[0] / odds[1])
-        if priors.log_c is None:
-            from scipy.stats import truncnorm
-
-            c = truncnorm.rvs(-1, np.inf, 1, size=vectors[:, free["c"]].shape, random_state=rng)
-            vectors[:, free["c"]] = np.log(c)
+        for where, (name, a, b) in self.others:
+            size = vectors[:, where].shape
+            if name == "Beta":
+                vectors[:, where] = np.log(rng.gamma(a, size=size) / rng.gamma(b, size=size))
+            else:
+                uniforms = rng.uniform(ndtr(-a / b), 1, size)
+                vectors[:, where] = np.log(a + b * ndtri(uniforms))
         return vectors

@@ -34,10 +34,10 @@ class _LogDensity(Op):
         value, gradient = self.density(inputs[0])
         outputs[0][0], outputs[1][0] = np.asarray(value), gradient
 
-    def pullback(self, inputs: Any, outputs: Any, by_outputs: Any) -> Any:
-        if not isinstance(by_outputs[1].type, DisconnectedType):
+    def pullback(self, inputs: Any, outputs: Any, output_gradients: Any) -> Any:
+        if not isinstance(output_gradients[1].type, DisconnectedType):
             raise NotImplementedError("second derivatives")
-        return [by_outputs[0] * outputs[1]]
+        return [output_gradients[0] * outputs[1]]
 
     if not hasattr(Op, "pullback"):  # Its name before PyTensor 3.
         L_op = pullback  # type: ignore[assignment]
@@ -79,12 +79,10 @@ def build_model(likelihood: Density, prior: Prior, around: Laplace, chains: int 
         start = pt.special.softmax(prior.start_basis @ vector[free["start"]], axis=0)
         dirichlet = pm.Dirichlet.dist(np.full(len(prior.start_basis), priors.start))
         pm.Potential("start", pm.logp(dirichlet, start) + pt.log(start).sum())
-        if not prior.layout.spec.static:
-            theta = pt.sigmoid(vector[free["theta"]])
-            beta = pm.Beta.dist(priors.theta, priors.theta)
-            pm.Potential("theta", (pm.logp(beta, theta) + pt.log(theta) + pt.log1p(-theta)).sum())
-        if prior.layout.spec.has_durations and priors.log_c is None:
-            log_c = vector[free["c"]]
-            pm.Potential("c", (pm.logp(pm.Normal.dist(1, 1), pt.exp(log_c)) + log_c).sum())
+        for i, (where, (name, a, b)) in enumerate(prior.others):
+            value = pt.sigmoid(vector[where]) if name == "Beta" else pt.exp(vector[where])
+            jacobian = pt.log(value) + (pt.log1p(-value) if name == "Beta" else 0)
+            density_of_value = pm.logp(getattr(pm, name).dist(a, b), value)
+            pm.Potential(f"stays_{i}", (density_of_value + jacobian).sum())
         pm.Potential("likelihood", density(vector)[0])  # type: ignore[index]
     return model

@@ -24,7 +24,7 @@ def align(draws: Parameters, reference: Parameters) -> tuple[Parameters, float]:
     for order in np.unique(orders, axis=0):
         which = (orders == order).all(axis=1)
         for name, array in draws[which].relabelled(order).arrays().items():
-            getattr(aligned, name)[which] = array
+            aligned.arrays()[name][which] = array
     # The random effect is symmetric about zero, so its sign is a label too.
     flipped = (aligned.spread * reference.spread).sum(axis=(1, 2), keepdims=True) < 0
     aligned = replace(aligned, spread=np.where(flipped, -aligned.spread, aligned.spread))
@@ -32,5 +32,5 @@ def align(draws: Parameters, reference: Parameters) -> tuple[Parameters, float]:
 
 
 def display_order(values: Parameters) -> np.ndarray:
-    """States by rising c, as in the paper; where c is fixed, by rising chance of Exit."""
-    return np.lexsort((values.emissions()[:, -1], values.c))
+    """States by the rising shape of their stays, as in the paper, then by their chance of Exit."""
+    return np.lexsort((values.emissions()[:, -1], *values.free_stays[1:]))

@@ -9,12 +9,12 @@ GOOD_ESS = 400
 
 
 class Optimum(BaseModel):
-    """A peak of the posterior that the search climbed to the top."""
+    """A local mode of the posterior that the search reached."""
 
     gap_per_view: float
     """How far its log posterior lies below the best, for each view."""
     starts: int
-    """How many of the climbs that were finished ended here."""
+    """How many of the starts that were run to convergence ended here."""
     agreement: float
     """The share of views that it puts in the same state as the best, after matching labels."""
     mean_stays: list[float | None]
@@ -80,13 +80,13 @@ class EstimationReport(BaseModel):
     log_likelihood: float
     """Of all training sessions, at the mode."""
     converged: bool
-    """Whether the search ended on a peak: a flat spot that curves down in every direction."""
+    """Whether the search converged: the gradient at the mode is near zero."""
     starts: int
     optima: list[Optimum]
     """The best first."""
     uneven: list[str] = []
-    """Quick fits: the groups of parameters (`start`, `theta`, `c`, `mu`, `delta`, `spread`,
-    `emissions`) whose posterior is too lopsided for approximate intervals to be trusted."""
+    """Quick fits: the groups of parameters (a stored name, or `emissions`) whose posterior
+    is too lopsided for approximate intervals to be trusted."""
     history: HistoryChoice | None = None
     state_choice: StateChoice | None = None
     convergence: Convergence | None = None

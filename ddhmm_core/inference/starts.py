@@ -1,16 +1,16 @@
-"""Where climbs begin. Every start builds on simpler models, which are quick and have few peaks."""
+"""Starting values. Each builds on a simpler model, which is quick to fit and has few modes."""
 
 import numpy as np
 
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.inference.optimizer import Climber
+from ddhmm_core.inference.optimizer import Optimizer
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.util.parallel import on_all_cores
 
-_SAME_HEIGHT = 0.5
+_SAME_DENSITY = 0.5
 
 
 class Starts:
@@ -19,8 +19,8 @@ class Starts:
     def __init__(self, prior: Prior, sessions: Sessions) -> None:
         self.prior, self.layout, self.sessions = prior, prior.layout, sessions
         single = self._simpler(states=1)
-        climber = Climber(single, sample_of_symbols(sessions, 80_000))
-        self.pooled = single.layout.unpack(climber(np.zeros(single.layout.size), (15, 40)).vector)
+        optimizer = Optimizer(single, sample_of_symbols(sessions, 80_000))
+        self.pooled = single.layout.unpack(optimizer(np.zeros(single.layout.size), (15, 40)).vector)
 
     def _simpler(self, **changes: object) -> Prior:
         return Prior(Layout(self.layout.spec.model_copy(update=changes)), self.prior.priors)
@@ -33,36 +33,37 @@ class Starts:
         values.spread[:] = rng.normal(0, 0.5, values.spread.shape)
         return values
 
-    def scattered(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-        """States with random tastes and stays."""
+    def random(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Starts with random emission intercepts and stays."""
         starts = []
         for _ in range(count):
             values = self._alike(rng)
-            tastes = values.state_effects[:, :, 0]
-            tastes += rng.normal(0, rng.uniform(0.5, 1.5), tastes.shape)
-            values.theta[:] = rng.uniform(0.05, 0.5, len(tastes))
+            intercepts = values.state_effects[:, :, 0]
+            intercepts += rng.normal(0, rng.uniform(0.5, 1.5), intercepts.shape)
+            values.stays[values.family.names[0]][:] = rng.uniform(0.05, 0.5, len(intercepts))
             starts.append(self.layout.pack(values))
         return starts
 
-    def staged(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-        """States from the distinct peaks, best first, of `count` fits of a bare HMM."""
+    def from_plain_hmm(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Fit a plain HMM without covariates `count` times, and start from its distinct modes."""
         spec = self.layout.spec
         design = spec.design.with_terms([], list(spec.design.columns[:1]))
         bare = self._simpler(design=design, variant="static_hmm" if spec.static else "mlsl")
         sessions = sample_of_symbols(self.sessions, 20_000)
-        climber, plain = Climber(bare, sessions), Starts(bare, sessions)
-        peaks = on_all_cores(
-            lambda start: climber(start, (20, 150), 0.01), plain.scattered(count, rng)
+        optimizer, plain = Optimizer(bare, sessions), Starts(bare, sessions)
+        modes = on_all_cores(
+            lambda start: optimizer(start, (20, 150), 0.01), plain.random(count, rng)
         )
-        peaks.sort(key=lambda peak: -peak.height)
+        modes.sort(key=lambda mode: -mode.log_density)
         starts = []
-        for i, peak in enumerate(peaks):
-            if i and peaks[i - 1].height - peak.height < _SAME_HEIGHT:
+        for i, mode in enumerate(modes):
+            if i and modes[i - 1].log_density - mode.log_density < _SAME_DENSITY:
                 continue
-            found, values = bare.layout.unpack(peak.vector), self._alike(rng)
-            # Toned down, since the shared effects already explain part of these tastes.
-            tastes = np.log(found.emissions() + 0.3 * plain.pooled.emissions())
-            values.state_effects[:, :, 0] += tastes - tastes.mean(axis=0)
-            values.start[:], values.theta[:], values.mu[:] = found.start, found.theta, found.mu
-            starts.append(self.layout.pack(values))
+            found, values = bare.layout.unpack(mode.vector), self._alike(rng)
+            # Shrunk, since the shared effects already explain part of these differences.
+            intercepts = np.log(found.emissions() + 0.3 * plain.pooled.emissions())
+            values.state_effects[:, :, 0] += intercepts - intercepts.mean(axis=0)
+            starts.append(
+                self.layout.pack(values.changed(start=found.start, mu=found.mu, **found.stays))
+            )
         return starts

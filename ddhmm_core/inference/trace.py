@@ -11,7 +11,6 @@ from ddhmm_core.model.spec import Spec
 from ddhmm_core.util.storage import atomic
 
 _DIMENSIONS = {
-    **dict.fromkeys(("start", "theta", "c"), ("state",)),
     **dict.fromkeys(("mu", "delta", "spread"), ("state", "to_state")),
     "state_effects": ("state", "symbol", "state_column"),
     "shared_effects": ("symbol", "shared_column"),
@@ -51,7 +50,7 @@ class Trace:
         }
         variables = {
             name: (
-                ("chain", "draw", *_DIMENSIONS[name]),
+                ("chain", "draw", *_DIMENSIONS.get(name, ("state",))),
                 array.reshape(self.chains, -1, *array.shape[1:]),
             )
             for name, array in self.draws.arrays().items()

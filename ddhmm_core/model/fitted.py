@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.model.online.filtering import Filtered, filter_sessions
-from ddhmm_core.model.online.smoothing import BestPath, Smoothed, decode_sessions, smooth_sessions
+from ddhmm_core.model.online.smoothing import BestPath, Smoothed, smooth_sessions, viterbi
 from ddhmm_core.model.online.step import Tables, tabulate
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
@@ -20,7 +20,7 @@ Method = Literal["quick", "nuts"]
 SCORING_DRAWS = 100
 
 
-class _Stored(BaseModel):
+class _StoredModel(BaseModel):
     method: Method
     spec: Spec
 
@@ -41,16 +41,16 @@ class FittedModel:
         return [tabulate(self.spec, draws[i]) for i in range(len(draws))]
 
     def filter(self, sessions: Sessions) -> Filtered:
-        """Exit risk and states as known at the time."""
+        """Exit risk and states given the views so far."""
         return filter_sessions(self.spec, self.tables, sessions)
 
     def smooth(self, sessions: Sessions) -> Smoothed:
-        """States with hindsight."""
+        """States given the whole session."""
         return smooth_sessions(self.spec, self.tables, sessions)
 
     def best_path(self, sessions: Sessions) -> BestPath:
-        """The most likely path with hindsight, at the point estimate."""
-        return decode_sessions(self.spec, tabulate(self.spec, self.point), sessions)
+        """The most likely path (Viterbi), at the point estimate."""
+        return viterbi(self.spec, tabulate(self.spec, self.point), sessions)
 
     def save(self, folder: Path) -> None:
         """Write `model.json` and `parameters.npz`."""
@@ -58,21 +58,23 @@ class FittedModel:
         arrays |= {f"draws.{name}": array for name, array in self.draws.arrays().items()}
         with atomic(folder / "parameters.npz") as scratch, scratch.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
-        stored = _Stored(method=self.method, spec=self.spec)
+        stored = _StoredModel(method=self.method, spec=self.spec)
         write_text(folder / "model.json", stored.model_dump_json())
 
     @classmethod
     def load(cls, folder: Path) -> "FittedModel":
         """Read what `save` wrote. Raises ValueError if the two files do not fit together."""
-        stored = _Stored.model_validate_json((folder / "model.json").read_bytes())
-        shapes = Parameters.shapes(stored.spec.shape)
+        stored = _StoredModel.model_validate_json((folder / "model.json").read_bytes())
+        family, shapes = stored.spec.family, Parameters.shapes(stored.spec)
         with (folder / "parameters.npz").open("rb") as file, np.load(file) as arrays:
             point, draws = (
-                Parameters(**{name: arrays[f"{part}.{name}"].astype(float) for name in shapes})
+                Parameters.of(
+                    family, {name: arrays[f"{part}.{name}"].astype(float) for name in shapes}
+                )
                 for part in ("point", "draws")
             )
         for name, shape in shapes.items():
-            one, many = getattr(point, name), getattr(draws, name)
+            one, many = point.arrays()[name], draws.arrays()[name]
             if one.shape != shape or many.shape != (max(len(draws), 1), *shape):
                 raise ValueError(f"{name} has the wrong shape")
             if not (np.isfinite(one).all() and np.isfinite(many).all()):

@@ -1,13 +1,13 @@
 """The free, unconstrained vector that estimation moves, and its map to `Parameters`.
 
 Every softmax is constrained to sum to zero by an orthonormal basis, so the map is one sparse
-matrix with orthonormal columns, followed by softmax for π, logistic for θ and exp for c.
+matrix with orthonormal columns, followed by softmax for π and the links of the duration family.
 A variant is a choice of which blocks are free; the others stay at zero.
 """
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.special import expit, logit, softmax
+from scipy.special import softmax
 
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
@@ -42,10 +42,7 @@ def _free_blocks(spec: Spec) -> dict[str, np.ndarray | sparse.csr_array]:
         "shared_effects": _kron(symbols, np.eye(shape.shared_columns)),
         "exit_effects": np.eye(shape.exit_columns),
     }
-    if not spec.static:
-        blocks["theta"] = np.eye(k)
-    if spec.has_durations:
-        blocks["c"] = np.eye(k)
+    blocks |= dict.fromkeys(spec.estimated_stays, np.eye(k))
     if spec.has_jumps:
         blocks["mu"] = _between_states(k)
         if spec.has_durations:
@@ -63,7 +60,7 @@ class Layout:
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        self.shapes = Parameters.shapes(spec.shape)
+        self.shapes = Parameters.shapes(spec)
         self.free: dict[str, slice] = {}
         self.full: dict[str, slice] = {}
         chosen, blocks = _free_blocks(spec), []
@@ -85,16 +82,16 @@ class Layout:
             for name, shape in self.shapes.items()
         }
         arrays["start"] = softmax(arrays["start"], axis=-1)
-        arrays["theta"] = np.minimum(expit(arrays["theta"]), 1 - 1e-15) * (not self.spec.static)
-        arrays["c"] = np.exp(arrays["c"])
-        return Parameters(**arrays)
+        for one in self.spec.family.parameters:
+            arrays[one.name] = one.constrain(arrays[one.name])
+        arrays[self.spec.family.names[0]] *= not self.spec.static
+        return Parameters.of(self.spec.family, arrays)
 
     def pack(self, parameters: Parameters) -> np.ndarray:
         """The free vector nearest to `parameters`: the inverse of `unpack`."""
         arrays = parameters.arrays()
         arrays["start"] = np.log(parameters.start)
-        arrays["theta"] = logit(np.maximum(parameters.theta, 1e-300))
-        arrays["c"] = np.log(parameters.c)
+        arrays |= zip(parameters.stays, np.maximum(parameters.free_stays, -700), strict=True)
         draws = parameters.start.shape[:-1]
         flat = [
             arrays[name].reshape(*draws, block.stop - block.start)

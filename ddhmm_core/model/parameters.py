@@ -1,29 +1,44 @@
 """Parameter values, and the stays, jumps and emissions that follow from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc, gammaln, softmax
+from scipy.special import softmax
 
-from ddhmm_core.model.spec import Shape
+from ddhmm_core.model.durations import DurationFamily
+from ddhmm_core.model.spec import Spec
+
+
+def emission_logits(effects: Any, rows: np.ndarray) -> np.ndarray:
+    """[..., K, M, row] for design `rows[column, row]`, from `Parameters` or the filter's tables."""
+    own, shared, on_exit = (
+        array.astype(rows.dtype, copy=False)
+        for array in (effects.state_effects, effects.shared_effects, effects.exit_effects)
+    )
+    a, b = own.shape[-1], own.shape[-1] + shared.shape[-1]
+    logits = own @ rows[:a]
+    logits += (shared @ rows[a:b])[..., None, :, :]
+    logits[..., -1, :] += (on_exit @ rows[b : b + on_exit.shape[-1]])[..., None, :]
+    return logits
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
     """One set of values, or many along a first axis of draws. K states, M symbols."""
 
+    family: DurationFamily
+    stays: dict[str, np.ndarray]
+    """The family's parameters by name, each [K]. The first is 0 in a static model."""
     start: np.ndarray
     """π, [K]."""
-    theta: np.ndarray
-    """[K]. 0 in a static model."""
-    c: np.ndarray
-    """[K]."""
     mu: np.ndarray
     """[K from, K to]. The diagonal is 0 and each row sums to 0, as in `delta`."""
     delta: np.ndarray
     spread: np.ndarray
-    """[K, K]: what a unit of the session's random effect adds to μ; on the diagonal, to logit θ."""
+    """[K, K]: what a unit of the session's random effect adds to μ; on the diagonal, to the logit
+    of the first of `stays`."""
     state_effects: np.ndarray
     """[K, M, state columns]: γ in column 0, then β. Sums to 0 over symbols."""
     shared_effects: np.ndarray
@@ -34,11 +49,12 @@ class Parameters:
     """[K from, K to, jump columns]. Column 0, the intercept's place, is 0."""
 
     @staticmethod
-    def shapes(shape: Shape) -> dict[str, tuple[int, ...]]:
-        """Each field's shape, without draws, in the order of the fields."""
+    def shapes(spec: Spec) -> dict[str, tuple[int, ...]]:
+        """The shape of each of `arrays`, without draws."""
+        shape = spec.shape
         k, m = shape.states, shape.symbols
         return {
-            **dict.fromkeys(("start", "theta", "c"), (k,)),
+            **dict.fromkeys(("start", *spec.family.names), (k,)),
             **dict.fromkeys(("mu", "delta", "spread"), (k, k)),
             "state_effects": (k, m, shape.state_columns),
             "shared_effects": (m, shape.shared_columns),
@@ -47,15 +63,26 @@ class Parameters:
         }
 
     @classmethod
-    def stack(cls, draws: list["Parameters"]) -> "Parameters":
-        names = draws[0].arrays()
-        return cls(**{name: np.stack([getattr(one, name) for one in draws]) for name in names})
+    def of(cls, family: DurationFamily, arrays: Mapping[str, np.ndarray]) -> "Parameters":
+        """The inverse of `arrays`."""
+        others = dict(arrays)
+        return cls(family, {name: others.pop(name) for name in family.names}, **others)
+
+    @staticmethod
+    def stack(draws: list["Parameters"]) -> "Parameters":
+        each = [one.arrays() for one in draws]
+        return draws[0].changed(**{name: np.stack([one[name] for one in each]) for name in each[0]})
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        """Every array, by its stored name."""
+        others = {field.name: getattr(self, field.name) for field in fields(self)[3:]}
+        return {"start": self.start, **self.stays, **others}
+
+    def changed(self, **arrays: np.ndarray) -> "Parameters":
+        return Parameters.of(self.family, self.arrays() | arrays)
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Parameters":
-        return Parameters(**{name: function(array) for name, array in self.arrays().items()})
+        return self.changed(**{name: function(array) for name, array in self.arrays().items()})
 
     def __len__(self) -> int:
         """The number of draws."""
@@ -81,26 +108,39 @@ class Parameters:
             arrays[name] = arrays[name].take(order, first)
         for name in ("mu", "delta", "spread", "jump_effects"):
             arrays[name] = arrays[name].take(order, first + 1)
-        return Parameters(**arrays)
+        return self.changed(**arrays)
+
+    def given_effect(self, effect: float) -> "Parameters":
+        """The values for a session whose random effect is so many standard deviations."""
+        first = self.family.parameters[0]
+        free = self.free_stays[0] + effect * np.diagonal(self.spread, axis1=-2, axis2=-1)
+        return self.changed(
+            mu=self.mu + effect * self.spread, **{first.name: first.constrain(free)}
+        )
+
+    @property
+    def free_stays(self) -> np.ndarray:
+        """The family's unconstrained parameters, [parameter, K]."""
+        return np.array([one.unconstrain(self.stays[one.name]) for one in self.family.parameters])
+
+    def _hazard(self, pages: np.ndarray) -> np.ndarray:
+        return self.family.cumulative_hazard(self.free_stays[..., None], pages.astype(float))
 
     def survival(self, durations: np.ndarray) -> np.ndarray:
         """P(a stay lasts at least d pages), [K, durations]."""
-        return np.exp(np.log1p(-self.theta[..., None]) * (durations - 1.0) ** self.c[..., None])
+        return np.exp(-self._hazard(durations - 1))
 
     def renewal(self, durations: np.ndarray) -> np.ndarray:
         """ρ(d): the chance of staying for another page after d, [K, durations]."""
-        c = self.c[..., None]
-        return np.exp(np.log1p(-self.theta[..., None]) * (durations**c - (durations - 1.0) ** c))
+        return np.exp(self._hazard(durations - 1) - self._hazard(durations))
+
+    def hazard_slope(self) -> np.ndarray:
+        """[K]. Below 1 a state grows stickier with time, and above 1 it wears off."""
+        return np.diff(np.log2(self._hazard(np.array([1, 2]))))[..., 0]
 
     def mean_stay(self) -> np.ndarray:
-        """The mean of the discrete Weibull in pages, [K]. Infinite in a static model."""
-        head = 500
-        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-            rate, a = -np.log1p(-self.theta), 1 / self.c
-            # The rest of the sum, as an integral.
-            tail = gammaincc(a, rate * (head - 0.5) ** self.c)
-            tail = np.where(tail > 0, tail * np.exp(gammaln(a + 1) - a * np.log(rate)), 0.0)
-        return self.survival(np.arange(1, head + 1)).sum(-1) + tail
+        """In pages, [K]. Infinite in a static model."""
+        return self.family.mean(self.free_stays)
 
     def jumps(self, durations: np.ndarray, row: np.ndarray | None = None) -> np.ndarray:
         """P(next state | leaving after d pages), [K from, K to, durations].
@@ -117,11 +157,7 @@ class Parameters:
         """P(symbol | state), [K, M], for a design `row` (default: average covariates)."""
         logits = self.state_effects[..., 0].copy()
         if row is not None:
-            a = self.state_effects.shape[-1]
-            b = a + self.shared_effects.shape[-1]
-            logits = self.state_effects @ row[:a] + (self.shared_effects @ row[a:b])[..., None, :]
-            on_exit = self.exit_effects @ row[b : b + self.exit_effects.shape[-1]]
-            logits[..., -1] += np.asarray(on_exit)[..., None]
+            logits = emission_logits(self, row.astype(float)[:, None])[..., 0]
         if not exit_possible:
             logits[..., -1] = -np.inf
         return softmax(logits, axis=-1)

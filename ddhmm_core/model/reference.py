@@ -1,38 +1,50 @@
-"""The likelihood written to be read. Tests hold the tuned kernel to it."""
+"""The model's equations, and its likelihood written to be read. Tests hold the fast path to it.
 
-from dataclasses import replace
+A session is its page categories o₁, o₂, …, ended by Order or Exit. Behind symbol t is a state s,
+which has lasted d symbols (its age). xₜ is what is known before symbol t. In the paper's symbols:
+
+    start      P(s₁ = s)           = π[s]
+    renewal    P(stay | s, d)      = ρ[s](d), from the family in `durations.py`
+    jump       P(s′ | move, s, d)  = q[s, s′](d) = softmax over s′ ≠ s of μ[s, s′] + δ[s, s′] d
+    emission   P(oₜ = o | s, xₜ)   = p[s, o] = softmax over o of γ[s, o] + β[s, o] · xₜ
+
+The forward algorithm carries αₜ[s, d] = P(state s at age d | o₁..oₜ):
+
+    αₜ[s′, 1]     ∝ p[s′, oₜ] Σ αₜ₋₁[s, d] (1 − ρ[s](d)) q[s, s′](d),  summed over s and d
+    αₜ[s, d + 1]  ∝ p[s, oₜ] αₜ₋₁[s, d] ρ[s](d)
+
+The likelihood is the product of the normalising constants. The last stay is never ended, so it is
+censored as it should be. The exit risk after view t is the constant that Exit would have as oₜ₊₁.
+"""
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import logsumexp
 
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import MAX_AGE, Spec
 
 
-def _given_effect(spec: Spec, values: Parameters, symbols: np.ndarray, rows: np.ndarray) -> float:
+def forward(spec: Spec, values: Parameters, symbols: np.ndarray, rows: np.ndarray) -> float:
+    """log P(`symbols[t]`), given the design `rows[t, column]` and no random effect."""
     ages = np.arange(1, MAX_AGE + 1)
-    stay = values.renewal(ages)
-    belief = np.zeros((spec.states, MAX_AGE))
-    belief[:, 0] = values.start
+    rho = values.renewal(ages)
+    alpha = np.zeros((spec.states, MAX_AGE))
+    alpha[:, 0] = values.start
     total = 0.0
-    for t, (symbol, row) in enumerate(zip(symbols, rows, strict=True)):
+    for t, symbol in enumerate(symbols):
         if t:
-            entering = np.einsum("sd,sjd->j", belief * (1 - stay), values.jumps(ages, row))
-            staying = belief * stay
-            belief = np.column_stack([entering, staying[:, :-1]])
-            belief[:, -1] += staying[:, -1]
-        belief = belief * values.emissions(row, t >= spec.min_pages)[:, symbol, None]
-        total += np.log(belief.sum())
-        belief /= belief.sum()
+            entering = np.einsum("sd,sjd->j", alpha * (1 - rho), values.jumps(ages, rows[t]))
+            staying = alpha * rho
+            alpha = np.column_stack([entering, staying[:, :-1]])
+            alpha[:, -1] += staying[:, -1]  # The age stops growing.
+        alpha = alpha * values.emissions(rows[t], t >= spec.min_pages)[:, symbol, None]
+        total += np.log(alpha.sum())
+        alpha /= alpha.sum()
     return total
 
 
 def log_likelihood(spec: Spec, values: Parameters, symbols: np.ndarray, rows: np.ndarray) -> float:
-    """One session's log-likelihood. `rows[t]` is the design row that predicts `symbols[t]`."""
+    """One session's log-likelihood, with any random effect integrated out."""
     nodes, weights = spec.nodes
-    terms = []
-    for node in nodes:
-        theta = expit(logit(values.theta) + node * np.diag(values.spread))
-        shifted = replace(values, theta=theta, mu=values.mu + node * values.spread)
-        terms.append(_given_effect(spec, shifted, symbols, rows.astype(np.float64)))
+    terms = [forward(spec, values.given_effect(z), symbols, rows.astype(float)) for z in nodes]
     return float(logsumexp(terms, b=weights))

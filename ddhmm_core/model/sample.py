@@ -1,7 +1,5 @@
 """The simulated shop behind the sample, whose true parameters follow the paper's estimates."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
@@ -15,8 +13,15 @@ from ddhmm_core.model.spec import Spec
 
 SAMPLE_STATES = ("Goal-directed", "Sticky browsing", "Non-sticky browsing")
 _CATEGORIES = (
-    "Home", "Account", "Overview", "Product", "Marketing", "Community", "Checkout", ORDER,
-)  # fmt: skip
+    "Home",
+    "Account",
+    "Overview",
+    "Product",
+    "Marketing",
+    "Community",
+    "Checkout",
+    ORDER,
+)
 _TYPICAL_SECONDS = (9, 14, 13, 28, 22, 35, 40, 15)
 
 # From the paper: the start shares, mean stays, jump log-odds, the side of 1 on which each c lies,
@@ -68,8 +73,8 @@ def sample_spec() -> Spec:
 
 def sample_parameters() -> Parameters:
     spec = sample_spec()
-    arrays = {name: np.zeros(shape) for name, shape in Parameters.shapes(spec.shape).items()}
-    values = Parameters(**{**arrays, "start": np.array(_START), "c": np.array(_C)})
+    arrays = {name: np.zeros(shape) for name, shape in Parameters.shapes(spec).items()}
+    values = Parameters.of(spec.family, arrays).changed(start=np.array(_START), c=np.array(_C))
     for state, (target, other, intercept, slope) in enumerate(_JUMP_LOG_ODDS):
         values.mu[state, [target, other]] = intercept / 2, -intercept / 2
         values.delta[state, [target, other]] = slope / 2, -slope / 2
@@ -80,10 +85,10 @@ def sample_parameters() -> Parameters:
     values.state_effects[:] -= values.state_effects.mean(axis=1, keepdims=True)
 
     def excess(theta: float, state: int) -> float:
-        return replace(values, theta=np.full(3, theta)).mean_stay()[state] - _MEAN_STAYS[state]
+        return values.changed(theta=np.full(3, theta)).mean_stay()[state] - _MEAN_STAYS[state]
 
-    values.theta[:] = [optimize.brentq(excess, 0.01, 0.99, args=(state,)) for state in range(3)]
-    return values
+    theta = [optimize.brentq(excess, 0.01, 0.99, args=(state,)) for state in range(3)]
+    return values.changed(theta=np.array(theta))
 
 
 def sample_population(count: int, seed: int = 0) -> Population:

@@ -1,6 +1,7 @@
 """Drawing sessions from a DD-HMM, with covariates recomputed as they unfold."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.features.history import Plan, begin, fill_row, record
 from ddhmm_core.model.online.cursor import Cursor, new_cursor
-from ddhmm_core.model.online.step import Tables, emit, tabulate, tilt
+from ddhmm_core.model.online.step import Tables, apply_jump_covariates, emit, tabulate
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.population import Population
 from ddhmm_core.model.spec import Spec
@@ -39,23 +40,28 @@ def pick(chances: np.ndarray, uniform: float) -> int:
     return last
 
 
+class _Draws(NamedTuple):
+    """What a batch of sessions is drawn from."""
+
+    context: np.ndarray
+    """[visitor, value]."""
+    seconds: np.ndarray
+    extras: np.ndarray
+    """These two are as in `Population`."""
+    uniforms: np.ndarray
+    """[symbol, 4]: for its page, state, time and the user's columns."""
+    max_pages: int
+
+
 @routine
-def _unfold(
-    tables: Tables,
-    plan: Plan,
-    cursor: Cursor,
-    context: np.ndarray,
-    seconds: np.ndarray,
-    extras: np.ndarray,
-    uniforms: np.ndarray,
-    max_pages: int,
-    views: np.ndarray,
-    ends: np.ndarray,
+def _simulate(
+    tables: Tables, plan: Plan, cursor: Cursor, draws: _Draws, views: np.ndarray, ends: np.ndarray
 ) -> int:
-    """Fill `views` until they or the visitors run out. Returns the number of sessions made.
+    """Fill `views[view, 4]` until they or the visitors run out. Returns the sessions made.
 
     `ends[i]` gets session i's length, and whether it reached the page limit.
     """
+    context, seconds, extras, uniforms, max_pages = draws
     k, m = cursor.emissions.shape
     ages, at, used = tables.moves.shape[3], 0, 0
     starts = tables.start.reshape(tables.start.size)
@@ -70,7 +76,7 @@ def _unfold(
             used += 1
             fill_row(cursor.history, plan, cursor.features, cursor.row)
             if t:
-                tilt(tables, cursor.row, age + 1, cursor.moves)
+                apply_jump_covariates(tables, cursor.row, age + 1, cursor.moves)
                 following = pick(cursor.moves[group, state, :, age], u[_STATE])
                 state, age = following, min(age + 1, ages - 1) if following == state else 0
                 spent = seconds[page, int(u[_SECONDS] * seconds.shape[1])]
@@ -108,10 +114,8 @@ def simulate_sessions(
     while done < count:
         uniforms = rng.random((min(20 * count, _BATCH_VIEWS) + max_pages + 1, 4))
         views = np.empty_like(uniforms)
-        made = _unfold(
-            tables, design.plan, cursor, context[done:], seconds, population.extras, uniforms,
-            max_pages, views, ends[done:],
-        )  # fmt: skip
+        draws = _Draws(context[done:], seconds, population.extras, uniforms, max_pages)
+        made = _simulate(tables, design.plan, cursor, draws, views, ends[done:])
         batches.append(views[: ends[done : done + made, 0].sum()].copy())
         done += made
 

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ddhmm_core.data.sessions import EXIT, ORDER
 from ddhmm_core.features.design import Design
+from ddhmm_core.model.durations import FAMILIES, DurationFamily
 from ddhmm_core.model.variants import Variant
 
 MAX_AGE = 100
@@ -45,6 +46,11 @@ class Spec(BaseModel):
     variant: Variant = "ddhmm"
     min_pages: int = Field(default=1, ge=1)
     """Exit is impossible before this many views."""
+    durations: str = "weibull"
+
+    @property
+    def family(self) -> DurationFamily:
+        return FAMILIES[self.durations]
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -57,8 +63,13 @@ class Spec(BaseModel):
 
     @property
     def has_durations(self) -> bool:
-        """Whether c is estimated, and δ where jumps are."""
+        """Whether the shape of stays is estimated, and δ where jumps are."""
         return self.variant.startswith("ddhmm") and not self.static
+
+    @property
+    def estimated_stays(self) -> tuple[str, ...]:
+        """The names of the family's parameters that are free."""
+        return self.family.names[: None if self.has_durations else int(not self.static)]
 
     @property
     def has_jumps(self) -> bool:

@@ -1,48 +1,84 @@
-"""The table of moves over (state, age), and the gradient back through it."""
+"""The transition table over (state, age), and the gradient back through it.
+
+K states. `dynamics` is flat: the family's free parameters, [parameter, K], then μ, δ and the
+random effect's spread, each [K, K].
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 
-from ddhmm_core.model.fast.lanes import LOWEST_EXPONENT
+from ddhmm_core.model.fast.lanes import LOWEST_EXPONENT, intrinsic
+from ddhmm_core.model.spec import Spec
 from ddhmm_core.util.compiled import routine
 
 
-@routine
-def fill_moves(
-    logit_theta: np.ndarray,
-    log_c: np.ndarray,
-    mu: np.ndarray,
-    delta: np.ndarray,
-    spread: np.ndarray,
-    nodes: np.ndarray,
-    moves: np.ndarray,
-) -> None:
-    """Fill `moves[group, from, to, age - 1]`: ρ on the diagonal, (1 - ρ) q off it.
+class TransitionTable(NamedTuple):
+    moves: np.ndarray
+    """[group, from, to, age − 1]: ρ on the diagonal, (1 − ρ) q off it."""
+    nodes: np.ndarray
+    """[group]: the session's random effect."""
+    hazards: np.ndarray
+    """[group, state, age − 1, 1 + parameter]: the cumulative hazard, then its gradient."""
+    free: np.ndarray
+    """[parameter]: scratch space."""
+    family: int
+    """The address of `DurationFamily.compiled`."""
 
-    `mu`, `delta` and `spread` are flat, [K * K].
-    """
+
+def new_table(spec: Spec, ages: int) -> TransitionTable:
+    """A table in which every state is kept for ever, until `fill_table` is called."""
+    groups, k, count = spec.shape.groups, spec.states, len(spec.family.parameters)
+    moves = np.tile(np.eye(k)[:, :, None], (groups, 1, 1, ages))
+    hazards = np.zeros((groups, k, ages, 1 + count))
+    address = spec.family.compiled.address
+    return TransitionTable(moves, spec.nodes[0], hazards, np.zeros(count), address)
+
+
+@intrinsic
+def _call_family(typing: Any, address: Any, free: Any, ages: Any, table: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, last = (
+            context.make_array(signature.args[i])(context, builder, values[i]).data for i in (1, 3)
+        )
+        kind = ir.FunctionType(ir.VoidType(), [first.type, values[2].type, last.type])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), [first, values[2], last])
+        return context.get_dummy_value()
+
+    return types.none(types.intp, free, types.intp, table), generate
+
+
+@routine
+def fill_table(dynamics: np.ndarray, table: TransitionTable) -> None:
+    """Work out `table.moves` and `table.hazards`."""
+    moves, nodes, hazards, free, family = table
     groups, k, _, ages = moves.shape
+    mu = len(free) * k
+    delta, spread = mu + k * k, mu + 2 * k * k
     for g in range(groups):
         for s in range(k):
-            rate = np.log1p(np.exp(logit_theta[s] + nodes[g] * spread[s * k + s]))
-            c = np.exp(min(log_c[s], 4.0))
+            for i in range(len(free)):
+                free[i] = dynamics[i * k + s]
+            free[0] += nodes[g] * dynamics[spread + s * k + s]
+            _call_family(family, free, ages, hazards[g, s])
             before = 0.0
             for d in range(ages):
-                power = np.exp(c * np.log(d + 1.0))
-                log_stay = max(-rate * (power - before), LOWEST_EXPONENT)
-                before = power
+                log_stay = max(before - hazards[g, s, d, 0], LOWEST_EXPONENT)
+                before = hazards[g, s, d, 0]
                 highest = -np.inf
                 for j in range(k):
                     i = s * k + j
-                    moves[g, s, j, d] = mu[i] + nodes[g] * spread[i] + delta[i] * (d + 1)
+                    logit = dynamics[mu + i] + nodes[g] * dynamics[spread + i]
+                    moves[g, s, j, d] = logit + dynamics[delta + i] * (d + 1)
                     if j != s:
                         highest = max(highest, moves[g, s, j, d])
-                moves[g, s, s, d] = 0.0
                 weight = 0.0
                 for j in range(k):
                     if j != s:
-                        moves[g, s, j, d] = np.exp(
-                            max(moves[g, s, j, d] - highest, LOWEST_EXPONENT)
-                        )
+                        logit = max(moves[g, s, j, d] - highest, LOWEST_EXPONENT)
+                        moves[g, s, j, d] = np.exp(logit)
                         weight += moves[g, s, j, d]
                 leave = max(-np.expm1(log_stay), 1e-60)
                 for j in range(k):
@@ -51,26 +87,14 @@ def fill_moves(
 
 
 @routine
-def pull_back(
-    logit_theta: np.ndarray,
-    log_c: np.ndarray,
-    spread: np.ndarray,
-    nodes: np.ndarray,
-    moves: np.ndarray,
-    counts: np.ndarray,
-    gradient: np.ndarray,
-) -> None:
-    """Turn expected counts of moves into the gradient of logit θ, log c, μ, δ and the spread.
-
-    These five blocks are added to `gradient`, one after the other.
-    """
+def add_gradient(table: TransitionTable, counts: np.ndarray, gradient: np.ndarray) -> None:
+    """Add the gradient by `dynamics`, given expected `counts` of moves, shaped like the moves."""
+    moves, nodes, hazards, free, _ = table
     groups, k, _, ages = moves.shape
-    at_mu, at_delta, at_spread = 2 * k, 2 * k + k * k, 2 * k + 2 * k * k
+    mu = len(free) * k
+    delta, spread = mu + k * k, mu + 2 * k * k
     for g in range(groups):
         for s in range(k):
-            odds = np.exp(logit_theta[s] + nodes[g] * spread[s * k + s])
-            rate, c = np.log1p(odds), np.exp(min(log_c[s], 4.0))
-            before = slope_before = by_rate = 0.0
             for d in range(ages):
                 left = leave = 0.0
                 for j in range(k):
@@ -79,17 +103,15 @@ def pull_back(
                         leave += moves[g, s, j, d]
                 for j in range(k):
                     if j != s:
-                        by_logit = counts[g, s, j, d] - left * moves[g, s, j, d] / leave
-                        gradient[at_mu + s * k + j] += by_logit
-                        gradient[at_delta + s * k + j] += by_logit * (d + 1)
-                        gradient[at_spread + s * k + j] += by_logit * nodes[g]
-                log_age = np.log(d + 1.0)
-                power = np.exp(c * log_age)
-                if -rate * (power - before) > LOWEST_EXPONENT:
-                    by_log_stay = counts[g, s, s, d] - left * moves[g, s, s, d] / leave
-                    by_rate -= by_log_stay * (power - before)
-                    gradient[k + s] -= by_log_stay * rate * c * (power * log_age - slope_before)
-                before, slope_before = power, power * log_age
-            by_logit = by_rate * odds / (1 + odds)
-            gradient[s] += by_logit
-            gradient[at_spread + s * k + s] += by_logit * nodes[g]
+                        slope = counts[g, s, j, d] - left * moves[g, s, j, d] / leave
+                        gradient[mu + s * k + j] += slope
+                        gradient[delta + s * k + j] += slope * (d + 1)
+                        gradient[spread + s * k + j] += slope * nodes[g]
+                if (hazards[g, s, d - 1, 0] if d else 0.0) - hazards[g, s, d, 0] > LOWEST_EXPONENT:
+                    slope = counts[g, s, s, d] - left * moves[g, s, s, d] / leave
+                    for i in range(len(free)):
+                        before = hazards[g, s, d - 1, i + 1] if d else 0.0
+                        change = slope * (before - hazards[g, s, d, i + 1])
+                        gradient[i * k + s] += change
+                        if i == 0:
+                            gradient[spread + s * k + s] += change * nodes[g]

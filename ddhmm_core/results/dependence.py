@@ -1,4 +1,4 @@
-"""Whether the data support duration dependence in each state: c against 1, δ against 0."""
+"""Whether the data support duration dependence in the stays and the jumps of each state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.results.estimates import summarise
 
 Verdict = Literal["supported", "negligible", "unclear", "not estimated"]
-NEGLIGIBLE_C = (0.8, 1.25)
+NEGLIGIBLE_SLOPE = (0.8, 1.25)
 NEGLIGIBLE_DELTA = 0.025
 """For each page. Between two targets, it moves even odds by about a point."""
 _SHAKY = " The quick fit's interval is unreliable here: confirm it with a full (NUTS) fit."
@@ -48,7 +48,7 @@ def _stays(model: FittedModel, caveat: str) -> list[Evidence]:
     if not model.spec.has_durations:
         return [_assumed(model, "the chance of staying")] * model.spec.states
     found = []
-    for c, lower, upper in zip(*summarise(model, lambda values: values.c), strict=True):
+    for slope, lower, upper in zip(*summarise(model, lambda v: v.hazard_slope()), strict=True):
         verdict: Verdict = "supported"
         if upper < 1:
             headline = "Grows stickier"
@@ -56,13 +56,14 @@ def _stays(model: FittedModel, caveat: str) -> list[Evidence]:
         elif lower > 1:
             headline = "Wears off"
             sentence = "The longer visitors have been in it, the likelier they are to move on."
-        elif lower > NEGLIGIBLE_C[0] and upper < NEGLIGIBLE_C[1]:
+        elif lower > NEGLIGIBLE_SLOPE[0] and upper < NEGLIGIBLE_SLOPE[1]:
             verdict, headline = "negligible", "Holds steady"
             sentence = "Time in this state makes little or no difference to the chance of staying."
         else:
             verdict, headline = "unclear", "Cannot tell"
             sentence = "The data do not show whether time in it changes the chance of staying."
-        numbers = f"c = {c:.2f} ({lower:.2f} to {upper:.2f}), against 1"
+        symbol = model.spec.family.slope_symbol
+        numbers = f"{symbol} = {slope:.2f} ({lower:.2f} to {upper:.2f}), against 1"
         found.append(Evidence(verdict, headline, sentence + caveat, numbers))
     return found
 
@@ -112,7 +113,7 @@ def duration_dependence(
     model: FittedModel, names: Sequence[str], uneven: Sequence[str] = ()
 ) -> list[Dependence]:
     """`uneven` names the parameter groups whose approximate intervals cannot be trusted."""
-    stays = _stays(model, _SHAKY if "c" in uneven else "")
+    stays = _stays(model, _SHAKY if {*model.spec.family.names[1:]} & {*uneven} else "")
     jumps = _jumps(model, names, _SHAKY if "delta" in uneven else "")
     return [Dependence(*found) for found in zip(names, stays, jumps, strict=True)]
 

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from ddhmm_core.data.sessions import ORDER, Sessions
-from ddhmm_core.features.design import CALENDAR, WEEKDAYS, Feature, calendar
+from ddhmm_core.features.design import Feature
 from ddhmm_core.features.history import histories
+from ddhmm_core.features.registry import CALENDAR, WEEKDAYS, calendar
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec

@@ -1,12 +1,11 @@
 """A fit's estimates as tidy tables, each with `estimate, lower, upper`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from ddhmm_core.data.sessions import EXIT
 from ddhmm_core.model.fitted import FittedModel
@@ -19,8 +18,7 @@ LONGEST_STAY = 50
 ALL_STATES = "All states"
 _GROUPS = {
     "start": "start shares",
-    "theta": "stay lengths",
-    "c": "stay lengths",
+    "stays": "stay lengths",
     "mu": "jumps between states",
     "delta": "jumps between states",
     "spread": "visitor differences",
@@ -34,13 +32,6 @@ def moves(values: Parameters, age: int, row: np.ndarray | None = None) -> np.nda
     ages = np.array([age])
     stay = values.renewal(ages)
     return stay * np.eye(stay.shape[-2]) + (1 - stay) * values.jumps(ages, row)[..., 0]
-
-
-def of_visitor(values: Parameters, effect: float) -> Parameters:
-    """The values for a session whose random effect is so many standard deviations."""
-    on_staying = np.diagonal(values.spread, axis1=-2, axis2=-1)
-    theta = expit(logit(values.theta) + effect * on_staying)
-    return replace(values, theta=theta, mu=values.mu + effect * values.spread)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +50,8 @@ class Results:
 
     def doubtful(self, groups: Sequence[str] = tuple(_GROUPS)) -> list[str]:
         """In plain words, those of these parameter groups whose intervals cannot be trusted."""
-        return list(dict.fromkeys(_GROUPS[group] for group in groups if group in self.uneven))
+        uneven = ["stays" if name in self.model.point.stays else name for name in self.uneven]
+        return list(dict.fromkeys(_GROUPS[group] for group in groups if group in uneven))
 
     def interval_note(self, groups: Sequence[str] = tuple(_GROUPS)) -> str:
         """What the intervals are, and which of those for `groups` not to trust."""
@@ -82,17 +74,18 @@ class Results:
 
     @cached_property
     def durations(self) -> pd.DataFrame:
-        """θ, c and the mean stay in pages, which is infinite in a static model."""
-        found = summarise(self.model, lambda v: np.stack([v.theta, v.c, v.mean_stay()], axis=-1))
-        table = found.table(state=self.names, parameter=["theta", "c", "mean"])
-        flags = [flag for state in self.profiles for flag in (False, False, state.extrapolated)]
+        """The family's parameters and the mean stay in pages, infinite in a static model."""
+        names = [*self.model.point.stays, "mean"]
+        found = summarise(self.model, lambda v: np.stack([*v.stays.values(), v.mean_stay()], -1))
+        table = found.table(state=self.names, parameter=names)
+        flags = [name == "mean" and state.extrapolated for state in self.profiles for name in names]
         return table.assign(beyond_data=flags)
 
     def mean_stays(self) -> pd.DataFrame:
         return self.durations[self.durations["parameter"] == "mean"].reset_index(drop=True)
 
     def renewal(self, longest: int = LONGEST_STAY) -> pd.DataFrame:
-        """The chance of staying after `duration` pages. `memoryless` is what c = 1 would give."""
+        """The chance of staying after `duration` pages. `memoryless` is that of geometric stays."""
         ages = np.arange(1, longest + 1)
         found = summarise(self.model, lambda values: values.renewal(ages))
         table = found.table(state=self.names, duration=ages)
@@ -124,7 +117,7 @@ class Results:
         """The moves after one page, with the random effect a standard deviation down and up."""
         effects = (-1, 1)
         found = summarise(
-            self.model, lambda v: np.stack([moves(of_visitor(v, z), 1) for z in effects], axis=-1)
+            self.model, lambda v: np.stack([moves(v.given_effect(z), 1) for z in effects], axis=-1)
         )
         return found.table(from_state=self.names, to_state=self.names, random_effect=effects)
 
@@ -157,10 +150,10 @@ class Results:
         shared = part(
             "beta", "shared_effects", state=[ALL_STATES], page=pages, covariate=labels[a:b]
         )
+        columns = labels[b : b + shape.exit_columns]
         on_exit = part(
-            "exit_beta", "exit_effects", state=[ALL_STATES], page=[EXIT],
-            covariate=labels[b : b + shape.exit_columns],
-        )  # fmt: skip
+            "exit_beta", "exit_effects", state=[ALL_STATES], page=[EXIT], covariate=columns
+        )
         parts = [table for table in (own, shared, on_exit, self.jump_coefficients) if len(table)]
         return pd.concat(parts, ignore_index=True)
 

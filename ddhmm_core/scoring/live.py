@@ -13,8 +13,7 @@ from ddhmm_core.data import labels
 from ddhmm_core.data.categories.lookup import PageLookup
 from ddhmm_core.data.options import LEAVE_OUT
 from ddhmm_core.data.sessions import EXIT, ORDER
-from ddhmm_core.features.design import CALENDAR, calendar
-from ddhmm_core.features.history import UNKNOWN_PAGE
+from ddhmm_core.features.registry import CALENDAR, UNKNOWN_PAGE, calendar
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.online.cursor import new_cursor, open_visit, see_view
 from ddhmm_core.util.errors import InputError

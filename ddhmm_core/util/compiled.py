@@ -56,3 +56,6 @@ summing_routine = _compiler(_nrt=False, fastmath={"reassoc", "contract"})
 
 inlined = _compiler(_nrt=False, forceinline=True)
 """A tiny `routine` that is always compiled into its caller."""
+
+uncached = numba.njit(nogil=True, error_model="numpy", _nrt=False, forceinline=True)
+"""An `inlined` closure, which is kept on disk only as part of its callers."""

@@ -246,8 +246,10 @@ def test_likelihood_and_gradient_equal_one_process(cluster, imported, monkeypatc
 
 def assert_same_fit(ours, theirs):
     for name, values in theirs.model.point.arrays().items():
-        np.testing.assert_allclose(getattr(ours.model.point, name), values, atol=1e-5)
-    np.testing.assert_allclose(ours.model.draws.theta, theirs.model.draws.theta, atol=1e-3)
+        np.testing.assert_allclose(ours.model.point.arrays()[name], values, atol=1e-5)
+    np.testing.assert_allclose(
+        ours.model.draws.stays["theta"], theirs.model.draws.stays["theta"], atol=1e-3
+    )
     assert ours.state_names == theirs.state_names
     left_out = {"seconds", "stored_sessions", "test", "test_from_third_view"}
     for name, value in theirs.summary.model_dump(exclude=left_out).items():

@@ -154,13 +154,13 @@ def test_the_lstm_recovers_one_that_remembers_the_cart(monkeypatch):
 @pytest.mark.slow
 def test_each_hmm_recovers_the_risks_of_its_own_kind(key):
     spec, usual = sample_spec().model_copy(update={"variant": key}), sample_parameters()
-    blank = Parameters(**{name: np.zeros(s) for name, s in Parameters.shapes(spec.shape).items()})
+    blank = Parameters.of(spec.family, {n: np.zeros(s) for n, s in Parameters.shapes(spec).items()})
     effects = usual.state_effects[..., : spec.shape.state_columns]
     truth = replace(usual, state_effects=effects, jump_effects=blank.jump_effects)
     if not spec.has_durations:
-        truth = replace(truth, c=np.ones(3), delta=blank.delta)
+        truth = truth.changed(c=np.ones(3), delta=blank.delta)
     if spec.static:
-        truth = replace(truth, theta=blank.theta, mu=blank.mu)
+        truth = truth.changed(theta=blank.stays["theta"], mu=blank.mu)
     if spec.has_heterogeneity:
         truth.spread[1, [0, 2]] = 1.0, -1.0
     if spec.shape.jump_columns:

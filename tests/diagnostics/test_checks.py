@@ -117,11 +117,11 @@ def test_states_that_are_alike(sessions):
 def test_an_estimate_drawn_from_its_prior_is_found():
     model, layout = sample_model(draws=1000), Layout(sample_spec())
     belief = layout.unpack(Prior(layout, DEFAULT_PRIORS).draws(1000, np.random.default_rng(3)))
-    model.draws.c[:, 1] = belief.c[:, 1]
+    model.draws.stays["c"][:, 1] = belief.stays["c"][:, 1]
     found = priors.narrowing(model, SETTINGS)
     widths = {(one.estimate.field, *one.estimate.index): one.width for one in found}
     assert widths["c", 1] == pytest.approx(1, abs=0.08)
-    assert widths["c", 0] == pytest.approx(0.1 / DEFAULT_PRIORS.log_c, rel=0.1)
+    assert widths["c", 0] == pytest.approx(0.1 / 0.35, rel=0.1)
     check = priors.check_priors(found)
     assert (check.grade, check.states) == ("review", [1])
 

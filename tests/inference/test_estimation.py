@@ -31,7 +31,7 @@ from tests.support.sessions import make_sessions
 def test_the_default_fit_of_the_sample_recovers_its_states(fitted_run):
     truth, model = sample_parameters(), fitted_run.model
     assert fitted_run.state_names == list(SAMPLE_STATES)
-    assert list(model.point.c) == sorted(model.point.c)
+    assert list(model.point.stays["c"]) == sorted(model.point.stays["c"])
     np.testing.assert_allclose(model.point.mean_stay(), truth.mean_stay(), rtol=0.25)
 
 
@@ -84,9 +84,13 @@ def test_a_seed_repeats_exactly_and_another_finds_the_same_mode():
         estimate(training, FitSettings(covariates="none", starts=6, seed=seed))
         for seed in (1, 1, 2)
     )
-    np.testing.assert_array_equal(first.model.draws.theta, again.model.draws.theta)
-    assert not np.array_equal(first.model.draws.theta, other.model.draws.theta)
-    np.testing.assert_allclose(first.model.point.theta, other.model.point.theta, atol=1e-3)
+    np.testing.assert_array_equal(
+        first.model.draws.stays["theta"], again.model.draws.stays["theta"]
+    )
+    assert not np.array_equal(first.model.draws.stays["theta"], other.model.draws.stays["theta"])
+    np.testing.assert_allclose(
+        first.model.point.stays["theta"], other.model.point.stays["theta"], atol=1e-3
+    )
 
 
 @pytest.mark.slow
@@ -137,11 +141,10 @@ def test_the_prior_has_the_stated_margins_and_its_own_gradient(priors):
     np.testing.assert_allclose(prior(vector)[1], differences, atol=2e-3)
     vectors = prior.draws(4000, np.random.default_rng(0))
     drawn = layout.unpack(vectors)
-    c = stats.lognorm(0.35) if priors.log_c else stats.truncnorm(-1, np.inf, 1)
-    assert stats.kstest(drawn.c[:, 0], c.cdf).pvalue > 0.001
-    assert (
-        stats.kstest(drawn.theta[:, 1], stats.beta(priors.theta, priors.theta).cdf).pvalue > 0.001
-    )
+    c = stats.truncnorm(-1, np.inf, 1) if priors.paper_stays else stats.lognorm(0.35)
+    theta = stats.uniform() if priors.paper_stays else stats.beta(2, 2)
+    assert stats.kstest(drawn.stays["c"][:, 0], c.cdf).pvalue > 0.001
+    assert stats.kstest(drawn.stays["theta"][:, 1], theta.cdf).pvalue > 0.001
     # Draws and density belong together only if the score averages zero.
     scores = np.array([prior(one)[1] for one in vectors])
     assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4.5
@@ -173,7 +176,7 @@ def test_draws_with_swapped_labels_are_matched_back():
     orders = [np.arange(3)] + [rng.permutation(3) for _ in range(9)]
     aligned, changed = align(Parameters.stack([truth.relabelled(o) for o in orders]), truth)
     for name, values in truth.arrays().items():
-        np.testing.assert_array_equal(getattr(aligned, name), [values] * 10)
+        np.testing.assert_array_equal(aligned.arrays()[name], [values] * 10)
     assert changed == np.mean([list(order) != [0, 1, 2] for order in orders])
     assert list(matching(truth.emissions(), truth.emissions()[[2, 0, 1]])) == [1, 2, 0]
 

@@ -85,7 +85,7 @@ def test_chains_run_on_when_asked_and_sample_a_known_posterior():
     assert (first.thinning, second.thinning, last.thinning) == (1, 2, 8)
     np.testing.assert_allclose(first.vectors[:, ::2], second.vectors[:, :125], atol=1e-12)
     # With a flat likelihood the posterior is the prior: θ is Beta(2, 2).
-    theta = layout.unpack(last.vectors.reshape(-1, layout.size)).theta
+    theta = layout.unpack(last.vectors.reshape(-1, layout.size)).stays["theta"]
     assert theta.mean() == pytest.approx(0.5, abs=0.03)
     assert theta.var() == pytest.approx(0.05, abs=0.008)
 
@@ -104,5 +104,7 @@ def test_a_nuts_run_opens_in_arviz_with_each_sessions_likelihood(tmp_path):
     layout = Layout(run.model.spec)
     expected = Likelihood(layout, run.training).per_session(layout.pack(run.model.draws[153]))
     np.testing.assert_allclose(stored["log_likelihood"]["sessions"][1, 3], expected, rtol=1e-5)
-    np.testing.assert_allclose(run.model.point.c, stored["posterior"]["c"].mean(("chain", "draw")))
-    assert list(run.model.point.c) == sorted(run.model.point.c)
+    np.testing.assert_allclose(
+        run.model.point.stays["c"], stored["posterior"]["c"].mean(("chain", "draw"))
+    )
+    assert list(run.model.point.stays["c"]) == sorted(run.model.point.stays["c"])

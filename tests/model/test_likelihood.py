@@ -67,7 +67,10 @@ def test_without_duration_dependence_it_is_hmmlearns_model():
     vector[layout.free["c"]] = vector[layout.free["delta"]] = 0
     values = layout.unpack(vector)
     # Exit cannot come first, so the first symbol has emissions of its own: six plain states.
-    moves = np.diag(1 - values.theta) + values.theta[:, None] * values.jumps(np.ones(1))[:, :, 0]
+    moves = (
+        np.diag(1 - values.stays["theta"])
+        + values.stays["theta"][:, None] * values.jumps(np.ones(1))[:, :, 0]
+    )
     peer = CategoricalHMM(6, n_features=5)
     peer.startprob_ = np.append(values.start, np.zeros(3))
     peer.transmat_ = np.hstack([np.zeros((6, 3)), np.vstack([moves, moves])])

@@ -1,6 +1,5 @@
 import json
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -52,12 +51,12 @@ def test_the_score_of_simulated_sessions_averages_zero_at_the_truth(variant):
 
 
 def test_stays_follow_the_discrete_weibull():
-    values = replace(sample_parameters(), c=np.array([0.3, 1.0, 2.0]))
+    values = sample_parameters().changed(c=np.array([0.3, 1.0, 2.0]))
     d = np.arange(1, 400_000)
-    survival = (1 - values.theta[:, None]) ** ((d - 1.0) ** values.c[:, None])
+    survival = (1 - values.stays["theta"][:, None]) ** ((d - 1.0) ** values.stays["c"][:, None])
     np.testing.assert_allclose(values.mean_stay(), survival.sum(axis=1), rtol=1e-5)
     np.testing.assert_allclose(values.renewal(d[:8]), survival[:, 1:9] / survival[:, :8])
-    assert values.mean_stay()[1] == pytest.approx(1 / values.theta[1])
+    assert values.mean_stay()[1] == pytest.approx(1 / values.stays["theta"][1])
 
 
 def test_the_sample_follows_the_papers_estimates():

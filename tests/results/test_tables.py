@@ -29,7 +29,7 @@ def test_tables_equal_the_formulas_worked_out_draw_by_draw(method):
         return pytest.approx([centre, *np.percentile(draws, [2.5, 97.5])], rel=1e-6)
 
     def lasting(v, d):
-        return (1 - v.theta[0]) ** ((d - 1.0) ** v.c[0])
+        return (1 - v.stays["theta"][0]) ** ((d - 1.0) ** v.stays["c"][0])
 
     def to_goal(v, d):
         return expit(v.mu[1, 0] - v.mu[1, 2] + d * (v.delta[1, 0] - v.delta[1, 2]))
@@ -41,7 +41,7 @@ def test_tables_equal_the_formulas_worked_out_draw_by_draw(method):
     ages = np.arange(1, 5000)
     mean = expected(lambda v: ages @ (lasting(v, ages) - lasting(v, ages + 1)))
     assert at(results.durations, state=GOAL, parameter="mean") == mean
-    assert at(results.durations, state=STICKY, parameter="c") == expected(lambda v: v.c[1])
+    assert at(results.durations, state=STICKY, parameter="c") == expected(lambda v: v.stays["c"][1])
     renewal = expected(lambda v: lasting(v, 5) / lasting(v, 4))
     assert at(results.renewal(), state=GOAL, duration=4) == renewal
     stay = expected(lambda v: lasting(v, 4) - lasting(v, 5))
@@ -87,7 +87,7 @@ def test_coefficients_are_labelled_with_what_they_act_on():
 
 def test_only_doubtful_intervals_get_a_warning():
     results = results_for(sample_model(), uneven=["c"])
-    assert "Do not rely on those for stay lengths" in results.interval_note(["theta", "c"])
+    assert "Do not rely on those for stay lengths" in results.interval_note(["stays"])
     assert results.interval_note(["start"]).endswith("too narrow.")
     assert "approximate" not in results_for(sample_model("nuts")).interval_note()
     assert "unreliable" in results.dependence[0].stay.sentence

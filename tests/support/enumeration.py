@@ -61,9 +61,11 @@ def _path_chance(model, path, rows, effect):
         return values.start[path[0]] * (len(stays) == 1)
     chance, t = values.start[path[0]], 0
     for n, (state, length) in enumerate(stays):
-        theta = values.theta[state]
+        theta = values.stays["theta"][state]
         odds = theta / (1 - theta) * np.exp(effect * values.spread[state, state])
-        at_least, longer = (1 / (1 + odds)) ** (np.array([length - 1, length]) ** values.c[state])
+        at_least, longer = (1 / (1 + odds)) ** (
+            np.array([length - 1, length]) ** values.stays["c"][state]
+        )
         t += length
         if n == len(stays) - 1:
             break

@@ -1,7 +1,5 @@
 """Models around the sample's true parameters, made without a fit."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ddhmm_core.model.fitted import FittedModel
@@ -13,17 +11,16 @@ from ddhmm_core.results.tables import Results
 
 def sample_model(method="quick", draws=200, noise=0.1, **changes):
     """The draws scatter around the truth, after `changes` to its fields."""
-    rng, truth = np.random.default_rng(0), replace(sample_parameters(), **changes)
+    rng, truth = np.random.default_rng(0), sample_parameters().changed(**changes)
     many = Parameters.stack([truth] * draws)
     turn = np.array([[0, 1, -1], [1, 0, -1], [1, -1, 0]])
 
     def scatter(*shape):
         return rng.normal(0, noise, (draws, *shape))
 
-    many = replace(
-        many,
-        theta=many.theta ** np.exp(scatter(3)),
-        c=many.c * np.exp(scatter(3)),
+    many = many.changed(
+        theta=many.stays["theta"] ** np.exp(scatter(3)),
+        c=many.stays["c"] * np.exp(scatter(3)),
         mu=many.mu + turn * scatter(3, 1),
         delta=many.delta + turn * scatter(3, 1),
         state_effects=many.state_effects + scatter(*truth.state_effects.shape),

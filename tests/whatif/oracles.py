@@ -112,7 +112,9 @@ def enumerated(model, campaign, max_pages):
 
     for node, weight in zip(*spec.nodes, strict=True):
         values = model.point.map(np.copy)
-        values.theta[:] = expit(logit(values.theta) + node * np.diag(values.spread))
+        values.stays["theta"][:] = expit(
+            logit(values.stays["theta"]) + node * np.diag(values.spread)
+        )
         values.mu[:] += node * values.spread
         follow(values, (), np.pad(weight * values.start[:, None], ((0, 0), (0, AGES - 1))), 0)
     return sums

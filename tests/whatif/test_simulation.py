@@ -145,7 +145,10 @@ def test_a_detector_without_states_gets_half_the_lift_in_scenario_2(sampled):
 def test_a_journeys_chance_of_a_purchase_matches_the_absorbing_chain():
     model, sessions = small_shop("mlsl")
     forecaster, point = Forecaster(model, fit_sampler(model, sessions, 200)), model.point
-    moves = np.diag(1 - point.theta) + point.theta[:, None] * point.jumps(np.ones(1))[:, :, 0]
+    moves = (
+        np.diag(1 - point.stays["theta"])
+        + point.stays["theta"][:, None] * point.jumps(np.ones(1))[:, :, 0]
+    )
     chances = point.emissions()
     buys = np.linalg.solve(np.eye(3) - chances[:, :2].sum(1)[:, None] * moves, chances[:, ORDER])
     journey = Journey().then("Home", 0).then("Never seen", 0).then("Product", 0)

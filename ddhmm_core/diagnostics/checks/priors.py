@@ -1,7 +1,6 @@
 """The check for estimates that only repeat their prior."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import logit
@@ -20,8 +19,8 @@ _PRIOR_DRAWS = 2000
 
 
 def _unbounded(draws: Parameters) -> Parameters:
-    start, theta = (logit(np.clip(p, 1e-12, 1 - 1e-12)) for p in (draws.start, draws.theta))
-    return replace(draws, start=start, theta=theta, c=np.log(draws.c))
+    stays = dict(zip(draws.stays, draws.free_stays.clip(-28, 28), strict=True))
+    return draws.changed(start=logit(draws.start.clip(1e-12, 1 - 1e-12)), **stays)
 
 
 def narrowing(model: FittedModel, settings: FitSettings) -> list[Narrowing]:
@@ -40,13 +39,15 @@ def check_priors(found: Sequence[Narrowing]) -> Check:
     repeated = [one.estimate for one in found if one.width > REPEATS]
     what = f"{len(found)} estimates of starts, stays and moves between states"
     return Check.graded(
-        "priors", "Do the data decide the estimates?", "review" if repeated else "pass",
+        "priors",
+        "Do the data decide the estimates?",
+        "review" if repeated else "pass",
         finding=f"The data say almost nothing on {len(repeated)} of the {what}. Those mostly "
         "repeat the model's starting assumption (its prior)."
         if repeated
         else f"The data narrowed all {what}.",
         remedy="Draw no conclusions from those estimates. More sessions or fewer states help.",
         states=[estimate.index[0] for estimate in repeated],
-        rule=f"Review if the posterior standard deviation of logit π, logit θ, log c, μ or δ is "
-        f"above {REPEATS:.0%} of the prior's.",
-    )  # fmt: skip
+        rule=f"Review if the posterior standard deviation of a start, stay or jump parameter, on "
+        f"its unbounded scale, is above {REPEATS:.0%} of the prior's.",
+    )

@@ -99,7 +99,7 @@ def project(
 
 
 @routine
-def project_back(
+def project_gradient(
     x: np.ndarray, steps: int, gradient: np.ndarray, block: np.ndarray, out: np.ndarray
 ) -> None:
     """Add the gradient of the weights that `project` used."""
@@ -124,11 +124,11 @@ def project_back(
                 continue
             for t in range(steps):
                 values = _load_four(x, t * columns + f, 1)
-                by_logit = _load_four(out, t * outputs + o, 1)
-                a = _accumulate(a, by_logit[0], values)
-                b = _accumulate(b, by_logit[1], values)
-                c = _accumulate(c, by_logit[2], values)
-                d = _accumulate(d, by_logit[3], values)
+                logit_gradient = _load_four(out, t * outputs + o, 1)
+                a = _accumulate(a, logit_gradient[0], values)
+                b = _accumulate(b, logit_gradient[1], values)
+                c = _accumulate(c, logit_gradient[2], values)
+                d = _accumulate(d, logit_gradient[3], values)
             _add_totals(gradient, o, f, a)
             _add_totals(gradient, o + 1, f, b)
             _add_totals(gradient, o + 2, f, c)
@@ -136,7 +136,7 @@ def project_back(
 
 
 @inlined
-def soften(
+def softmax(
     out: np.ndarray,
     t: int,
     blocks: np.ndarray,
@@ -173,7 +173,7 @@ def soften(
 
 
 @inlined
-def soften_back(
+def softmax_gradient(
     out: np.ndarray,
     t: int,
     blocks: np.ndarray,
@@ -182,7 +182,7 @@ def soften_back(
     step: int,
     chances: np.ndarray,
 ) -> None:
-    """Turn step `t`'s output of `soften` into the gradient by its logits.
+    """Turn step `t`'s output of `softmax` into the gradient by its logits.
 
     `chances[t, 0]` now holds each state's probability given the whole session.
     """
@@ -198,7 +198,7 @@ def soften_back(
     store(out, row + blocks[2, 0], on_exit)
     if blocks[1, 1] > blocks[1, 0]:
         for o in range(m):
-            by_logit = splat(0.0)
+            logit_gradient = splat(0.0)
             for s in range(k):
-                by_logit += load(out, row + s * m + o)
-            store(out, row + blocks[1, 0] + o, by_logit)
+                logit_gradient += load(out, row + s * m + o)
+            store(out, row + blocks[1, 0] + o, logit_gradient)

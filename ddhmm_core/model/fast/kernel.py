@@ -1,15 +1,15 @@
-"""The tuned likelihood and gradient. `reference.py` is its slow, readable twin."""
+"""The SIMD likelihood and gradient. `model/reference.py` computes the same, slowly."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ddhmm_core.model.fast.emissions import project, project_back, soften, soften_back
+from ddhmm_core.model.fast.emissions import project, project_gradient, softmax, softmax_gradient
 from ddhmm_core.model.fast.lanes import LANES, keep_loops_rolled, load, store, total
 from ddhmm_core.model.fast.packing import TILE_STEPS, Packed, aligned_zeros
 from ddhmm_core.model.fast.recursion import Sweep, backward, forward
 from ddhmm_core.model.spec import Shape, Spec
-from ddhmm_core.model.transitions import fill_moves, pull_back
+from ddhmm_core.model.transitions import TransitionTable, add_gradient, fill_table, new_table
 from ddhmm_core.util.compiled import routine
 
 
@@ -21,13 +21,15 @@ class Work(NamedTuple):
     cells: np.ndarray
     """For each effect in the full vector, its flat place in `weights`."""
     weights: np.ndarray
-    by_weights: np.ndarray
+    weight_gradient: np.ndarray
     out: np.ndarray
+    """[step, output, lane]."""
     chances: np.ndarray
-    nodes: np.ndarray
+    """[step, 2, state, lane]."""
     node_weights: np.ndarray
-    moves: np.ndarray
+    table: TransitionTable
     counts: np.ndarray
+    """Like `table.moves`: the expected number of each move."""
 
 
 def _weight_blocks(shape: Shape) -> tuple[np.ndarray, list[int]]:
@@ -52,19 +54,17 @@ def allocate(spec: Spec, longest: int) -> tuple[Work, Sweep, np.ndarray | None]:
         for (first, _, left, right), count in zip(blocks, outputs, strict=True)
     ]
     steps = TILE_STEPS + longest + 4
-    moves = np.zeros((groups, k, k, ages))
-    moves[:] = np.eye(k)[:, :, None]
-    nodes, node_weights = spec.nodes
+    table = new_table(spec, ages)
+    moves = table.moves
     work = Work(
         blocks=blocks,
         cells=np.concatenate(cells),
         weights=np.zeros(size),
-        by_weights=np.zeros(size),
+        weight_gradient=np.zeros(size),
         out=aligned_zeros((steps, size[0], LANES)),
         chances=aligned_zeros((steps, 2, k, LANES)),
-        nodes=nodes,
-        node_weights=node_weights,
-        moves=moves,
+        node_weights=spec.nodes[1],
+        table=table,
         counts=np.zeros_like(moves),
     )
 
@@ -90,8 +90,7 @@ def allocate(spec: Spec, longest: int) -> tuple[Work, Sweep, np.ndarray | None]:
 
 @routine
 def _set_up(full: np.ndarray, shape: Shape, work: Work, sweep: Sweep) -> None:
-    k = shape.states
-    mu, delta, spread, effects = 3 * k, 3 * k + k * k, 3 * k + 2 * k * k, 3 * k + 3 * k * k
+    k, effects = shape.states, len(full) - len(work.cells)
     weight = 0.0
     for s in range(k):
         weight += np.exp(full[s])
@@ -99,22 +98,19 @@ def _set_up(full: np.ndarray, shape: Shape, work: Work, sweep: Sweep) -> None:
     for i in range(len(sweep.start)):
         sweep.start[i] = work.node_weights[i // k] * np.exp(full[i % k]) / weight
     if not shape.static:
-        fill_moves(
-            full[k:], full[2 * k :], full[mu:], full[delta:], full[spread:], work.nodes, work.moves
-        )
+        fill_table(full[k:], work.table)
     for i in range(len(sweep.moves)):
         store(sweep.sensitivity, i, 0.0)
     for i in range(len(work.cells)):
         work.weights.flat[work.cells[i]] = full[effects + i]
-        work.by_weights.flat[work.cells[i]] = 0.0
+        work.weight_gradient.flat[work.cells[i]] = 0.0
 
 
 @routine
 def _collect(
     full: np.ndarray, shape: Shape, work: Work, sweep: Sweep, gradient: np.ndarray
 ) -> None:
-    k = shape.states
-    spread, effects = 3 * k + 2 * k * k, 3 * k + 3 * k * k
+    k, effects = shape.states, len(full) - len(work.cells)
     sessions = 0.0
     for s in range(k):
         sessions += total(load(sweep.start_counts, s))
@@ -124,12 +120,9 @@ def _collect(
     if not shape.static:
         for i in range(len(sweep.moves)):
             work.counts.flat[i] = total(load(sweep.sensitivity, i)) * sweep.moves[i]
-        pull_back(
-            full[k:], full[2 * k :], full[spread:], work.nodes, work.moves, work.counts,
-            gradient[k:],
-        )  # fmt: skip
+        add_gradient(work.table, work.counts, gradient[k:])
     for i in range(len(work.cells)):
-        gradient[effects + i] += work.by_weights.flat[work.cells[i]]
+        gradient[effects + i] += work.weight_gradient.flat[work.cells[i]]
 
 
 @routine
@@ -139,7 +132,7 @@ def evaluate(
     data: Packed,
     work: Work,
     sweep: Sweep,
-    tilted: np.ndarray | None,
+    lane_moves: np.ndarray | None,
     likelihoods: np.ndarray,
     gradient: np.ndarray,
 ) -> None:
@@ -158,12 +151,16 @@ def evaluate(
             first, length = step - origin, data.blocks[block + 1] - step
             for t in range(length):
                 exit_possible = t >= shape.min_pages
-                soften(out, first + t, blocks, k, exit_possible, data.symbols, step + t, chances)
+                softmax(out, first + t, blocks, k, exit_possible, data.symbols, step + t, chances)
             jumps = blocks[3, 0]
-            last = forward(sweep, first, length, chances, out, jumps, tilted, likelihoods, block)
-            backward(sweep, first, length, chances, out, jumps, tilted, data.symbols, step, last)
+            last = forward(
+                sweep, first, length, chances, out, jumps, lane_moves, likelihoods, block
+            )
+            backward(
+                sweep, first, length, chances, out, jumps, lane_moves, data.symbols, step, last
+            )
             for t in range(length):
-                soften_back(out, first + t, blocks, k, data.symbols, step + t, chances)
+                softmax_gradient(out, first + t, blocks, k, data.symbols, step + t, chances)
         for i in range(len(blocks)):
-            project_back(x, steps, work.by_weights, blocks[i], out)
+            project_gradient(x, steps, work.weight_gradient, blocks[i], out)
     _collect(full, shape, work, sweep, gradient)

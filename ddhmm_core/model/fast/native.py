@@ -67,18 +67,28 @@ def _compile(kind: Any) -> Any:
         slot = slots
         while _exchange(slot, 1):
             slot = slots + (slot - slots + 8 * _SLOT_WORDS) % (8 * _SLOT_WORDS * count)
-        size, rows, columns, basis, full, by_full, sessions, likelihoods, shape, data, buffers = (
-            _read(slot + 8, kind)
-        )
+        (
+            size,
+            rows,
+            columns,
+            basis,
+            full,
+            full_gradient,
+            sessions,
+            likelihoods,
+            shape,
+            data,
+            buffers,
+        ) = _read(slot + 8, kind)
         for i in range(len(full)):
-            full[i] = by_full[i] = 0.0
+            full[i] = full_gradient[i] = 0.0
         for i in range(len(basis)):
             full[rows[i]] += basis[i] * vector[columns[i]]
-        evaluate(full, shape, data, buffers[0], buffers[1], buffers[2], likelihoods, by_full)
+        evaluate(full, shape, data, buffers[0], buffers[1], buffers[2], likelihoods, full_gradient)
         for i in range(size):
             gradient[i] = 0.0
         for i in range(len(basis)):
-            gradient[columns[i]] += basis[i] * by_full[rows[i]]
+            gradient[columns[i]] += basis[i] * full_gradient[rows[i]]
         value = 0.0
         for i in range(sessions):
             value += likelihoods[i]

@@ -1,6 +1,6 @@
 """The forward and backward pass over (state, age), eight sessions at once.
 
-`moves` is flat, [group, from, to, age]. Where covariates act on jumps, `tilted` is the same table
+`moves` is flat, [group, from, to, age]. Where covariates act on jumps, `lane_moves` is that table
 for each lane at the current step; otherwise it is None and numba compiles those branches away.
 """
 
@@ -49,14 +49,16 @@ class Sweep(NamedTuple):
 
 
 @inlined
-def _move(moves: np.ndarray, tilted: np.ndarray | None, at: int) -> Lanes:
-    if tilted is None:
+def _move(moves: np.ndarray, lane_moves: np.ndarray | None, at: int) -> Lanes:
+    if lane_moves is None:
         return splat(moves[np.uint64(at)])
-    return load(tilted, at)
+    return load(lane_moves, at)
 
 
 @routine
-def _tilt(sweep: Sweep, out: np.ndarray, at: int, live: int, tilted: np.ndarray) -> None:
+def _apply_covariates(
+    sweep: Sweep, out: np.ndarray, at: int, live: int, lane_moves: np.ndarray
+) -> None:
     """Reweight the jumps by the logits at `out[at:]`, keeping the chance of leaving."""
     k, ages, moves = sweep.states, sweep.ages, sweep.moves
     for s in range(k):
@@ -66,24 +68,26 @@ def _tilt(sweep: Sweep, out: np.ndarray, at: int, live: int, tilted: np.ndarray)
         for j in range(k):
             factor = exp(load(out, at + s * k + j) - highest)
             for i in range((s * k + j) * ages, (s * k + j) * ages + live):
-                store(tilted, i, splat(moves[i]) if j == s else factor * moves[i])
+                store(lane_moves, i, splat(moves[i]) if j == s else factor * moves[i])
         for d in range(live):
             leave, weight = 0.0, splat(0.0)
             for j in range(k):
                 if j != s:
                     leave += moves[(s * k + j) * ages + d]
-                    weight += load(tilted, (s * k + j) * ages + d)
+                    weight += load(lane_moves, (s * k + j) * ages + d)
             scale = leave / weight
             for j in range(k):
                 if j != s:
                     i = (s * k + j) * ages + d
-                    store(tilted, i, load(tilted, i) * scale)
+                    store(lane_moves, i, load(lane_moves, i) * scale)
 
 
 @routine
-def _tilt_back(sweep: Sweep, out: np.ndarray, at: int, live: int, tilted: np.ndarray) -> None:
-    """Carry one step's derivative by the tilted moves back to the plain moves and the logits."""
-    k, ages, moves, by_tilted = sweep.states, sweep.ages, sweep.moves, sweep.step_sensitivity
+def _covariate_gradient(
+    sweep: Sweep, out: np.ndarray, at: int, live: int, lane_moves: np.ndarray
+) -> None:
+    """Carry one step's derivative by `lane_moves` back to the plain moves and the logits."""
+    k, ages, moves, move_gradient = sweep.states, sweep.ages, sweep.moves, sweep.step_sensitivity
     for i in range(k * k):
         store(out, at + i, 0.0)
     for s in range(k):
@@ -93,17 +97,17 @@ def _tilt_back(sweep: Sweep, out: np.ndarray, at: int, live: int, tilted: np.nda
                 if j != s:
                     i = (s * k + j) * ages + d
                     leave += moves[i]
-                    left += load(by_tilted, i) * load(tilted, i)
+                    left += load(move_gradient, i) * load(lane_moves, i)
             left = left / leave
             for j in range(k):
                 i = (s * k + j) * ages + d
                 if j == s:
-                    add_to(sweep.sensitivity, i, load(by_tilted, i))
+                    add_to(sweep.sensitivity, i, load(move_gradient, i))
                 else:
-                    by_logit = (load(by_tilted, i) - left) * load(tilted, i)
-                    add_to(out, at + s * k + j, by_logit)
-                    add_to(sweep.sensitivity, i, by_logit / moves[i] + left)
-                store(by_tilted, i, 0.0)
+                    logit_gradient = (load(move_gradient, i) - left) * load(lane_moves, i)
+                    add_to(out, at + s * k + j, logit_gradient)
+                    add_to(sweep.sensitivity, i, logit_gradient / moves[i] + left)
+                store(move_gradient, i, 0.0)
 
 
 @routine
@@ -114,7 +118,7 @@ def forward(
     chances: np.ndarray,
     out: np.ndarray,
     jump_logits: int,
-    tilted: np.ndarray | None,
+    lane_moves: np.ndarray | None,
     likelihoods: np.ndarray,
     block: int,
 ) -> int:
@@ -123,9 +127,8 @@ def forward(
     Writes its sessions' log-likelihoods. Returns where the last step lies in `predicted`.
     """
     keep_loops_rolled()
-    k, ages, moves, predicted, mass = (
-        sweep.states, sweep.ages, sweep.moves, sweep.predicted, sweep.mass,
-    )  # fmt: skip
+    k, ages, moves = sweep.states, sweep.ages, sweep.moves
+    predicted, mass = sweep.predicted, sweep.mass
     chains = sweep.groups * k
     for i in range(chains):
         store(predicted, i, sweep.start[i])
@@ -149,8 +152,10 @@ def forward(
 
         live, live_next = min(t + 1, ages), min(t + 2, ages)
         there = here + chains * live
-        if tilted is not None:
-            _tilt(sweep, out, (first + t + 1) * out.shape[1] + jump_logits, live, tilted)
+        if lane_moves is not None:
+            _apply_covariates(
+                sweep, out, (first + t + 1) * out.shape[1] + jump_logits, live, lane_moves
+            )
         for g in range(0, chains, k):
             for j in range(k):
                 entering = splat(0.0)
@@ -159,13 +164,13 @@ def forward(
                         source, move = here + (g + s) * live, ((g + s) * k + j) * ages
                         flow = splat(0.0)
                         for d in range(live):
-                            flow += load(predicted, source + d) * _move(moves, tilted, move + d)
+                            flow += load(predicted, source + d) * _move(moves, lane_moves, move + d)
                         entering += flow * load(sweep.weights, t * k + s)
                 source, move = here + (g + j) * live, ((g + j) * k + j) * ages
                 target, weight = there + (g + j) * live_next, load(sweep.weights, t * k + j)
                 store(predicted, target, entering)
                 for d in range(live):
-                    staying = load(predicted, source + d) * _move(moves, tilted, move + d)
+                    staying = load(predicted, source + d) * _move(moves, lane_moves, move + d)
                     staying = staying * weight + _TINY
                     entering += staying
                     if d + 1 < live_next:
@@ -186,7 +191,7 @@ def backward(
     chances: np.ndarray,
     out: np.ndarray,
     jump_logits: int,
-    tilted: np.ndarray | None,
+    lane_moves: np.ndarray | None,
     symbols: np.ndarray,
     step: int,
     here: int,
@@ -196,18 +201,17 @@ def backward(
     Overwrites `chances[t, 0]` with each state's probability given the whole session.
     """
     keep_loops_rolled()
-    k, ages, moves, predicted, later = (
-        sweep.states, sweep.ages, sweep.moves, sweep.predicted, sweep.later,
-    )  # fmt: skip
+    k, ages, moves = sweep.states, sweep.ages, sweep.moves
+    predicted, later = sweep.predicted, sweep.later
     chains = sweep.groups * k
-    sensitivity = sweep.sensitivity if tilted is None else sweep.step_sensitivity
+    sensitivity = sweep.sensitivity if lane_moves is None else sweep.step_sensitivity
     for t in range(steps - 1, -1, -1):
         live = min(t + 1, ages)
         now, then = (t % 2) * chains * ages, (1 - t % 2) * chains * ages
         last = t == steps - 1
         logits = (first + t + 1) * out.shape[1] + jump_logits
-        if tilted is not None and not last:
-            _tilt(sweep, out, logits, live, tilted)
+        if lane_moves is not None and not last:
+            _apply_covariates(sweep, out, logits, live, lane_moves)
         for s in range(k):
             weight, share = load(sweep.weights, t * k + s), splat(0.0)
             # Moves after a session's end are not counted.
@@ -225,7 +229,7 @@ def backward(
                         earlier = j > (s == 0)
                         tallied = value * counted
                         for d in range(live):
-                            chance = _move(moves, tilted, move + d) * value
+                            chance = _move(moves, lane_moves, move + d) * value
                             store(
                                 later, own + d, chance + load(later, own + d) if earlier else chance
                             )
@@ -236,18 +240,18 @@ def backward(
                         load(later, onward + min(d + 1, ages - 1)),
                         load(predicted, source + d),
                     )
-                    chance = _move(moves, tilted, move + d) * value
+                    chance = _move(moves, lane_moves, move + d) * value
                     chance = (chance + load(later, own + d) if k > 1 else chance) * weight
                     store(later, own + d, chance)
                     add_to(sensitivity, move + d, before * (value * counted))
                     share += before * chance
             store(chances, 2 * (first + t) * k + s, share)
-        if tilted is not None and not last:
-            _tilt_back(sweep, out, logits, live, tilted)
+        if lane_moves is not None and not last:
+            _covariate_gradient(sweep, out, logits, live, lane_moves)
         here -= chains * min(t, ages)
     for s in range(k):
         share = load(chances, 2 * first * k + s)
         add_to(sweep.start_counts, s, share * present(symbols, step))
-    if tilted is not None:
+    if lane_moves is not None:
         for i in range(k * k):
             store(out, first * out.shape[1] + jump_logits + i, 0.0)

@@ -8,12 +8,12 @@ from ddhmm_core.features.history import VIEWS, Plan, begin, fill_row, record
 from ddhmm_core.model.online.step import (
     Tables,
     advance,
+    apply_jump_covariates,
     emit,
     marginal,
     mixed,
     observe,
     reset,
-    tilt,
 )
 from ddhmm_core.util.compiled import routine
 
@@ -75,7 +75,7 @@ def see_view(
     record(cursor.history, plan, page, seconds, extras)
     fill_row(cursor.history, plan, cursor.features, cursor.row)
     if tables.jump_effects.size:
-        tilt(tables, cursor.row, live, cursor.moves)
+        apply_jump_covariates(tables, cursor.row, live, cursor.moves)
     live = cursor.live[0] = advance(cursor.moves, cursor.belief, live, cursor.predicted)
     marginal(cursor.belief, live, cursor.predicted)
     emit(tables, cursor.row, int(cursor.history[VIEWS]), cursor.emissions)

@@ -1,4 +1,4 @@
-"""What was known at the time: states and exit risk from the views so far, never later ones."""
+"""The forward filter: states and exit risk given the views so far, never later ones."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""With hindsight: states given the whole session, its end included. Never used for exit risk."""
+"""The smoother and Viterbi: states given the whole session. Never used for exit risk."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ddhmm_core.features.history import Plan, Visits
 from ddhmm_core.model.fast.packing import split_visits, symbol_counts
 from ddhmm_core.model.online.cursor import Cursor, new_cursor, open_visit, see_view
 from ddhmm_core.model.online.filtering import blank_rows
-from ddhmm_core.model.online.step import Tables, chance_of, tilt
+from ddhmm_core.model.online.step import Tables, apply_jump_covariates, chance_of
 from ddhmm_core.model.spec import Spec
 from ddhmm_core.util.compiled import routine
 from ddhmm_core.util.parallel import on_all_cores
@@ -36,7 +36,7 @@ class BestPath:
     """The state in which each session was left; -1 where it has no Exit."""
 
 
-class _Trace(NamedTuple):
+class _ForwardPass(NamedTuple):
     """What a forward pass over one session leaves for the way back."""
 
     chances: np.ndarray
@@ -48,9 +48,9 @@ class _Trace(NamedTuple):
     """[2, group, state, age]: values for this symbol and the next, in turn."""
 
 
-def _new_trace(cursor: Cursor, visits: Visits) -> _Trace:
+def _new_pass(cursor: Cursor, visits: Visits) -> _ForwardPass:
     longest = int(symbol_counts(visits).max())
-    return _Trace(
+    return _ForwardPass(
         chances=np.empty((longest, len(cursor.filtered))),
         rows=np.empty((longest, len(cursor.row)), np.float32),
         beliefs=np.empty((longest, *cursor.belief.shape)),
@@ -59,8 +59,8 @@ def _new_trace(cursor: Cursor, visits: Visits) -> _Trace:
 
 
 @routine
-def _follow(
-    tables: Tables, plan: Plan, cursor: Cursor, visits: Visits, i: int, trace: _Trace
+def _forward(
+    tables: Tables, plan: Plan, cursor: Cursor, visits: Visits, i: int, trace: _ForwardPass
 ) -> int:
     """Fill `trace` for session i. Returns its number of symbols."""
     groups, k, _ = cursor.belief.shape
@@ -88,20 +88,20 @@ def _add_smoothed(
     plan: Plan,
     cursor: Cursor,
     visits: Visits,
-    trace: _Trace,
+    trace: _ForwardPass,
     states: np.ndarray,
     at_exit: np.ndarray,
 ) -> None:
     groups, k, ages = cursor.belief.shape
     moves, shares = cursor.moves, cursor.filtered
     for i in range(len(visits.starts)):
-        count = _follow(tables, plan, cursor, visits, i, trace)
+        count = _forward(tables, plan, cursor, visits, i, trace)
         scale = 1.0
         for t in range(count - 1, -1, -1):
             live = min(t + 1, ages)
             now, then = trace.later[t % 2], trace.later[1 - t % 2]
             if t < count - 1:
-                tilt(tables, trace.rows[t + 1], live, moves)
+                apply_jump_covariates(tables, trace.rows[t + 1], live, moves)
             weight = 0.0
             for s in range(k):
                 shares[s] = 0.0
@@ -123,12 +123,12 @@ def _add_smoothed(
 
 
 @routine
-def _decode(
+def _viterbi(
     tables: Tables,
     plan: Plan,
     cursor: Cursor,
     visits: Visits,
-    trace: _Trace,
+    trace: _ForwardPass,
     path: np.ndarray,
     at_exit: np.ndarray,
 ) -> None:
@@ -136,13 +136,13 @@ def _decode(
     groups, k, ages = cursor.belief.shape
     moves, best_next = cursor.moves, trace.beliefs
     for i in range(len(visits.starts)):
-        count = _follow(tables, plan, cursor, visits, i, trace)
+        count = _forward(tables, plan, cursor, visits, i, trace)
         scale = 1.0
         for t in range(count - 1, -1, -1):
             live = min(t + 1, ages)
             now, then = trace.later[t % 2], trace.later[1 - t % 2]
             if t < count - 1:
-                tilt(tables, trace.rows[t + 1], live, moves)
+                apply_jump_covariates(tables, trace.rows[t + 1], live, moves)
             highest = 0.0
             for g in range(groups):
                 for s in range(k):
@@ -184,7 +184,7 @@ def smooth_sessions(spec: Spec, draws: list[Tables], sessions: Sessions) -> Smoo
         at_exit = np.zeros((len(part.starts), spec.states))
         for tables in draws:
             cursor = new_cursor(tables, plan)
-            _add_smoothed(tables, plan, cursor, part, _new_trace(cursor, part), states, at_exit)
+            _add_smoothed(tables, plan, cursor, part, _new_pass(cursor, part), states, at_exit)
         return at_exit
 
     at_exit = np.concatenate([np.zeros((0, spec.states)), *on_all_cores(run, split_visits(visits))])
@@ -192,14 +192,14 @@ def smooth_sessions(spec: Spec, draws: list[Tables], sessions: Sessions) -> Smoo
     return Smoothed(states / len(draws), at_exit / len(draws))
 
 
-def decode_sessions(spec: Spec, tables: Tables, sessions: Sessions) -> BestPath:
+def viterbi(spec: Spec, tables: Tables, sessions: Sessions) -> BestPath:
     """The best path under one set of parameters."""
     plan, visits = spec.design.plan, spec.design.encode(sessions)
     path = np.repeat(np.array([[-1], [0]], np.int32), sessions.n_views, axis=1)
 
     def run(part: Visits) -> np.ndarray:
         at_exit, cursor = np.full(len(part.starts), -1, np.int32), new_cursor(tables, plan)
-        _decode(tables, plan, cursor, part, _new_trace(cursor, part), path, at_exit)
+        _viterbi(tables, plan, cursor, part, _new_pass(cursor, part), path, at_exit)
         return at_exit
 
     at_exit = np.concatenate([np.zeros(0, np.int32), *on_all_cores(run, split_visits(visits))])

@@ -1,4 +1,4 @@
-"""One session, one symbol at a time: the steps that filtering, decoding and simulation share.
+"""The forward algorithm, one symbol at a time, for filtering, smoothing and simulation.
 
 A belief is an array [group, state, age - 1] of probabilities, of which the first `live` ages are
 in use. The order for each symbol is `advance` (not before the first), `emit`, `observe`.
@@ -7,13 +7,12 @@ in use. The order for each symbol is `advance` (not before the first), `emit`, `
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
-from ddhmm_core.features.history import UNKNOWN_PAGE
+from ddhmm_core.features.registry import UNKNOWN_PAGE
 from ddhmm_core.model.fast.lanes import LANES, LOWEST_EXPONENT, exp, load, store
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.model.transitions import fill_moves
+from ddhmm_core.model.transitions import fill_table, new_table
 from ddhmm_core.util.compiled import inlined, routine, summing_routine
 
 
@@ -35,16 +34,13 @@ class Tables(NamedTuple):
 def tabulate(spec: Spec, values: Parameters) -> Tables:
     shape = spec.shape
     values = values.map(lambda array: np.array(array, np.float64, order="C"))
-    nodes, weights = spec.nodes
-    moves = np.empty((shape.groups, shape.states, shape.states, shape.ages))
-    if spec.static:
-        moves[:] = np.eye(shape.states)[:, :, None]
-    else:
-        jumps = (values.mu.ravel(), values.delta.ravel(), values.spread.ravel())
-        fill_moves(logit(values.theta), np.log(values.c), *jumps, nodes, moves)
+    table = new_table(spec, shape.ages)
+    if not spec.static:
+        dynamics = (values.free_stays, values.mu, values.delta, values.spread)
+        fill_table(np.concatenate(dynamics, axis=None), table)
     return Tables(
-        start=np.outer(weights, values.start),
-        moves=moves,
+        start=np.outer(spec.nodes[1], values.start),
+        moves=table.moves,
         state_effects=values.state_effects,
         shared_effects=values.shared_effects,
         exit_effects=values.exit_effects,
@@ -113,8 +109,8 @@ def chance_of(tables: Tables, emissions: np.ndarray, state: int, symbol: int) ->
 
 
 @routine
-def tilt(tables: Tables, row: np.ndarray, live: int, moves: np.ndarray) -> None:
-    """Bring `moves`, a copy of `tables.moves`, up to date where covariates act on jumps."""
+def apply_jump_covariates(tables: Tables, row: np.ndarray, live: int, moves: np.ndarray) -> None:
+    """Apply a design `row[column]` to the jumps in `moves`, a copy of `tables.moves`."""
     k, _, columns = tables.jump_effects.shape
     if columns == 0:
         return

@@ -1,6 +1,4 @@
-"""How long stays last: renewal curves, stay distributions, and what θ and c do."""
-
-from dataclasses import replace
+"""How long stays last: renewal curves, stay distributions, and what the parameters do."""
 
 import numpy as np
 import pandas as pd
@@ -19,10 +17,15 @@ _CHANGES_TOLD = 3
 
 def _memoryless(chance: float, last: int, legend: bool) -> go.Scatter:
     return go.Scatter(
-        x=[1, last], y=[chance, chance], mode="lines", hoverinfo="skip", showlegend=legend,
-        line={"color": NEUTRAL, "width": 1.5, "dash": "dash"}, legendgroup="memoryless",
+        x=[1, last],
+        y=[chance, chance],
+        mode="lines",
+        hoverinfo="skip",
+        showlegend=legend,
+        line={"color": NEUTRAL, "width": 1.5, "dash": "dash"},
+        legendgroup="memoryless",
         name="If time in the state made no difference",
-    )  # fmt: skip
+    )
 
 
 def _renewal_sentence(results: Results, table: pd.DataFrame) -> str:
@@ -53,9 +56,14 @@ def renewal_chart(results: Results) -> Chart:
     for state, name in enumerate(results.names):
         rows = table[table["state"] == name]
         curve = band(
-            rows["duration"], rows["estimate"], rows["lower"], rows["upper"], name=name,
-            colour=state_colour(state), legend=False,
-        )  # fmt: skip
+            rows["duration"],
+            rows["estimate"],
+            rows["lower"],
+            rows["upper"],
+            name=name,
+            colour=state_colour(state),
+            legend=False,
+        )
         panels.add(state, [*curve, _memoryless(rows["memoryless"].iloc[0], len(rows), state == 0)])
     figure = panels.finish("Pages in the state", "Chance of staying")
     sentence = _renewal_sentence(results, table) + panels.note
@@ -86,9 +94,9 @@ def stay_chart(results: Results) -> Chart:
     return Chart("How long stays last", sentence + panels.note, figure, table)
 
 
-def trial_chart(values: Parameters, theta: float, c: float) -> Chart:
+def trial_chart(values: Parameters, stays: dict[str, float]) -> Chart:
     """The stays of a made-up state. `values` are any model's, and are not shown."""
-    state = replace(values, theta=np.array([theta]), c=np.array([c]))
+    state = values.changed(**{name: np.array([value]) for name, value in stays.items()})
     ages = np.arange(1, _TRIAL_PAGES + 1)
     renewal, lasting = state.renewal(ages)[0], state.survival(ages)[0]
     table = pd.DataFrame({"duration": ages, "renewal": renewal, "share": lasting * (1 - renewal)})
@@ -96,17 +104,20 @@ def trial_chart(values: Parameters, theta: float, c: float) -> Chart:
     common = {"x": ages, "showlegend": False, "hovertemplate": "%{x}: %{y:.1%}<extra></extra>"}
     traces = [
         go.Scatter(y=renewal, mode="lines", line={"color": ACCENT, "width": 2.5}, **common),
-        _memoryless(1 - theta, _TRIAL_PAGES, legend=True),
+        _memoryless(renewal[0], _TRIAL_PAGES, legend=True),
         go.Bar(y=table["share"], marker={"color": ACCENT, "line_width": 0}, **common),
     ]
     style(
-        figure.add_traces(traces, rows=1, cols=[1, 1, 2]), x="Pages in the state",
-        y="Chance of staying", height=290, yaxis={"range": [0, 1.02], "tickformat": ".0%"},
+        figure.add_traces(traces, rows=1, cols=[1, 1, 2]),
+        x="Pages in the state",
+        y="Chance of staying",
+        height=290,
+        yaxis={"range": [0, 1.02], "tickformat": ".0%"},
         xaxis2_title_text="Length in pages",
         yaxis2={"title_text": "Share of stays", "range": [0, 1.02], "tickformat": ".0%"},
-    )  # fmt: skip
+    )
     mean = state.mean_stay()[0]
-    change = "stays at that" if c == 1 else f"{renewal[9]:.0%} after ten"
+    change = "stays at that" if np.allclose(renewal, renewal[0]) else f"{renewal[9]:.0%} after ten"
     sentence = (
         f"The chance of staying is {renewal[0]:.0%} after one page and {change}. A stay lasts "
         f"{f'{mean:.1f} pages' if mean < 100 else pages(mean)} on average."

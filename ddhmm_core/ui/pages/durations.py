@@ -20,12 +20,6 @@ from ddhmm_core.util.theme import Chart
 from ddhmm_core.workspace.run import Run
 
 _LONGEST_SHOWN = 1000
-_METHOD = (
-    "A stay's length D follows a discrete Weibull distribution: P(D ≥ d) = (1 − θ)^((d − 1)^c). "
-    "θ is the chance of moving on after the first page. With c = 1 that chance never changes; "
-    "below 1 it falls, and above 1 it rises. The data support duration dependence where the 95% "
-    "interval of c leaves out 1."
-)
 
 
 @per_run
@@ -51,10 +45,12 @@ def render(run: Run) -> None:
     )
     for chart in _charts(run):
         show_chart(chart)
-    show_interval_note(run, "theta", "c")
+    show_interval_note(run, "stays")
     _try_it(run)
-    with st.expander("Details: θ, c and the mean stay"):
-        st.markdown(md(_METHOD))
+    family = run.model.spec.family
+    symbols = ", ".join(one.symbol for one in family.parameters)
+    with st.expander(f"Details: {symbols} and the mean stay"):
+        st.markdown(md(family.description))
         show_estimates(results.durations, "durations")
 
 
@@ -78,17 +74,20 @@ def _mean_stay(mean: pd.Series) -> None:
 def _try_it(run: Run) -> None:
     names, point = run.state_names, run.model.point
     st.header("Try it yourself", anchor=False)
-    st.markdown("Two numbers describe the stays of a state. Move them to see what each does.")
+    st.markdown("These numbers describe the stays of a state. Move them to see what each does.")
     grid = st.grid(3, min_column_width=200, gap="medium")
     state = grid.selectbox("Start from", range(len(names)), format_func=names.__getitem__) or 0
-    theta = grid.slider(
-        "Chance of moving on after one page", 1, 99,
-        min(max(round(100 * point.theta[state]), 1), 99), format="%d%%",
-        key=f"theta-{run.folder.name}-{state}", help="θ in the details.",
-    )  # fmt: skip
-    c = grid.slider(
-        "Restlessness over time", 0.2, 3.0, min(max(round(20 * point.c[state]) / 20, 0.2), 3.0),
-        0.05, key=f"c-{run.folder.name}-{state}",
-        help="c in the details. Below 1 the state grows stickier, and above 1 it wears off.",
-    )  # fmt: skip
-    show_chart(trial_chart(point, theta / 100, c))
+    stays = {}
+    for one in point.family.parameters:
+        low, high, step = (0.01, 0.99, 0.01) if one.is_probability else (0.2, 3.0, 0.05)
+        stays[one.name] = grid.slider(
+            one.control,
+            low,
+            high,
+            min(max(round(round(point.stays[one.name][state] / step) * step, 2), low), high),
+            step,
+            format="percent" if one.is_probability else None,
+            key=f"{one.name}-{run.folder.name}-{state}",
+            help=f"{one.symbol} in the details.",
+        )
+    show_chart(trial_chart(point, stays))

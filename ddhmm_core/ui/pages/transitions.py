@@ -76,7 +76,7 @@ def render(run: Run) -> None:
         st.header("Differences between visitors", anchor=False)
         st.markdown("This model lets visitors differ. The charts above show the typical one.")
         show_chart(_visitors(run))
-    show_interval_note(run, "theta", "c", "mu", "delta", "spread")
+    show_interval_note(run, "stays", "mu", "delta", "spread")
     if spec.has_jumps or spec.has_heterogeneity:
         with st.expander("Details: μ and δ"):
             st.markdown(md(_METHOD))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddhmm_core.features.history import UNKNOWN_PAGE
+from ddhmm_core.features.registry import UNKNOWN_PAGE
 from ddhmm_core.model.fast.lanes import LANES, add_to, load, maximum, splat, store, where_equal
-from ddhmm_core.model.online.step import Tables, tilt
+from ddhmm_core.model.online.step import Tables, apply_jump_covariates
 from ddhmm_core.util.compiled import routine
 from ddhmm_core.whatif.engine.tree import Proposal, Tree
 
@@ -152,7 +152,7 @@ def _forward(
                 add_to(sums, ORDERS, splat(tables.start[group, s] * chances[node, 1, s]))
             continue
         if rows.shape[1]:
-            tilt(tables, rows[node], live, moves)
+            apply_jump_covariates(tables, rows[node], live, moves)
         before, risk = load(counts, depth - 1), signal.risk[node]
         fires = where_equal(maximum(threshold, risk), risk, 1.0, 0.0)
         fires = where_equal(maximum(from_page, depth), depth, fires, 0.0)

@@ -64,7 +64,7 @@ def fitted_run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory):
     """A fit of 300 short sessions, for tests that copy or open a run many times. Only read it."""
-    from tests.support.frozen import fit_small
+    from tests.support.small_run import fit_small
 
     return _made_once(tmp_path_factory, "small_run", fit_small)
 

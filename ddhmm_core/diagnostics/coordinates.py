@@ -24,7 +24,7 @@ class Coordinate(BaseModel, frozen=True):
 
     def of(self, draws: Parameters) -> np.ndarray:
         """Its value in each draw."""
-        return draws.arrays()[self.field][:, *self.index]
+        return np.moveaxis(draws.arrays()[self.field], 0, -1)[self.index]
 
     def label(self, spec: Spec, state_names: Sequence[str]) -> str:
         """In plain words."""

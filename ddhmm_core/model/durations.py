@@ -93,7 +93,7 @@ class DurationFamily(ABC):
 
         Kernels call it by its address, so they are compiled once for all families.
         """
-        hazard, gradient = map(register_jitable, (self.cumulative_hazard, self.gradient))
+        hazard, gradient = register_jitable(self.cumulative_hazard), register_jitable(self.gradient)
         count = len(self.parameters)
 
         def fill(free: Any, ages: int, table: Any) -> None:

@@ -24,6 +24,7 @@ def _cache_folder() -> str:
 
 
 _CACHE = _cache_folder()
+_BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 def _cached(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> Any:
@@ -41,8 +42,7 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def c_function(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile a `routine` that has C's calling convention."""
-    options: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-    return _cached(numba.cfunc(signature, cache=True, **options), function)
+    return _cached(numba.cfunc(signature, cache=True, **_BARE), function)
 
 
 kernel = _compiler(_nrt=True)
@@ -57,5 +57,5 @@ summing_routine = _compiler(_nrt=False, fastmath={"reassoc", "contract"})
 inlined = _compiler(_nrt=False, forceinline=True)
 """A tiny `routine` that is always compiled into its caller."""
 
-uncached = numba.njit(nogil=True, error_model="numpy", _nrt=False, forceinline=True)
+uncached = numba.njit(forceinline=True, **_BARE)
 """An `inlined` closure, which is kept on disk only as part of its callers."""

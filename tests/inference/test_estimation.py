@@ -64,7 +64,7 @@ def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(large_
 @pytest.mark.xfail(raises=AssertionError, reason="One staged interval is 1.6 times too wide.")
 @pytest.mark.slow
 def test_a_sample_leaves_every_interval_of_theta_as_wide_as_it_was(large_fits):
-    widths = [fit.model.draws.theta.std(axis=0) for fit in reversed(large_fits)]
+    widths = [fit.model.draws.stays["theta"].std(axis=0) for fit in reversed(large_fits)]
     np.testing.assert_allclose(*widths, rtol=0.35)
 
 

@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 from ddhmm_core.model.online.step import tabulate
 from ddhmm_core.model.sample import SAMPLE_STATES
 from ddhmm_core.results.dependence import dependence_table, duration_dependence
-from ddhmm_core.results.tables import moves, of_visitor
+from ddhmm_core.results.tables import moves
 from tests.support.models import results_for, sample_model
 
 GOAL, STICKY, FLEETING = SAMPLE_STATES
@@ -71,7 +71,7 @@ def test_a_visitors_moves_are_those_that_the_engine_uses():
     spec = model.spec.model_copy(update={"variant": "ddhmm_uh"})
     engine = tabulate(spec, model.point).moves
     for group, effect in enumerate(spec.nodes[0]):
-        assert moves(of_visitor(model.point, effect), 4) == pytest.approx(engine[group, :, :, 3])
+        assert moves(model.point.given_effect(effect), 4) == pytest.approx(engine[group, :, :, 3])
 
 
 def test_coefficients_are_labelled_with_what_they_act_on():

@@ -12,8 +12,6 @@ SAME_STORY = 0.9
 
 _GROUPS = {
     "start": "the start shares",
-    "theta": "the length of stays",
-    "c": "how stays change with time",
     "mu": "where visitors go next",
     "delta": "how the next state changes with time",
     "spread": "the differences between visitors",
@@ -36,7 +34,8 @@ def check_mode(report: EstimationReport) -> Check:
 
 def check_intervals(report: EstimationReport) -> Check:
     finding = "A quick fit's intervals run somewhat narrow. Nothing suggests these are far off."
-    if groups := "; ".join(_GROUPS.get(group, group) for group in report.uneven):
+    words = (_GROUPS.get(name, "the length of stays") for name in report.uneven)
+    if groups := "; ".join(dict.fromkeys(words)):
         finding = f"The quick fit's intervals may be too narrow or lopsided for: {groups}."
     remedy = "Upgrade to NUTS before you quote those intervals. Exit risks do not use them."
     rule = (

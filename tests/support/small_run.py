@@ -1,12 +1,6 @@
-"""A small run of format version 1, with its scores, that every later release must still give.
+"""A small run, for tests that copy or open one many times."""
 
-`python -m tests.support.frozen` makes it. Once a format is released, add a new run for the next
-format instead of making this one again.
-"""
-
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -14,8 +8,6 @@ import ddhmm_core
 from ddhmm_core.inference.trace import Trace
 from tests.support.sessions import make_sessions
 
-FROZEN = Path(__file__).parents[1] / "fixtures" / "format_1"
-FROZEN_RUN = FROZEN / "run"
 _PAGES = ["Home", "Product", "Checkout", "Order"]
 # Each page shapes the next, so that the model keeps the covariates of the visit's history.
 _NEXT = np.array([[0.03, 0.85, 0.02, 0], [0.05, 0.1, 0.6, 0], [0.6, 0.02, 0.03, 0.25]])
@@ -39,15 +31,3 @@ def fit_small(folder):
     few = replace(run.model, draws=run.model.draws.thinned(10))
     few.save(folder)
     Trace(few.spec, few.draws).save(folder / "posterior.nc")
-
-
-def _freeze():
-    fit_small(fresh := FROZEN / "small")
-    shutil.rmtree(FROZEN_RUN, ignore_errors=True)
-    fresh.rename(FROZEN_RUN)
-    _views(20, seed=2).to_csv(FROZEN / "views.csv", index=False)
-    ddhmm_core.score(FROZEN_RUN, FROZEN / "views.csv").to_csv(FROZEN / "scores.csv", index=False)
-
-
-if __name__ == "__main__":
-    _freeze()

@@ -13,7 +13,7 @@ FITS = recorded("expected.json")["fits"]
 @pytest.mark.parametrize("name", FITS)
 def test_a_quick_fit_finds_the_same_model(name, tmp_path):
     data, run, expected = FIXTURES / "training.csv.gz", tmp_path / "run", FITS[name]["summary"]
-    ddhmm("fit", data, *FITS[name]["flags"].split(), "--states", 3, "--out", run)
+    ddhmm("fit", data, "--states", 3, *FITS[name]["flags"].split(), "--out", run)
     summary = json.loads((run / "summary.json").read_text())
     assert summary["log_likelihood"] == pytest.approx(expected["log_likelihood"], abs=0.05)
     assert summary["test_auroc"] == pytest.approx(expected["test_auroc"], abs=0.002)

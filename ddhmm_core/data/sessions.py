@@ -1,13 +1,14 @@
 """Sessions as flat arrays with offsets: what the importer makes and everything else reads."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ddhmm_core.util.storage import atomic
@@ -53,6 +54,17 @@ class Sessions:
     """The user's own numeric columns, a row a view. Usually has no columns."""
     timezone: str = "UTC"
     """The shop's zone, which decides weekends and times of day."""
+    addresses: pd.Categorical | None = None
+    """One a view: its path without the query and with ids masked; missing where it has none."""
+    events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row a view and an int8 column an event name: how often it happened in the session
+    strictly before this view's arrival, and not before the previous view's."""
+    revenue: np.ndarray | None = None
+    """float64, one a session: the value of its orders, or NaN."""
+
+    def __post_init__(self) -> None:
+        if self.events.columns.empty:
+            object.__setattr__(self, "events", pd.DataFrame(index=pd.RangeIndex(self.n_views)))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -120,6 +132,9 @@ class Sessions:
             unfinished=self.unfinished[chosen],
             traits=self.traits.iloc[chosen].reset_index(drop=True),
             extras=self.extras.iloc[views].reset_index(drop=True),
+            addresses=None if self.addresses is None else self.addresses[views],
+            events=self.events.iloc[views].reset_index(drop=True),
+            revenue=None if self.revenue is None else self.revenue[chosen],
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -149,11 +164,20 @@ class Sessions:
             columns[f"trait:{name}"] = pa.array(trait.cat.codes.to_numpy())
         for name, extra in self.extras.items():
             columns[f"extra:{name}"] = nested(extra.to_numpy(np.float64))
+        for name, counts in self.events.items():
+            columns[f"event:{name}"] = nested(counts.to_numpy(np.int8))
+        if self.addresses is not None:
+            levels = pa.array(self.addresses.categories, pa.large_string())
+            codes = pa.array(self.addresses.codes, pa.int32(), mask=self.addresses.isna())
+            columns["addresses"] = nested(pa.DictionaryArray.from_arrays(codes, levels))
+        if self.revenue is not None:
+            columns["revenue"] = pa.array(self.revenue)
         about = {
             "categories": self.categories,
             "timezone": self.timezone,
             "traits": {name: list(trait.cat.categories) for name, trait in self.traits.items()},
             "extras": list(self.extras.columns),
+            "events": list(self.events.columns),
         }
         with atomic(path) as scratch:
             table = pa.table(columns, metadata={"ddhmm": json.dumps(about)})
@@ -181,6 +205,10 @@ class Sessions:
             for name, levels in about["traits"].items()
         }
         extras = {name: flat(f"extra:{name}", np.float64) for name in about["extras"]}
+        events = {name: flat(f"event:{name}", np.int8) for name in about.get("events", [])}
+        addresses = None
+        if "addresses" in table.column_names:
+            addresses = pd.Categorical(pc.list_flatten(table["addresses"]).to_pandas())
         return cls(
             ids=pd.Index(table["id"].to_pandas(), dtype="str").rename(None),
             offsets=np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]),
@@ -191,4 +219,7 @@ class Sessions:
             traits=pd.DataFrame(traits, index=pd.RangeIndex(len(table))),
             extras=pd.DataFrame(extras, index=pd.RangeIndex(len(pages))),
             timezone=about["timezone"],
+            addresses=addresses,
+            events=pd.DataFrame(events),
+            revenue=np.array(table["revenue"]) if "revenue" in table.column_names else None,
         )

@@ -32,14 +32,13 @@ def _print_findings(run: "Run") -> None:
         typer.echo(choice.explanation)
     shares = (f"{state.name} ({state.share:.0%} of views)" for state in run.profiles)
     typer.echo(f"States: {', '.join(shares)}.")
-    tests = {"all views": summary.test, "from the third view on": summary.test_from_third_view}
-    for views, metrics in tests.items():
-        if metrics:
-            auroc = metrics.auroc
-            typer.echo(
-                f"Held-out exit AUROC, {views}: {auroc.estimate:.3f} "
-                f"(95% interval {auroc.lower:.3f} to {auroc.upper:.3f})."
-            )
+    for views, (metrics, rule) in summary.pairs().items():
+        auroc = metrics.auroc
+        typer.echo(
+            f"Held-out exit AUROC, {views}: {auroc.estimate:.3f} "
+            f"(95% interval {auroc.lower:.3f} to {auroc.upper:.3f}). "
+            f"A rule on depth alone gets {rule.auroc.estimate:.3f}."
+        )
     if summary.conversion == 0:
         typer.echo("No session has a purchase. Exit risk works, but what-if needs some purchases.")
     typer.echo(f"Health: {run.health.grade}. {run.health.verdict}")

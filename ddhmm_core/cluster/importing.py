@@ -98,10 +98,10 @@ def _import(
 
 def _deal(shard: Shard, words: Vocabulary, open_from: int | None, cuts: np.ndarray) -> list[Shard]:
     sessions = words.applied_to(shard.sessions)
-    if sessions.times is not None and open_from is not None:
+    if sessions.times is not None and open_from is not None and sessions.unfinished.any():
         # The shard knew only of its own last view.
         recent = sessions.times[sessions.offsets[1:] - 1] >= open_from
-        sessions = replace(sessions, unfinished=sessions.unfinished & recent)
+        sessions = replace(sessions, unfinished=sessions.unfinished & recent, open_from=open_from)
     parts = positions_by_shard(np.searchsorted(cuts, shard.marks, "right"), len(cuts) + 1)
     return [Shard(sessions, shard.marks).take(part) for part in parts]
 

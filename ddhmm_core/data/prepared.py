@@ -1,6 +1,6 @@
 """The importer's result. It has its own module so that loading one is quick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -25,6 +25,13 @@ class Clickstream:
     sessions: Sessions
     report: ImportReport
     options: ImportOptions
+
+    def __post_init__(self) -> None:
+        # Where the data marks every exit itself, no session is unfinished and every label is known.
+        if self.report.data_end and self.sessions.unfinished.any():
+            start = self.report.data_end.timestamp() - 60 * self.options.timeout_minutes
+            sessions = replace(self.sessions, open_from=round(start * 1e6))
+            object.__setattr__(self, "sessions", sessions)
 
     def save(self, folder: Path) -> None:
         """Write `sessions.parquet` and `import.json`."""

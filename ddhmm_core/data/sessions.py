@@ -61,6 +61,8 @@ class Sessions:
     strictly before this view's arrival, and not before the previous view's."""
     revenue: np.ndarray | None = None
     """float64, one a session: the value of its orders, or NaN."""
+    open_from: int | None = None
+    """The time at which the data's last session timeout begins. `Clickstream` sets it."""
 
     def __post_init__(self) -> None:
         if self.events.columns.empty:
@@ -112,11 +114,14 @@ class Sessions:
         """Per view: 1 if the visitor left after it, 0 if not, -1 if it has no label.
 
         There is no label from the first purchase on, or for an unfinished session's last view.
+        Nor is there from `open_from` on, where only the views of those who stayed would have one.
         """
         labels = np.zeros(self.n_views, np.int8)
         labels[self.offsets[1:] - 1] = np.where(self.unfinished, -1, 1)
         order_step = np.repeat(self.order_step, self.lengths)
         labels[(order_step > 0) & (self.steps >= order_step)] = -1
+        if self.times is not None and self.open_from is not None:
+            labels[self.times >= self.open_from] = -1
         return labels
 
     def take(self, which: np.ndarray | slice) -> "Sessions":

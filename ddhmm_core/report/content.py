@@ -60,9 +60,9 @@ def _summary(run: "Run", rivals: list[ModelResult], overview: ScenarioOverview |
         Figure("Conversion", f"{summary.conversion:.1%}", "of visits had a purchase"),
         Figure("States", str(summary.states), "that visitors are in"),
     ]
-    if summary.test:
-        caught = f"{summary.test.hit_rate.estimate:.0%}"
-        figures.append(Figure("Exits seen coming", caught, "at 30% false alarms"))
+    if (test := run.held_out.test) and (rule := run.held_out.depth_rule):
+        note = f"at 30% false alarms; counting pages gets {rule.hit_rate.estimate:.0%}"
+        figures.append(Figure("Exits seen coming", f"{test.hit_rate.estimate:.0%}", note))
     cards = [Card(finding.headline, [finding.detail]) for finding in main_findings(run)]
     if compared := verdict(rivals):
         cards.append(Card("Beside other models", [compared.headline]))
@@ -91,17 +91,16 @@ def _states(run: "Run", results: Results) -> Section:
 
 def _prediction(run: "Run", rivals: list[ModelResult]) -> Section:
     title, summary = "Predicting exits", run.summary
-    if summary.test is None:
+    if run.held_out.test is None:
         return Section(title, text=["Too few visits were held back to test the predictions."])
-    tests = {"All pages": summary.test, "From the third page on": summary.test_from_third_view}
     figures = [
         Figure(
-            f"AUROC, {views.lower()}",
+            f"AUROC, {views}",
             f"{test.auroc.estimate:.3f}",
-            f"95% interval {test.auroc.lower:.3f} to {test.auroc.upper:.3f}",
+            f"95% interval {test.auroc.lower:.3f} to {test.auroc.upper:.3f}; counting pages "
+            f"gets {rule.auroc.estimate:.3f}",
         )
-        for views, test in tests.items()
-        if test
+        for views, (test, rule) in run.held_out.pairs().items()
     ]
     tested = (
         f"The test used the latest {summary.test_sessions:,} visits, which the model never saw."

@@ -99,8 +99,7 @@ def shift(found: Contrast, label: str) -> str:
 
 def _miscalibration(risk: np.ndarray, sessions: Sessions) -> Iterator[str]:
     labels = sessions.exit_labels()
-    still_open = np.repeat(sessions.unfinished & ~sessions.purchased, sessions.lengths)
-    counted = (labels >= 0) & ~still_open
+    counted = labels >= 0
     if (sessions.exited | sessions.purchased).sum() >= MIN_SESSIONS and counted.any():
         risk, actual = risk[counted], labels[counted].mean()
         noise = traffic.NOISE * np.sqrt((risk * (1 - risk)).sum()) / len(risk)
@@ -127,7 +126,7 @@ def examine(
         for found in contrasts(spec, training, new)
         for label in found.beyond(TOLERANCES[found.topic])[:1]
     ]
-    ranking = rank(risk, sample) if new.sessions >= MIN_SESSIONS else None
+    ranking = rank(risk, sample, settings.min_pages) if new.sessions >= MIN_SESSIONS else None
     return Drift(
         unknown=list(_unknown(spec, sessions)),
         shifts=[*_miscalibration(risk, sample), *shifts],

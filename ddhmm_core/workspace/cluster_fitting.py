@@ -1,6 +1,7 @@
 """A fit of sessions that a cluster's workers hold, which ends as an ordinary run."""
 
 import operator
+from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
 
@@ -11,8 +12,9 @@ from ddhmm_core.cluster.shards import Shard, sample
 from ddhmm_core.data.selection import Role
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.risk.held_out import HeldOut
 from ddhmm_core.util.progress import Progress, portion
-from ddhmm_core.workspace.dataset import Census, Dataset, HeldOut, held_out
+from ddhmm_core.workspace.dataset import Census, Dataset
 from ddhmm_core.workspace.fitting import fit_run
 from ddhmm_core.workspace.run import Run
 
@@ -24,8 +26,8 @@ def _census(shard: Shard) -> Census:
     return Census.of(shard.sessions, shard.marks)
 
 
-def _held_out(test: Shard, model: FittedModel, seed: int) -> HeldOut:
-    return held_out(test.sessions, model, seed)
+def _held_out(test: Shard, model: FittedModel, examiner: Callable[..., HeldOut]) -> HeldOut:
+    return examiner(model.filter(test.sessions).exit_risk, test.sessions)
 
 
 def fit_shards(
@@ -41,11 +43,11 @@ def fit_shards(
     shards = with_roles(cluster, data, settings)
     stored = sample(cluster, shards, len(data.sample.sessions))
     roles = cluster.call(operator.attrgetter("marks"), stored)
-    Run.create(out, data.sample, settings, name, roles=roles)
+    run = Run.create(out, data.sample, settings, name, roles=roles)
 
     def test(model: FittedModel) -> HeldOut:
         sessions = sample(cluster, shards, TEST_SESSIONS, Role.TEST)
-        return cluster.call(_held_out, sessions, model=model, seed=settings.seed)
+        return cluster.call(_held_out, sessions, model=model, examiner=run.examiner)
 
     census = reduce(operator.add, cluster.each(_census, shards))
     fit_run(out, portion(progress, 0.05, 1.0), Dataset(training_of(cluster, shards), census, test))

@@ -9,11 +9,8 @@ from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.training import Training
 from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.risk.metrics import Metrics, evaluate
+from ddhmm_core.risk.held_out import HeldOut
 from ddhmm_core.workspace.run import Run
-
-HeldOut = tuple[Metrics | None, Metrics | None]
-"""On all views of the test sessions, and from their third view on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +37,6 @@ class Census:
         return float(self.purchases[used].sum() / self.sessions[used].sum())
 
 
-def held_out(test: Sessions, model: FittedModel, seed: int) -> HeldOut:
-    risk = model.filter(test).exit_risk
-    return evaluate(risk, test, 1, seed=seed), evaluate(risk, test, 3, seed=seed)
-
-
 @dataclass(frozen=True, eq=False)
 class Dataset:
     training: Training
@@ -57,5 +49,5 @@ class Dataset:
         return cls(
             Training.of(run.training),
             Census.of(run.clickstream.sessions, run.roles),
-            lambda model: held_out(run.test, model, run.info.settings.seed),
+            lambda model: run.examiner(model.filter(run.test).exit_risk, run.test),
         )

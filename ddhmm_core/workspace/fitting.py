@@ -28,7 +28,8 @@ from ddhmm_core.workspace.run import Run
 
 def _summarise(run: Run, data: Dataset, fit: Estimate, health: Health, started: float) -> Summary:
     settings, census, report = run.info.settings, data.census, fit.report
-    test, later = data.held_out(fit.model)
+    held_out = data.held_out(fit.model)
+    test, later = held_out.test, held_out.test_from_third_view
     counts, views, stored = census.sessions, census.modelled_views, len(run.roles)
     convergence = report.convergence
     return Summary(
@@ -53,8 +54,7 @@ def _summarise(run: Run, data: Dataset, fit: Estimate, health: Health, started: 
         log_likelihood_per_view=report.log_likelihood / views[Role.TRAIN],
         test_auroc=test.auroc.estimate if test else None,
         test_auroc_from_third_view=later.auroc.estimate if later else None,
-        test=test,
-        test_from_third_view=later,
+        **dict(held_out),
         max_rhat=convergence.max_rhat if convergence else None,
         min_ess_bulk=convergence.min_ess_bulk if convergence else None,
         divergences=convergence.divergences if convergence else None,

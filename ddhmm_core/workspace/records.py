@@ -5,7 +5,7 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.risk.metrics import Metrics
+from ddhmm_core.risk.held_out import HeldOut
 
 FORMAT_VERSION = 1
 
@@ -22,7 +22,7 @@ class RunInfo(BaseModel):
     """The names that the user gave, by state."""
 
 
-class Summary(BaseModel):
+class Summary(HeldOut):
     """`summary.json`: the headline figures. It is written last, and marks a finished run."""
 
     format_version: int = FORMAT_VERSION
@@ -52,9 +52,6 @@ class Summary(BaseModel):
     log_likelihood_per_view: float
     test_auroc: float | None
     test_auroc_from_third_view: float | None
-    test: Metrics | None
-    """None if the test sessions do not hold both views that end a visit and views that do not."""
-    test_from_third_view: Metrics | None
     max_rhat: float | None
     min_ess_bulk: float | None
     divergences: int | None

@@ -1,10 +1,10 @@
 """A run: one folder of plain data that holds a fit and everything it was made from."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from tokenize import TokenError
 from typing import TypeVar
@@ -24,6 +24,8 @@ from ddhmm_core.inference.report import EstimationReport
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.results.profiles import StateProfile
+from ddhmm_core.risk.depth import DepthRule
+from ddhmm_core.risk.held_out import HeldOut, held_out
 from ddhmm_core.scoring.live import Visit
 from ddhmm_core.util.errors import DamagedRun, InputError
 from ddhmm_core.util.names import MAX_NAME, checked_name
@@ -157,6 +159,20 @@ class Run:
     @cached_property
     def summary(self) -> Summary:
         return self.read("summary.json", Summary)
+
+    @property
+    def examiner(self) -> Callable[[np.ndarray, Sessions], HeldOut]:
+        """Scores the exit risks of test sessions. It can be sent to a cluster's worker."""
+        settings = self.info.settings
+        rule = DepthRule.learn(self.training, settings.min_pages)
+        return partial(held_out, rule=rule, min_pages=settings.min_pages, seed=settings.seed)
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        """The summary's test figures. Format 1 lacks the depth rule, so it is scored again."""
+        if self.summary.depth_rule or not self.summary.test:
+            return self.summary
+        return self.examiner(self.model.filter(self.test).exit_risk, self.test)
 
     @cached_property
     def health(self) -> Health:

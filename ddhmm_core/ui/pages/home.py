@@ -124,8 +124,8 @@ def _results(run: Run) -> None:
     later = "The same, without each visit's first two pages, where leavers are easy to spot."
     show_metrics(
         [
-            _auroc("Held-out AUROC", summary.test, _AUROC),
-            _auroc("From the third page on", summary.test_from_third_view, later),
+            _auroc("Held-out AUROC", run.held_out.test, _AUROC),
+            _auroc("From the third page on", run.held_out.test_from_third_view, later),
             Metric("Sessions used", used, note=f"{summary.test_sessions:,} held out for testing"),
             Metric("Conversion", summary.conversion, "{:.1%}", note="of those sessions bought"),
         ]

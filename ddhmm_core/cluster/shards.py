@@ -11,7 +11,7 @@ from ddhmm_core.data.selection import Role, session_hash
 from ddhmm_core.data.sessions import Sessions
 
 _BUCKET_BITS = 12
-_BYTES_A_VIEW, _BYTES_A_SESSION = 10, 60
+_BYTES_A_VIEW, _BYTES_A_SESSION = 14, 68
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Shard:
 
     def __sizeof__(self) -> int:
         """Dask asks, to decide what to move between workers and what to put on disk."""
-        a_view = _BYTES_A_VIEW + 8 * self.sessions.extras.shape[1]
+        a_view = _BYTES_A_VIEW + 8 * self.sessions.extras.shape[1] + self.sessions.events.shape[1]
         return a_view * self.sessions.n_views + _BYTES_A_SESSION * len(self)
 
     def take(self, which: np.ndarray) -> "Shard":
@@ -43,6 +43,9 @@ def joined(shards: Sequence[Shard]) -> Shard:
     def flat(name: str) -> np.ndarray:
         return np.concatenate([getattr(part, name) for part in parts])
 
+    names = sorted({name for part in parts for name in part.events})
+    counts = [part.events.reindex(columns=names, fill_value=0).astype(np.int8) for part in parts]
+    values = [np.full(len(p), np.nan) if p.revenue is None else p.revenue for p in parts]
     sessions = replace(
         parts[0],
         ids=parts[0].ids.append([part.ids for part in parts[1:]]),
@@ -52,8 +55,24 @@ def joined(shards: Sequence[Shard]) -> Shard:
         unfinished=flat("unfinished"),
         traits=pd.concat([part.traits for part in parts], ignore_index=True),
         extras=pd.concat([part.extras for part in parts], ignore_index=True),
+        addresses=_addresses(parts),
+        events=pd.concat(counts, ignore_index=True),
+        revenue=None if all(part.revenue is None for part in parts) else np.concatenate(values),
     )
     return Shard(sessions, np.concatenate([shard.marks for shard in shards]))
+
+
+def _addresses(parts: list[Sessions]) -> pd.Categorical | None:
+    if all(part.addresses is None for part in parts):
+        return None
+    none = pd.Index([], dtype="str")
+    each = [
+        pd.Categorical.from_codes(np.full(part.n_views, -1), none)
+        if part.addresses is None
+        else part.addresses.remove_unused_categories()
+        for part in parts
+    ]
+    return pd.api.types.union_categoricals(each, sort_categories=True)
 
 
 def _bucketed_hashes(shard: Shard, role: Role | None) -> tuple[np.ndarray, np.ndarray]:

@@ -113,6 +113,11 @@ def as_numbers(text: pa.Array) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def amounts(text: pa.Array) -> np.ndarray:
+    """Sums of money as floats, without a currency's code before or after them."""
+    return as_numbers(pc.replace_substring_regex(text, r"^[A-Z]{3}\s*|\s*[A-Z]{3}$", ""))
+
+
 def _spelled_numbers(text: pa.Array) -> pa.Array:
     text = pc.replace_substring_regex(pc.utf8_lower(text), r"[\s\x{a0}\x{202f}'’€$£%]", "")
     # Commas group thousands only if no value of the column rules that out.

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ddhmm_core.data import quality
 from ddhmm_core.data.account import RowOutcome, quoted
+from ddhmm_core.data.addresses import masked
 from ddhmm_core.data.categories.assign import unmatched_groups
 from ddhmm_core.data.events.collect import Events, collect
 from ddhmm_core.data.formats.sources import Input
@@ -84,6 +85,8 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
     ]
     rule_views = np.bincount(found.rule + 1, found.views, len(found.rules) + 1)[1:]
     names = events.event_names.most_common(_EVENTS_REPORTED)
+    paths = pa.table({"page": masked(found.pages.take(unmatched)), "views": found.views[unmatched]})
+    paths = paths.group_by("page").aggregate([("views", "sum")])
     return ImportReport(
         files=tuple(events.files),
         layout=" and ".join(dict.fromkeys(plan.layout.title for plan in events.plans)),
@@ -95,7 +98,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         events=tuple(EventCount(name=name.split("?")[0][:200], rows=rows) for name, rows in names),
         rule_views=tuple(rule_views.astype(int).tolist()),
         unmatched_views=unmatched_views,
-        unmatched=unmatched_groups(found.pages.take(unmatched), found.views[unmatched]),
+        unmatched=unmatched_groups(paths["page"].combine_chunks(), paths["views_sum"].to_numpy()),
         data_end=None if made.data_end is None else _EPOCH + timedelta(microseconds=made.data_end),
     )
 
@@ -110,6 +113,7 @@ def _resolved(
         layout=layouts.pop() if len(layouts) == 1 else None,
         columns=events.roles(),
         day_first=events.day_first,
+        counted_events=tuple(sessions.events.columns),
         rules=made.categorised.rules,
         builtin_rules=options.builtin_rules and not made.categorised.has_urls,
         traits=tuple(sessions.traits.columns),

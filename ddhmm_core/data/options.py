@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from ddhmm_core.data.limits import MAX_RULE_LENGTH, MAX_RULES
+from ddhmm_core.data.limits import MAX_EVENT_NAMES, MAX_RULE_LENGTH, MAX_RULES
 from ddhmm_core.util.errors import InputError
 
 LEAVE_OUT = "Leave out"
@@ -54,8 +54,12 @@ class Columns(_Record):
     clock: Names | None = Field(default=None, description="Time of day, if apart from the date")
     sequence: Names | None = Field(default=None, description="Order of the views")
     page: Names | None = Field(default=None, description="Page (a URL or a category)")
+    address: Names | None = Field(default=None, description="URL, if the page is a category")
     journey: Names | None = Field(default=None, description="List of a session's pages")
     event: Names | None = Field(default=None, description="Event name")
+    action: Names | None = Field(default=None, description="Action, if apart from the event name")
+    transaction: Names | None = Field(default=None, description="Order or transaction id")
+    revenue: Names | None = Field(default=None, description="Order value")
     event_id: Names | None = Field(default=None, description="Event id")
     user_agent: Names | None = Field(default=None, description="User agent")
     device: Names | None = Field(default=None, description="Kind of device")
@@ -80,6 +84,8 @@ class ImportOptions(_Record):
     collapse_reloads: bool = False
     view_events: Names | None = None
     purchase_events: Names | None = None
+    counted_events: Names | None = Field(default=None, max_length=MAX_EVENT_NAMES)
+    """The other events to count before each view. None takes the most frequent."""
     rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES)
     builtin_rules: bool = True
     """Whether the built-in rules follow `rules`."""

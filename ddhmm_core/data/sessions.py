@@ -20,6 +20,8 @@ STANDARD_CATEGORIES = (
     "Cart", "Checkout", "Other", ORDER,
 )  # fmt: skip
 MAX_CATEGORIES = 30
+EVENTS_BEFORE = "events_before:"
+"""In the plain format, what the name of a column of event counts starts with."""
 
 
 def spans(starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -143,7 +145,11 @@ class Sessions:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A row a view: `session_id, step, timestamp, page`, traits and the user's columns."""
+        """A row a view: `session_id, step, timestamp, page`, traits and the user's columns.
+
+        Then come `address`, `revenue` (at a session's first Order) and `events_before:NAME`,
+        where the data has them.
+        """
         owners = np.repeat(np.arange(len(self)), self.lengths)
         times = np.full(self.n_views, "NaT", "M8[us]") if self.times is None else self.times
         views = {
@@ -153,7 +159,13 @@ class Sessions:
             "page": pd.Categorical.from_codes(self.pages, pd.Index(self.categories)),
         }
         traits = self.traits.iloc[owners].reset_index(drop=True)
-        return pd.concat([pd.DataFrame(views), traits, self.extras], axis=1)
+        frame = pd.concat([pd.DataFrame(views), traits, self.extras], axis=1)
+        if self.addresses is not None and "address" not in frame:
+            frame["address"] = self.addresses
+        if self.revenue is not None and "revenue" not in frame:
+            at_order = self.steps == self.order_step[owners]
+            frame["revenue"] = np.where(at_order, self.revenue[owners], np.nan)
+        return pd.concat([frame, self.events.add_prefix(EVENTS_BEFORE)], axis=1)
 
     def save(self, path: Path) -> None:
         """Write one Parquet file with a row a session."""

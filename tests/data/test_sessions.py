@@ -12,9 +12,8 @@ from ddhmm_core.cli import main
 from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.prepared import Clickstream
 from tests.support.exports import LAPTOP
-from tests.support.importing import assert_same, ledger, read, visits, warned, write
+from tests.support.importing import T0, assert_same, ledger, log, read, visits, warned, write
 
-T0 = 1_704_448_800
 IDS = [
     "NA",
     "null",
@@ -27,11 +26,6 @@ IDS = [
     "1234567890123456789",
     "1234567890123456788",
 ]
-
-
-def log(*rows, columns=("session_id", "timestamp", "event", "url"), **options):
-    table = pd.DataFrame(rows, columns=list(columns))
-    return read(table.assign(timestamp=table["timestamp"] + T0), **options)
 
 
 def test_ids_are_text_and_blanks_are_never_merged(text):
@@ -211,8 +205,8 @@ def test_prepare_takes_the_import_flags(tmp_path, capsys):
     with pytest.raises(SystemExit):
         main([*command, "--month-first", "--timeout", "5", "--rules", str(rules)])
     assert (tmp_path / "out.csv").read_text().splitlines()[1:] == [
-        "x#1,1,2024-01-02 10:00:01+00:00,Shelf",
-        "x#2,1,2024-01-02 10:09:01+00:00,Shelf",
+        "x#1,1,2024-01-02 10:00:01+00:00,Shelf,/s",
+        "x#2,1,2024-01-02 10:09:01+00:00,Shelf,/s",
     ]
 
 

@@ -82,7 +82,7 @@ def test_scoring_one_view_keeps_the_runs_traits_and_numbers(views):
     fitted = with_column(views, "Coupon", views["step"] % 2, extras=["Coupon"])
     again = dict(fitted.options.for_new_file())
     one = read({"visit": [1], "url": "/cart", "DEVICE": "Mobile", "coupon": "yes"}, **again)
-    assert one.sessions.to_frame().iloc[0, 3:].tolist() == ["Cart", "mobile", 1.0]
+    assert one.sessions.to_frame().iloc[0, 3:].tolist() == ["Cart", "mobile", 1.0, "/cart"]
     bare = read({"session_id": [1], "page": "Home"}, **again)
     assert bare.sessions.to_frame()[["device", "Coupon"]].isna().all(axis=None)
     assert warned(bare, "no column 'device'")

@@ -42,6 +42,10 @@ class Hit:
         """The first visitor signs in halfway through the first visit."""
         return "ann" if self.visitor == 1 and self.seconds >= 60 else None
 
+    @property
+    def value(self):
+        return 9.5 if self.kind == "purchase" else None
+
     def on(self, phone, laptop):
         return phone if self.visitor == 1 else laptop
 
@@ -93,6 +97,7 @@ def _ga4(hit, as_text=str):
         "user_id": hit.user,
         "user_pseudo_id": f"1234567890.123456789{hit.visitor}",
         "device": {"category": hit.on("mobile", "desktop")},
+        "ecommerce": {"purchase_revenue": hit.value},
         "event_params": [
             parameter("ga_session_number", number=as_text(hit.visit)),
             parameter("page_location", hit.url),
@@ -107,6 +112,7 @@ def _ga4_flat(hit):
         "event_timestamp": f"{hit.time} UTC",
         "session_id": 1700 + hit.visit,
         "page_location": hit.url,
+        "purchase_revenue": hit.value,
         "category": hit.on("mobile", "desktop"),
     }
 
@@ -125,6 +131,7 @@ def _adobe():
             "post_page_url": hit.named(hit.url, "", ""),
             "post_pagename": hit.named("Café", "", ""),
             "post_event_list": hit.named("200,11", "21,10", "200,1"),
+            "post_product_list": hit.named("", "", "Mugs;Red^, big;2;7,;Spoon;1;2.5"),
             "exclude_hit": 0,
             "hit_source": 1,
             "duplicate_purchase": 0,
@@ -152,6 +159,7 @@ def _snowplow(hit):
         15: ("DOMAIN_USERID", f"v{hit.visitor}"),
         29: ("PAGE_URL", hit.url),
         58: ("UNSTRUCT_EVENT", "" if hit.kind == "view" else json.dumps({"data": action})),
+        61: ("TR_TOTAL", str(hit.value or "")),
         77: ("USERAGENT", hit.on(PHONE, LAPTOP)),
         123: ("DOMAIN_SESSIONID", f"s{hit.visitor}{hit.visit}"),
         124: ("DERIVED_TSTAMP", f"{hit.time}.000"),
@@ -169,7 +177,7 @@ def _matomo():
         actions = [
             {"type": "search"} if hit.path == "/search" else
             {"type": hit.named("action", "event", "ecommerceOrder"),
-             "url": hit.named(hit.url, hit.url, None)}
+             "url": hit.named(hit.url, hit.url, None), "revenue": hit.value}
             for hit in hits
         ]  # fmt: skip
         yield {
@@ -198,6 +206,7 @@ def _mixpanel(hit):
         "time": hit.epoch,
         "distinct_id": hit.user or f"$device:d{hit.visitor}",
         "$insert_id": f"i{hit.number}",
+        "revenue": hit.value,
     }
     if hit.kind != "purchase":  # The shop's server sends that, and knows only the user.
         properties |= {"$device_id": f"d{hit.visitor}", "$current_url": hit.url}
@@ -241,7 +250,8 @@ def _segment():
         if h.kind == "view"
     ]
     tracks = [
-        shared(hit) | {"event": hit.named("", "product_viewed", "order_completed")}
+        shared(hit)
+        | {"event": hit.named("", "product_viewed", "order_completed"), "total": hit.value}
         for hit in HITS
         if hit.kind != "view"
     ]
@@ -257,6 +267,7 @@ def _posthog(hit):
         "properties": {
             "$session_id": f"s{hit.visitor}{hit.visit}",
             "$current_url": hit.url,
+            "revenue": hit.value,
             "$device_type": hit.on("Mobile", "Desktop"),
         },
     }
@@ -270,6 +281,7 @@ def _shopify(hit):
         "clientId": f"c{hit.visitor}",
         "timestamp": f"{hit.time.isoformat()}.000Z",
         "seq": 1,
+        "data": {"checkout": {"totalPrice": {"amount": hit.value}}} if hit.value else {},
         "context": {
             "document": {"location": {"href": hit.url}},
             "navigator": {"userAgent": hit.on(PHONE, LAPTOP)},

@@ -5,6 +5,8 @@ import pandas as pd
 from ddhmm_core.data.importer import read_clickstream
 from ddhmm_core.data.options import ImportOptions
 
+T0 = 1_704_448_800
+
 
 def write(folder, content, name="views.csv"):
     path = folder / name
@@ -16,6 +18,12 @@ def read(given, **options):
     """From a path, several, or a dict of columns."""
     given = pd.DataFrame(given) if isinstance(given, dict) else given
     return read_clickstream(given, ImportOptions(**options))
+
+
+def log(*rows, columns=("session_id", "timestamp", "event", "url"), **options):
+    """From rows whose times are seconds after `T0`."""
+    table = pd.DataFrame(rows, columns=list(columns))
+    return read(table.assign(timestamp=table["timestamp"] + T0), **options)
 
 
 def visits(data):

@@ -23,7 +23,7 @@ from ddhmm_core.util.progress import Progress
 
 @dataclass
 class Events:
-    """The views and purchases of all the files, in the files' order."""
+    """The views, purchases and other events of all the files, in the files' order."""
 
     traits: TraitColumns
     account: Account = field(default_factory=Account)
@@ -45,6 +45,8 @@ class Events:
         return Labels.of(self.columns.pop(name))
 
     def numbers(self, name: str, missing: float = np.nan) -> np.ndarray:
+        if name not in self.columns:
+            return np.broadcast_to(missing, self.n_rows)
         return self.columns.pop(name).fill_null(missing).to_numpy()
 
     def named(self, prefix: str) -> list[str]:

@@ -13,13 +13,16 @@ import pyarrow.compute as pc
 
 from ddhmm_core.data import arrays
 from ddhmm_core.data.account import Account, RowOutcome, quoted
+from ddhmm_core.data.addresses import clean_event_name
 from ddhmm_core.data.arrays import as_numbers, as_text, key, mask, matches, present, without
 from ddhmm_core.data.categories.urls import page_names
 from ddhmm_core.data.events import agents
 from ddhmm_core.data.events.traits import DEVICE, VISITOR_TYPE, TraitColumns
 from ddhmm_core.data.formats import journeys
 from ddhmm_core.data.formats.table import Batch, Table
+from ddhmm_core.data.limits import MAX_EVENT_COUNT
 from ddhmm_core.data.options import ImportOptions
+from ddhmm_core.data.sessions import EVENTS_BEFORE
 from ddhmm_core.data.times import MINUTE, NO_TIME, Readings, read_times
 from ddhmm_core.data.vendors import layout
 from ddhmm_core.data.vendors.guessing import choices
@@ -35,15 +38,19 @@ class EventKind(IntEnum):
     """A purchase event, which may have a page view of its own."""
     PURCHASE_VIEW = 2
     """One row that is both."""
+    SIGNAL = 3
+    """Any other event, which is counted at the next view."""
 
 
 @dataclass(frozen=True)
 class Part:
-    """The views and purchases of one batch of rows."""
+    """The views, purchases and other events of one batch of rows."""
 
     rows: pa.Table
-    """`kind`, `page` and `address`, and where the table has them: `session`, `visitor`, `user`,
-    `event` (its id's hash), `sequence:N`, `trait:NAME` and `extra:NAME`."""
+    """`kind`, `page` and `address` (the whole URL's hash), and where the table has them:
+    `session`, `visitor`, `user`, `event` (its id's hash), `sequence:N`, `path` (the address beside
+    a category), `transaction`, `revenue`, `name` (of a signal), `count:NAME`, `trait:NAME` and
+    `extra:NAME`."""
     times: Readings | None
     in_utc: bool
     """Whether times with no offset are UTC rather than the shop's."""
@@ -56,6 +63,7 @@ class EventReader:
         self.table, self.plan, self.roles, self.layout = table, plan, plan.roles, plan.layout
         self.traits, self.trait_columns = traits, traits.of(table, plan)
         self.extras = {name: found for name in options.extras if (found := table.find(name))}
+        self.counts = [column for column in table.columns if column.startswith(EVENTS_BEFORE)]
         self.account = Account()
         self.event_names: Counter[str] = Counter()
         self.unreadable_time = ""
@@ -66,6 +74,7 @@ class EventReader:
         self._views = _event_keys(options.view_events, usual, options.reused)
         usual = layout.PURCHASE_EVENTS + self.layout.purchases
         self._purchases = _event_keys(options.purchase_events, usual, options.reused)
+        self._no_signal = self._purchases | set(map(key, usual + layout.AFTER_PURCHASE_EVENTS))
         self._every_event = not (self.roles["page"] or plan.is_vendor or options.view_events)
 
     def parts(self, first_row: int) -> Iterator[Part]:
@@ -76,13 +85,14 @@ class EventReader:
             *own.purchase_unless,
             *own.excluded,
             *own.crawler,
+            *own.unit_price,
             own.true_start,
         ]
         for name in names:
             self.table.expect(name.split("|")[0])
         wanted = [column for name in names for (column,) in choices(self.table, name)]
         wanted += [column for columns in roles.values() for column in columns]
-        wanted += [*self.trait_columns.values(), *self.extras.values()]
+        wanted += [*self.trait_columns.values(), *self.extras.values(), *self.counts]
         # With neither times nor a sequence, equal rows are how two views of a page look.
         telling = ("session",) if roles["journey"] else ("time", "sequence", "event_id")
         for batch in self.table.batches(wanted, any(roles[role] for role in telling)):
@@ -97,41 +107,89 @@ class EventReader:
     def _part(self, batch: Batch) -> Part:
         roles, account = self.roles, self.account
         keep = np.ones(len(next(iter(batch.values()))), bool)
-        shift = self._site_offset(batch)
         account.drop(keep, RowOutcome.EXCLUDED, self._any(batch, self.layout.excluded))
         event = self._first(batch, roles["event"])
         is_view, is_purchase = self._classify(batch, event)
-        account.drop(keep, RowOutcome.OTHER_EVENT, ~is_view & ~is_purchase)
-        if not keep.all():
-            batch = {name: values.filter(keep) for name, values in batch.items()}
-            event, is_view, is_purchase = event.filter(keep), is_view[keep], is_purchase[keep]
-            shift, keep = shift[keep], keep[keep]
+        ids = self._ids(batch)
+        has_id = np.any([present(values) for values in ids.values()], axis=0)
+        is_page = is_view | is_purchase
+        name = self._signal_names(batch, event, ~is_page & has_id)
+        account.drop(keep, RowOutcome.OTHER_EVENT, ~is_page & ~present(name))
 
         crawler = self._any(batch, self.layout.crawler)
         if roles["user_agent"]:
             crawler |= agents.is_crawler(self._first(batch, roles["user_agent"]), is_view)
         account.drop(keep, RowOutcome.CRAWLER, crawler)
-        ids = self._ids(batch)
-        account.drop(
-            keep, RowOutcome.NO_ID, ~np.any([present(values) for values in ids.values()], axis=0)
-        )
-        address = self._addresses(batch, event)
-        page = arrays.per_value(address, lambda pages: page_names(pages, self.plan.is_vendor))
-        account.drop(keep, RowOutcome.NO_PAGE, ~present(page) & ~is_purchase)
+        account.drop(keep, RowOutcome.NO_ID, ~has_id)
+        columns = self._page_columns(batch, event, keep & is_page)
+        account.drop(keep, RowOutcome.NO_PAGE, ~present(columns["page"]) & is_view & ~is_purchase)
 
-        text = {**ids, "page": page, **self._traits(batch)}
-        columns = {name: values.dictionary_encode() for name, values in text.items()}
-        columns = self.traits.without_varied(columns)
-        columns["kind"] = (is_purchase * (1 + is_view)).astype(np.int8)
-        columns["address"] = arrays.hashes(address).astype(np.uint32)
+        columns |= {role: values.dictionary_encode() for role, values in ids.items()}
+        kind = np.where(is_page, is_purchase * (1 + is_view), EventKind.SIGNAL)
+        columns["kind"] = kind.astype(np.int8)
+        if name.null_count < len(name):
+            columns["name"] = name.dictionary_encode()
         if roles["event_id"]:
             columns["event"] = arrays.hashes(self._joined(batch, roles["event_id"]))
-        for at, name in enumerate(() if roles["journey"] else roles["sequence"]):
-            columns[f"sequence:{at}"] = _sequence(as_text(batch[name]))
-        for name, column in self.extras.items():
-            columns[f"extra:{name}"] = self._numbers(column, as_text(batch[column]))
-        times = self._times(batch, shift)
+        for at, column in enumerate(() if roles["journey"] else roles["sequence"]):
+            columns[f"sequence:{at}"] = _sequence(as_text(batch[column]))
+        times = self._times(batch, self._site_offset(batch))
         return Part(pa.table(columns).filter(keep), times and times.take(keep), self.plan.is_vendor)
+
+    def _page_columns(self, batch: Batch, event: pa.Array, rows: np.ndarray) -> Batch:
+        """What only views and purchases have. It is missing outside `rows`."""
+        roles = self.roles
+        if not rows.all():
+            batch = {name: values.filter(rows) for name, values in batch.items()}
+            event = event.filter(rows)
+        address = self._addresses(batch, event)
+        page = arrays.per_value(address, lambda pages: page_names(pages, self.plan.is_vendor))
+        text = {"page": page, **self._traits(batch)}
+        if roles["address"]:
+            address = pc.coalesce(self._first(batch, roles["address"]), address)
+            text["path"] = arrays.per_value(address, lambda pages: page_names(pages, False))
+        if roles["transaction"]:
+            text["transaction"] = self._first(batch, roles["transaction"])
+        columns = {name: values.dictionary_encode() for name, values in text.items()}
+        columns = self.traits.without_varied(columns)
+        columns["address"] = pa.array(arrays.hashes(address).astype(np.uint32))
+        if not np.isnan(revenue := self._revenue(batch)).all():
+            columns["revenue"] = pa.array(revenue)
+        for name, column in self.extras.items():
+            columns[f"extra:{name}"] = pa.array(self._numbers(column, as_text(batch[column])))
+        for column in self.counts:
+            counts = np.nan_to_num(self._numbers(column, as_text(batch[column])))
+            name = clean_event_name(column.removeprefix(EVENTS_BEFORE))
+            columns[f"count:{name}"] = pa.array(counts.clip(0, MAX_EVENT_COUNT).astype(np.int8))
+        if rows.all():
+            return columns
+        position = pa.array(np.cumsum(rows) - 1, mask=~rows)
+        return {name: values.take(position) for name, values in columns.items()}
+
+    def _signal_names(self, batch: Batch, event: pa.Array, rows: np.ndarray) -> pa.Array:
+        """The stored name of each event among `rows`. Missing for those that tell of a purchase."""
+        if not rows.any():
+            return pa.nulls(len(rows), pa.string())
+
+        def cleaned(names: pa.Array) -> pa.Array:
+            words = [self.layout.event_names.get(name, name) for name in names.to_pylist()]
+            words = ["" if key(w) in self._no_signal else clean_event_name(w) for w in words]
+            return pa.array([word or None for word in words], pa.string())
+
+        names = pc.coalesce(self._first(batch, self.roles["action"]), event)
+        rows = rows & ~self._any(batch, self.layout.purchase_when)
+        return arrays.per_value(without(names, ~rows), cleaned)
+
+    def _revenue(self, batch: Batch) -> np.ndarray:
+        own, text = self.layout, self._first(batch, self.roles["revenue"])
+        revenue = np.full(len(text), np.nan)
+        if (filled := present(text)).any():
+            revenue[filled] = own.read_revenue(text.filter(filled))
+        if price := self.table.find(own.unit_price[0]):
+            quantity = self.table.find(own.unit_price[1])
+            units = np.nan_to_num(as_numbers(as_text(batch[quantity])), nan=1) if quantity else 1
+            revenue = np.where(filled, revenue, as_numbers(as_text(batch[price])) * units)
+        return revenue
 
     def _first(self, batch: Batch, columns: tuple[str, ...]) -> pa.Array:
         if not columns:

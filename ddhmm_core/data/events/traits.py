@@ -14,7 +14,7 @@ from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.labels import Labels, most_frequent, spell_alike, tidy
 from ddhmm_core.data.limits import MAX_TRAIT_LEVELS
 from ddhmm_core.data.options import ImportOptions, OtherColumn
-from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.data.sessions import EVENTS_BEFORE, Sessions
 from ddhmm_core.data.vendors.mapping import ColumnPlan
 from ddhmm_core.util.errors import InputError
 
@@ -63,6 +63,7 @@ class TraitColumns:
             return {}
         taken = {key(column) for columns in plan.roles.values() for column in columns}
         taken |= _RESERVED | set(map(key, self._options.extras))
+        taken |= {key(column) for column in table.columns if column.startswith(EVENTS_BEFORE)}
         columns = {}
         for column in [c for c in table.columns if key(c) not in taken][:_MOST_EXAMINED]:
             name = self._names.setdefault(key(column), trait_name(column))

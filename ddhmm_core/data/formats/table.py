@@ -221,7 +221,7 @@ def _fold_actions(raw: pa.Table) -> pa.Table:
         parts = [raw[name].combine_chunks() if name else pa.nulls(rows) for name in names]
         return pa.concat_arrays([as_text(part) for part in parts]).take(by_visit)
 
-    fields = ["type", "url", "timestamp"]
+    fields = ["type", "url", "timestamp", "eventaction", "orderid", "revenue"]
     actions = pa.StructArray.from_arrays([stacked(field) for field in fields], fields)
     filled = present(actions.field("type"))
     offsets = np.concatenate([[0], filled.reshape(rows, len(slots)).sum(axis=1).cumsum()])

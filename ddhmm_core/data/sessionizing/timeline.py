@@ -26,6 +26,12 @@ class Timeline:
             in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & in_order)
         return rows if in_order.all() else rows[np.lexsort(keys)]
 
+    def moments(self, n_rows: int) -> np.ndarray:
+        """What decides whether one row came strictly before another."""
+        if self.times is not None:
+            return self.times
+        return self.sequence[0] if self.sequence else np.arange(n_rows)
+
     def repeated_events(self, event: np.ndarray, keep: np.ndarray) -> np.ndarray:
         """Rows whose event id an earlier row has too."""
         rows = self.sorted(np.flatnonzero(keep & (event != 0)), event)

@@ -18,10 +18,13 @@ LAYOUT = ExportLayout(
         "page": "[Amplitude] Page Location|[Amplitude] Page URL|[Amplitude] Page Path"
         "|page_location|page_url|page_path|url|path|page",
         "event": "event_type",
+        "transaction": "event_properties.order_id|order_id|transaction_id",
+        "revenue": "event_properties.$revenue|$revenue|total",
         "event_id": "$insert_id|uuid",
         "user_agent": "user_agent",
         "device": "device_family|device_type",
     },
     purchase_when={"event_properties.$revenue|$revenue": r"^[\d.]*[1-9]"},
+    unit_price=("event_properties.$price", "event_properties.$quantity"),
     no_id=("-1",),
 )

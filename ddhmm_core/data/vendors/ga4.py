@@ -13,6 +13,8 @@ LAYOUT = ExportLayout(
         "sequence": "batch_page_id|batch_ordering_id|batch_event_index",
         "page": "page_location|page_path|page_url|url|page|firebase_screen|screen_name",
         "event": "event_name",
+        "transaction": "ecommerce.transaction_id|event_params.transaction_id|transaction_id",
+        "revenue": "ecommerce.purchase_revenue|purchase_revenue|revenue|event_params.value|value",
         "event_id": "event_key",
         "device": "device.category|category|device",
         "visit_number": "ga_session_number|session_number",

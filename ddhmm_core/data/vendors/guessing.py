@@ -53,6 +53,9 @@ def guess_roles(table: Table, chosen: Roles) -> Roles:
     guess.ids()
     guess.by_name("sequence", guess.is_sequence)
     guess.event_id()
+    guess.by_name("address", guess.has_urls)
+    guess.by_name("transaction")
+    guess.by_name("revenue")
     return guess.roles
 
 

@@ -1,6 +1,12 @@
 """How to describe an analytics tool's export, and the names that most exports use."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from ddhmm_core.data.arrays import amounts
 
 RowTests = dict[str, str]
 """Regular expressions by column. A row passes if any column that the table has matches."""
@@ -27,6 +33,12 @@ class ExportLayout:
     """Whether other events have a URL too, so that only their name tells them from views."""
     no_id: tuple[str, ...] = ()
     """What stands for a missing id, beside the usual spellings of null."""
+    event_names: dict[str, str] = field(default_factory=dict)
+    """Words for events that the export gives as numbers."""
+    unit_price: tuple[str, str] = ("", "")
+    """The columns of a price and a quantity, for purchases that have no revenue."""
+    read_revenue: Callable[[pa.Array], np.ndarray] = amounts
+    """From the text of the revenue column to order values."""
     true_start: str = ""
     """For times that are shifted to the site's zone: the column with the visit's real start."""
 
@@ -53,6 +65,10 @@ USUAL_NAMES = {
     "|views|page_views|events|trajectory|urls",
     "event": "event_name|event_type|event|action|action_type|hit_type|behavior_type|behavior"
     "|behaviour|activity|interaction|type",
+    "address": "address|page_address|page_url|page_location|url|page_path|path|pathname|uri|href",
+    "transaction": "transaction_id|order_id|order_number|purchase_id|order_no|bestellnummer",
+    "revenue": "revenue|order_value|purchase_revenue|transaction_revenue|order_total|order_amount"
+    "|purchase_value|purchase_amount|total_price|umsatz|bestellwert",
     "event_id": "event_id|message_id|insert_id|hit_id|event_uuid|uuid",
     "user_agent": "user_agent|http_user_agent|ua",
 }
@@ -69,6 +85,8 @@ PURCHASE_EVENTS = (
     "complete_purchase", "completed_purchase", "purchase_complete", "order_complete", "buy",
     "checkout_complete", "complete_checkout", "ecommerce_purchase", "order_confirmed",
 )  # fmt: skip
+AFTER_PURCHASE_EVENTS = ("transaction_item", "item", "refund", "order_refunded", "in_app_purchase")
+"""Like purchases, these are never counted as events before a view."""
 EVENT_CATEGORIES = {
     "Product": "view|views|pv|click|clicks|detail|view_item|product_view|product_viewed"
     "|view_product|item_view|viewed_product",

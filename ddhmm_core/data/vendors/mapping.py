@@ -11,7 +11,7 @@ from ddhmm_core.data.vendors.layout import USUAL_NAMES, ExportLayout
 from ddhmm_core.data.vendors.registry import EVENT_LOG, GUESSED, JOURNEYS, LAYOUTS, PLAIN, VENDORS
 from ddhmm_core.util.errors import InputError
 
-FIRST_FILLED = ("page", "time", "event", "user", "device")
+FIRST_FILLED = ("page", "time", "event", "action", "transaction", "revenue", "user", "device")
 """Roles that take the first of their columns that is filled. Ids join all of theirs."""
 
 _ESSENTIAL = ("session", "visitor", "time", "page", "journey")
@@ -66,6 +66,8 @@ def _fits(table: Table, layout: ExportLayout) -> bool:
 def _vendor_roles(table: Table, layout: ExportLayout) -> Roles:
     roles: Roles = {}
     for role, names in layout.roles.items():
+        if role in ("transaction", "revenue"):  # Purchases may be too rare to be in the sample.
+            table.expect(names.split("|")[0])
         found = choices(table, names)
         if role in (*FIRST_FILLED, "sequence"):
             roles[role] = tuple(dict.fromkeys(column for choice in found for column in choice))

@@ -12,6 +12,8 @@ LAYOUT = ExportLayout(
         "time": "time",
         "page": "$current_url|current_url_path|url|path|page",
         "event": "event|event_name",
+        "transaction": "properties.order_id|order_id|transaction_id",
+        "revenue": "properties.revenue|revenue|properties.total|total|order_value|value|amount",
         "event_id": "event+time+distinct_id+$insert_id|event_name+time+distinct_id+$insert_id",
         "user_agent": "$user_agent",
         "device": "$os|operating_system",

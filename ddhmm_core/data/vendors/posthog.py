@@ -12,6 +12,8 @@ LAYOUT = ExportLayout(
         "time": "timestamp",
         "page": "$current_url|$pathname|$screen_name",
         "event": "event",
+        "transaction": "properties.order_id|order_id|transaction_id",
+        "revenue": "properties.revenue|revenue|properties.total|total|order_value|value|amount",
         "event_id": "uuid",
         "user_agent": "$raw_user_agent|$user_agent",
         "device": "$device_type",

@@ -17,6 +17,8 @@ LAYOUT = ExportLayout(
         "time": "timestamp|original_timestamp|received_at",
         "page": "url|path|context_page_url|context_page_path",
         "event": "event|type",
+        "transaction": "properties.order_id|order_id",
+        "revenue": "properties.revenue|revenue|properties.total|total|value",
         "event_id": "message_id|id",
         "user_agent": "context_user_agent",
     },

@@ -19,6 +19,8 @@ LAYOUT = ExportLayout(
         "page": "context.document.location.href|context.document.location.pathname"
         "|context.window.location.href|document.location.href|href|page_url|url|path|page",
         "event": "name|event_name|event",
+        "transaction": "data.checkout.order.id|order_id|data.checkout.token",
+        "revenue": "data.checkout.totalPrice.amount|total_price|revenue",
         "event_id": "id|event_id",
         "user_agent": "context.navigator.userAgent|user_agent",
     },

@@ -1,0 +1,129 @@
+"""Addresses and event names as they are stored: without queries, and without anybody's id.
+
+An id becomes `*`, so a stored address also works as a category rule for the pages behind it.
+"""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ddhmm_core.data.arrays import matches, without
+from ddhmm_core.data.categories.urls import page_names
+
+_REMEMBERED = 100_000
+_LONGEST_EVENT_NAME = 40
+
+
+def _any_of(words: str) -> str:
+    """A regular expression for one of `words`, in which `-` is any joiner or none."""
+    return f"(?:{'|'.join(words.replace('-', '[-_+]?').split())})"
+
+
+_PERSON = "users? members? profiles? profil customers? clients? accounts people u"
+_SECRET = "tokens? key hash uenc secret invite referral refer sessions? sid"
+_PRIVATE_WORD = _any_of(
+    f"{_PERSON} {_SECRET} account orders? checkouts? carts? basket payments? pay invoices?"
+    " receipts? purchases? transactions? bookings? reservations? subscriptions? returns? rma"
+    " shipments? tracking track confirm confirmation thank-you thanks success address(?:es)?"
+    " wish-lists? registry quotes? tickets? password reset recover activate verify"
+    " unsubscribe auth login"
+    " bestellung(?:en)? bestellbest(?:ae|ä)tigung auftrag kasse konto kunden? rechnung(?:en)? danke"
+    " warenkorb commandes? commander compte factures? panier paiement merci pedidos? cuenta compra"
+    " facturas? carrito gracias ordin[ei] carrello pagamento grazie bestelling(?:en)? afrekenen"
+    " bedankt encomendas? conta zam[oó]wieni[ae] kassa"
+)
+_QUALIFIER = _any_of(
+    "my mein meine mon mes mi mis mio mijn minha view edit guest lost forgot email finalizar de"
+    " received status details? history summary completed? confirmed placed id no nr number info"
+    " for your page erhalten abgeschlossen re[cç]ue recibido ricevuto ontvangen recebid[oa]"
+)
+_PRIVATE_NAME = (
+    rf"(?:{_QUALIFIER}[-_+]?)*{_PRIVATE_WORD}(?:[-_+]?(?:{_PRIVATE_WORD}|{_QUALIFIER}))*"
+)
+_PRIVATE_FOLDER = re.compile(rf"{_PRIVATE_NAME}(?:\.[a-z]+)?")
+_NAME_WITH_ID = re.compile(rf"({_PRIVATE_NAME}[-_+.:,]?)(?:[a-z]{{1,4}}[-_]?)?\d{{3}}.*")
+_NAMES_SOMEBODY = re.compile(_any_of(f"{_PERSON} {_SECRET} cn co code"))
+_ACCOUNT_PAGE = re.compile(
+    _any_of(
+        "new index create settings preferences dashboard overview register registration section"
+        " sign-in sign-up sign-out log-out favou?rites reviews service support care products?"
+    )
+)
+_PRODUCTS = re.compile(_any_of("products? produkte? produits? productos? prodott[oi] pdp dp sku"))
+_CATALOGUE = re.compile(
+    _any_of("items? artikel detail p collections? category categories c navigation landing-page")
+)
+_DESCRIPTIVE = re.compile(
+    r"[a-z]{3,}(?:[-_+][a-z\d]{1,15})*?[-_+][a-z]{3,}(?:[-_+.][a-z\d]{1,15})*"
+)
+_STEP = re.compile(r"(?:step|page|schritt|etape|paso|v)[-_]?\d\d?(?:\.[a-z]+)?")
+_TOKEN = re.compile(
+    r"[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|eyj[\w.-]{20,}"
+    r"|(?<![a-z\d])(?:(?=\d*[a-f])[\da-f]{16,}|[a-z\d]{32,}|\d{20,}"
+    r"|(?=(?:[a-z]*\d+(?=[a-z]|\b)){3})[a-z\d]{20,})(?![a-z\d])"
+)
+_WORTH_A_LOOK = rf"[@=?#]|[a-z\d]{{16}}|[\da-f]{{8}}-[\da-f]{{4}}-|/{_PRIVATE_NAME}([^a-z]|$)"
+
+
+def _without_ids(path: str) -> str:
+    parts = re.sub(r"(?s)[?#].*|&[^/]*=.*", "", path).split("/")
+    private = catalogue = False
+    for at, part in enumerate(parts[1:], 1):
+        before = parts[at - 1]
+        if "@" in part:
+            parts[at] = "*"
+        elif _PRODUCTS.fullmatch(before) or (_CATALOGUE.fullmatch(before) and not private):
+            private, catalogue = False, True
+        elif len(part) < 60 and _PRIVATE_FOLDER.fullmatch(part):
+            private = True
+        elif private and _is_id(part, before):
+            parts[at] = "*"
+        elif private or not catalogue:
+            named = _NAME_WITH_ID.fullmatch(part[:60])
+            parts[at] = f"{named[1]}*" if named else _TOKEN.sub("*", re.sub("=.*", "=*", part))
+    return "/".join(parts)
+
+
+def _is_id(part: str, before: str) -> bool:
+    """Whether a part of a path below an order, an account or the like is somebody's id."""
+    if _STEP.fullmatch(part) or _STEP.fullmatch(before + part) or _ACCOUNT_PAGE.fullmatch(part):
+        return False
+    if _NAMES_SOMEBODY.fullmatch(before):
+        return bool(part)
+    # `/basket/nike-air-90` is a product in France.
+    return bool(re.search(r"[\d=]|[a-z]{20}", part)) and not _DESCRIPTIVE.fullmatch(part)
+
+
+def masked(pages: pa.Array) -> pa.Array:
+    """Results of `page_names` with the ids in paths masked. Product numbers stay."""
+    doubtful = matches(pages, _WORTH_A_LOOK) & matches(pages, "^/")
+    clean = [_without_ids(path) for path in pages.filter(doubtful).to_pylist()]
+    return pc.replace_with_mask(pages, doubtful, pa.array(clean, pages.type))
+
+
+def stored_addresses(pages: pa.Array) -> pa.Array:
+    """The address to store for each result of `page_names`; missing where it is only a name."""
+    paths = pc.replace_substring_regex(masked(pages), "(.)/$", r"\1")
+    return without(paths, ~matches(pages, "^/"))
+
+
+@lru_cache(_REMEMBERED)
+def clean_address(raw: str) -> str | None:
+    """One URL or path as the importer stores it. None for a mere name, such as a category."""
+    return stored_addresses(page_names(pa.array([raw.strip()]), False))[0].as_py()
+
+
+@lru_cache(_REMEMBERED)
+def clean_event_name(raw: str) -> str:
+    """An event's name as the importer stores it: `Add To Cart` and `addToCart` are `add_to_cart`.
+
+    Queries, email addresses and long numbers are removed. The result may be empty.
+    """
+    name = unicodedata.normalize("NFKC", raw[:200])
+    name = re.sub(r"(?s)^\[Amplitude\]|\?.*|\S+@\S+", "", name)
+    name = _TOKEN.sub("", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+    words = [word for word in re.split(r"[\W_]+", name) if word and not re.search(r"\d{3}", word)]
+    return "_".join(words)[:_LONGEST_EVENT_NAME].rstrip("_")

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -59,6 +60,16 @@ def fitted_run(tmp_path_factory):
     from tests.support.runs import fit_sample
 
     return _made_once(tmp_path_factory, "fitted_run", fit_sample)
+
+
+@pytest.fixture(scope="session")
+def paper_run(tmp_path_factory):
+    """The same with the paper's covariates: the model that the sample is simulated from."""
+    from tests.support.runs import fit_sample
+
+    return _made_once(
+        tmp_path_factory, "paper_run", partial(fit_sample, covariates="paper", starts=6)
+    )
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,8 @@ from pydantic import BaseModel
 
 from ddhmm_core.diagnostics.coordinates import Coordinate
 from ddhmm_core.diagnostics.traffic import Traffic
+from ddhmm_core.inference.report import Replication
+from ddhmm_core.util.interval import Interval
 
 Grade = Literal["pass", "review", "fail"]
 GRADES: tuple[Grade, ...] = ("pass", "review", "fail")
@@ -70,6 +72,22 @@ class Loo(BaseModel):
     """Sessions whose Pareto k is too high."""
 
 
+class Merits(BaseModel):
+    """What parts of the model add on validation sessions, as shares of the log loss removed.
+
+    A gain is None where it cannot be measured.
+    """
+
+    sessions: int
+    told_by_page: float
+    """The share of views whose likeliest state is the one usual for their category."""
+    exits: Interval | None
+    purchases: Interval | None
+    """These two are what the states add to the current category and depth."""
+    durations: Interval | None
+    """In predicting pages and exits, against a plain HMM."""
+
+
 class Health(BaseModel):
     """`health.json`: the checks, convergence first, and the evidence that pages show."""
 
@@ -81,6 +99,8 @@ class Health(BaseModel):
     slowest: list[Coordinate] = []
     """NUTS: the estimates with the highest R-hat and the lowest effective sample size."""
     loo: Loo | None = None
+    replication: Replication | None = None
+    merits: Merits | None = None
 
     @property
     def grade(self) -> Grade:

@@ -1,6 +1,5 @@
 """The covariate sets, and learning their scaling from training sessions."""
 
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -9,29 +8,15 @@ from ddhmm_core.data.selection import used_categories
 from ddhmm_core.data.sessions import ORDER, Sessions
 from ddhmm_core.features.design import TIERS, Column, Design, Feature, Tier
 from ddhmm_core.features.history import histories
-from ddhmm_core.features.patterns import find_patterns
-from ddhmm_core.features.registry import PER_CATEGORY, WEEKDAYS
+from ddhmm_core.features.registry import WEEKDAYS
 
-CovariateSet = Literal["none", "paper", "short", "default"]
-"""`short` is the default set without the visit's history, for data in which that does not pay."""
+CovariateSet = Literal["none", "paper", "default"]
 TimeOfDay = Literal["none", "continuous", "bands"]
 
 MIN_LEVEL_SESSIONS = 10
 MAX_TRAIT_LEVELS = 8
 """Indicators over all traits. Each multiplies the covariates, so the commonest levels win."""
-MAX_PAGE_EFFECTS = 12
-"""Categories, the commonest, that get history effects beyond being the current page."""
 _TIME_OF_DAY = {"continuous": ("hour_sine", "hour_cosine"), "bands": ("morning", "evening")}
-_CUTS = {
-    "depth": (1, 2, 3, 4, 6, 10, 20),
-    "time_on_page": (2, 5, 10, 20, 60, 300),
-    "earlier_time_on_page": (2, 5, 10, 20, 60),
-    "usual_time_on_page": (5, 10, 20, 60),
-    "elapsed": (10, 20, 40, 90, 300),
-    "category_visits": (1, 3),
-    "streak": (1, 2),
-    "variety": (1, 2, 3),
-}
 
 
 def _trait_levels(sessions: Sessions) -> dict[str, tuple[str, ...]]:
@@ -77,23 +62,9 @@ class _Builder:
             return []
         low, high = float(values.min()), float(values.max())
         indicator = np.isin(values, (0, 1)).all()
-        scale = 1.0 if indicator or kind == "visits" else float(values.std())
+        scale = 1.0 if indicator else float(values.std())
         scaling = {"low": low, "high": high, "centre": float(values.mean()), "scale": scale}
         return self.keep(bare.model_copy(update=scaling))
-
-    def pieces(self, kind: str, knots: tuple[float, ...]) -> list[int]:
-        """A piecewise-linear curve with knots at these counts or seconds."""
-        found = []
-        for low, high in pairwise(np.log1p(knots).tolist()):
-            values = np.clip(self.values(Feature(kind=kind)), low, high)
-            if len(values) and values.min() < values.max():
-                centre = float(values.mean())
-                found += self.keep(
-                    Feature(
-                        kind=kind, low=low, high=high, centre=centre, scale=high - low, piece=True
-                    )
-                )
-        return found
 
     def each(self, *kinds: str) -> list[int]:
         return [index for kind in kinds for index in self.feature(kind)]
@@ -110,75 +81,6 @@ class _Builder:
         return self.base.with_terms(self.features, columns)
 
 
-def _add_history(build: _Builder, pages: list[str], traits: list[int]) -> None:
-    """What the default set adds to the paper's. `pages` has the commonest first.
-
-    Only the current page acts on the choice of the next. The rest of the history acts on Exit
-    alone, which leaves lasting tastes for the states to show.
-    """
-    common = pages[:MAX_PAGE_EFFECTS]
-    current = build.per("current", common)
-    build.add("shared", "page", build.keep(Feature(kind="landing")) + build.per("current", pages))
-    build.add("shared", "history", build.each("first_view", "second_view"))
-    build.add("exit", "exit", build.pieces("depth", (2, 4, 8, 16, 100)))
-    build.add("exit", "exit", build.pieces("time_on_page", (0, 3, 8, 20, 60, 180, 1800)))
-    for kind in ("previous", "entry", "visits"):
-        build.add("exit", "exit", build.per(kind, common))
-    build.add("exit", "exit", build.each("earlier_time_on_page", "usual_time_on_page", "elapsed"))
-    build.add("exit", "exit", build.each("streak", "repeat", "back", "variety"))
-    build.add("exit", "exit_pair", current, build.each("first_view", "repeat"))
-    build.add("exit", "exit_slope", current, build.each("depth"))
-    build.add("exit", "exit_pair", build.each("first_view"), traits)
-
-
-def _conditions(design: Design) -> list[Feature]:
-    """Every condition that a pattern may use, both ways round."""
-    cuts = [Feature(kind=kind, low=np.log1p(cut)) for kind, some in _CUTS.items() for cut in some]
-    facts = [
-        Feature(kind=feature.kind, of=feature.of, level=feature.level, low=0.5)
-        for feature in design.features
-        if feature.kind in ("back", "trait", *PER_CATEGORY)
-    ]
-    return [
-        feature.model_copy(update={"above": above})
-        for feature in cuts + facts
-        for above in (True, False)
-    ]
-
-
-def with_patterns(design: Design, sessions: Sessions) -> Design:
-    """Add to the exit logit the patterns that these training sessions clearly show."""
-    conditions = _conditions(design)
-    columns = [Column(factors=(i,), tier="state", prior="") for i in range(len(conditions))]
-    labels = sessions.exit_labels()
-    holds = design.with_terms(conditions, columns).view_rows(sessions)[labels >= 0]
-    if not len(holds):
-        return design
-    useful = np.flatnonzero((holds.mean(axis=0) > 0.005) & (holds.mean(axis=0) < 0.9))
-    holds, rows = holds[:, useful], design.view_rows(sessions)[labels >= 0]
-    patterns = find_patterns(rows, holds, labels[labels >= 0]) if len(useful) > 1 else []
-    used = sorted({condition for pattern in patterns for condition in pattern})
-    added = [
-        Column(
-            factors=tuple(len(design.features) + used.index(condition) for condition in pattern),
-            tier="exit",
-            prior="pattern",
-        )
-        for pattern in patterns
-    ]
-    features = [*design.features, *(conditions[useful[condition]] for condition in used)]
-    return design.with_terms(features, [*design.columns, *added])
-
-
-def with_patterns_relearnt(design: Design, sessions: Sessions) -> Design:
-    """For validation: any patterns learnt again without the sessions that they would flatter."""
-    plain = [column for column in design.columns if column.prior != "pattern"]
-    if len(plain) == len(design.columns):
-        return design
-    features = [feature for feature in design.features if feature.above is None]
-    return with_patterns(design.with_terms(features, plain), sessions)
-
-
 def learn_design(
     sessions: Sessions,
     covariates: CovariateSet = "default",
@@ -187,13 +89,12 @@ def learn_design(
     categories: tuple[str, ...] | None = None,
 ) -> Design:
     """Choose and scale covariates on training sessions. Those that never vary are left out."""
-    counts = np.bincount(sessions.pages, minlength=len(sessions.categories))
-    views = dict(zip(sessions.categories, counts.tolist(), strict=True))
     base = Design(
         categories=categories or used_categories(sessions),
         traits={} if covariates == "none" else _trait_levels(sessions),
         extras=tuple(sessions.extras.columns),
         timezone=sessions.timezone,
+        exit_step=covariates != "default",
     )
     build = _Builder(base, sessions)
     optional = build.each(*_TIME_OF_DAY.get(time_of_day, ()), *(WEEKDAYS if weekday else ()))
@@ -209,12 +110,7 @@ def learn_design(
         build.add("state", "trait", traits)
         build.add("state", "trait_slope", traits, paper)
     else:
-        build.add("state", "pooled", paper + traits + optional)
-        build.add("exit", "exit_slope", traits, paper)
-        pages = [name for name in base.categories if name != ORDER]
-        if covariates == "short":
-            build.add("exit", "exit", build.per("current", pages))
-            build.add("exit", "exit", build.each("first_view", "second_view"))
-        else:
-            _add_history(build, sorted(pages, key=lambda name: -views.get(name, 0)), traits)
+        place = build.per("current", [name for name in base.categories if name != ORDER])
+        build.add("exit", "leaving", paper + traits + optional)
+        build.add("exit", "leaving", place + build.each("first_view", "second_view"))
     return build.build()

@@ -91,6 +91,9 @@ class Design(BaseModel):
     """Each trait's levels, the reference first. Any other level counts as the average."""
     extras: tuple[str, ...] = ()
     timezone: str = "UTC"
+    exit_step: bool = True
+    """Whether Exit is a symbol of its own, drawn from the next state. If not, a page depends on its
+    state alone, and that state and the exit tier decide whether the visitor leaves after it."""
     features: tuple[Feature, ...] = ()
     columns: tuple[Column, ...] = (Column(factors=(), tier="state", prior="intercept"),)
 
@@ -101,6 +104,8 @@ class Design(BaseModel):
         factors = {factor for column in self.columns for factor in column.factors}
         if tiers != sorted(tiers) or tiers[:1] != [0]:
             raise ValueError("columns are out of order")
+        if not self.exit_step and set(tiers[1:]) - {TIERS.index("exit")}:
+            raise ValueError("a column acts on pages")
         if not factors <= set(range(len(self.features))):
             raise ValueError("a column names no feature")
         for feature in self.features:
@@ -204,7 +209,7 @@ class Design(BaseModel):
         """The first `counts[i]` design rows of each session: after 0 views, after 1, and so on."""
         out = np.empty((counts.sum(), len(self.columns), 1), np.float32)
         first = np.column_stack([np.cumsum(counts) - counts, np.zeros_like(counts), counts])
-        history.write_rows(visits, self.plan, first, out)
+        history.write_rows(visits, self.plan, first, 0, out)
         return out[:, :, 0]
 
     def view_rows(self, sessions: Sessions) -> np.ndarray:

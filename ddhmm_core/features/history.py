@@ -168,20 +168,20 @@ def histories(visits: Visits, plan: Plan) -> np.ndarray:
 
 
 @kernel
-def write_rows(visits: Visits, plan: Plan, first: np.ndarray, out: np.ndarray) -> None:
+def write_rows(visits: Visits, plan: Plan, first: np.ndarray, skip: int, out: np.ndarray) -> None:
     """Write each session's design rows, one a symbol, into `out[first[i, 0] + t, :, first[i, 1]]`.
 
-    Row t holds what is known after t views. `first[i, 2]` is the number of rows to write.
+    Row t holds what is known after `skip` + t views. `first[i, 2]` is the number of rows to write.
     """
     history = np.empty(plan.size)
     features = np.empty(len(plan.slot) + 1)
     row = np.empty(len(plan.left), np.float32)
     for i in range(len(visits.starts)):
         begin(history, plan, visits.context[i])
-        for t in range(first[i, 2]):
+        for t in range(skip, skip + first[i, 2]):
             if t:
                 view = visits.starts[i] + t - 1
                 record(history, plan, visits.pages[view], visits.seconds[view], visits.extras[view])
             fill_row(history, plan, features, row)
             for column in range(len(row)):
-                out[first[i, 0] + t, column, first[i, 1]] = row[column]
+                out[first[i, 0] + t - skip, column, first[i, 1]] = row[column]

@@ -6,19 +6,14 @@ import numpy as np
 
 from ddhmm_core.data.selection import hold_out
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.features.covariates import (
-    CovariateSet,
-    learn_design,
-    with_patterns,
-    with_patterns_relearnt,
-)
 from ddhmm_core.features.design import Design
 from ddhmm_core.inference.multistart import search
 from ddhmm_core.inference.optima import state_shares
 from ddhmm_core.inference.priors import Prior, priors_for
-from ddhmm_core.inference.report import Candidate, HistoryChoice, StateChoice
+from ddhmm_core.inference.replication import replicate
+from ddhmm_core.inference.report import GOOD_KAPPA, Candidate, StateChoice
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.inference.training import Training, sample_of_symbols
+from ddhmm_core.inference.training import Training
 from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.online.filtering import filter_sessions
@@ -31,6 +26,8 @@ STATE_RANGE = range(2, 7)
 NEGLIGIBLE = 0.002
 """A gain in log-likelihood for each view that is too small to be worth another state."""
 _SMALLEST_SHARE = 0.01
+_USEFUL_SHARE = 0.05
+"""Of views: the least that each state of the default model must hold."""
 
 
 def prior_of(design: Design, states: int, settings: FitSettings) -> Prior:
@@ -46,37 +43,16 @@ class _Trial:
     values: Parameters
     likelihoods: np.ndarray
     """Of each validation session."""
+    kappa: float | None
 
 
-def _trial(prior: Prior, sessions: Sessions, starts: int, seed: int) -> _Trial:
+def _trial(prior: Prior, sessions: Sessions, settings: FitSettings) -> _Trial:
     learning, validation = hold_out(sessions)
-    best = search(prior, learning, starts, seed)[0].vector
+    best = search(prior, learning, -(-settings.starts // 2), settings.seed)[0].vector
     likelihoods = Likelihood(prior.layout, validation).per_session(best)
-    return _Trial(prior.layout.spec, prior.layout.unpack(best), likelihoods)
-
-
-def choose_design(training: Training, settings: FitSettings) -> tuple[Design, HistoryChoice | None]:
-    """The covariates. The default set uses the visit's history only if validation favours it.
-
-    Where states alone explain the order of pages, page-to-page effects would only blur them.
-    """
-
-    def design(covariates: CovariateSet) -> Design:
-        return learn_design(
-            training.sample, covariates, settings.time_of_day, settings.weekday, training.categories
-        )
-
-    if settings.covariates != "default":
-        return design(settings.covariates), None
-    sessions = sample_of_symbols(training.sample, 30_000)
-    short, full = design("short"), design("default")
-    # The same model and seed whatever was asked for, so that all fits of one data set agree.
-    plain = settings.model_copy(update={"variant": "mlsl"})
-    without = _trial(prior_of(short, 3, plain), sessions, 3, 0).likelihoods.sum()
-    with_history = _trial(prior_of(full, 3, plain), sessions, 1, 0).likelihoods.sum()
-    gain = float(with_history - without) / hold_out(sessions)[1].modelled_lengths.sum()
-    choice = HistoryChoice(used=gain > 0, gain_per_view=gain)
-    return with_patterns(full, training.sample) if choice.used else short, choice
+    halves = None if prior.layout.spec.exit_step else replicate(prior, sessions, settings)
+    kappa = halves.kappa if halves else None
+    return _Trial(prior.layout.spec, prior.layout.unpack(best), likelihoods, kappa)
 
 
 def _candidate(trial: _Trial, best: _Trial, validation: Sessions) -> Candidate:
@@ -92,29 +68,44 @@ def _candidate(trial: _Trial, best: _Trial, validation: Sessions) -> Candidate:
         standard_error=behind.std() * np.sqrt(len(behind)) / views,
         exit_log_loss=-np.log(chances).mean() if len(chances) else None,
         smallest_share=state_shares(trial.spec, trial.values, validation).sum(0).min() / views,
+        kappa=trial.kappa,
     )
+
+
+def _fault(candidate: Candidate) -> str:
+    """Why a number of states is not worth having, or "" if it is."""
+    kappa, share = candidate.kappa, candidate.smallest_share
+    if share < (_SMALLEST_SHARE if kappa is None else _USEFUL_SHARE):
+        return f"one state held only {share:.1%} of the views"
+    if kappa is not None and kappa < GOOD_KAPPA:
+        return f"earlier and later sessions gave different states (κ = {kappa:.2f})"
+    return ""
 
 
 def pick_states(candidates: list[Candidate], validation_sessions: int) -> StateChoice:
-    """The fewest states that predict as well as the best, none of them nearly empty."""
-    best = min(candidates, key=lambda candidate: candidate.shortfall)
-    usable = [c for c in candidates if c.smallest_share >= _SMALLEST_SHARE] or candidates[:1]
-    lead = min(c.shortfall for c in usable)
-    chosen = next(c for c in usable if c.shortfall - lead <= max(c.standard_error, NEGLIGIBLE))
+    """Of the numbers without a `_fault`, the fewest that predict as well as the best of them."""
+    usable = [candidate for candidate in candidates if not _fault(candidate)]
     text = (
         f"Models with {candidates[0].states} to {candidates[-1].states} states were fitted on the "
-        f"earlier training sessions and judged on the latest {validation_sessions:,}. "
-        f"With {best.states} states, the next page was predicted best"
+        f"earlier training sessions and judged on the latest {validation_sessions:,}."
     )
-    if chosen is best:
-        text += "." if chosen is usable[0] else ", and clearly better than with fewer."
-    elif best not in usable:
-        text += f", but one of them was nearly empty, so {chosen.states} states were chosen."
+    text += "".join(f" With {c.states} states, {_fault(c)}." for c in candidates if _fault(c))
+    if candidates[-1].states < STATE_RANGE[-1]:
+        text += " So no more were tried."
+    if usable:
+        best = min(usable, key=lambda candidate: candidate.shortfall)
+        margins = ((c, max(c.standard_error, NEGLIGIBLE)) for c in usable)
+        chosen = next(c for c, margin in margins if c.shortfall - best.shortfall <= margin)
+        among = "Of the rest, " if len(usable) < len(candidates) else ""
+        text += f" {among}{best.states} states predicted the next page best"
+        if chosen is not best:
+            text += f", but {chosen.states} do as well within chance or a negligible margin"
+        text += "."
     else:
-        text += (
-            f", but {chosen.states} states do as well within chance or a negligible margin, "
-            "and are easier to read."
-        )
+        chosen = max(candidates, key=lambda candidate: candidate.kappa or 0)
+        text += f" None passed, and {chosen.states} states came closest."
+    if usable and chosen.kappa is not None:
+        text += f" With {chosen.states}, the states come back (κ = {chosen.kappa:.2f})."
     return StateChoice(
         chosen=chosen.states,
         validation_sessions=validation_sessions,
@@ -126,12 +117,15 @@ def pick_states(candidates: list[Candidate], validation_sessions: int) -> StateC
 def choose_states(
     design: Design, training: Training, settings: FitSettings, progress: Progress
 ) -> StateChoice:
-    learning, validation = hold_out(training.sample)
-    design, trials = with_patterns_relearnt(design, learning), []
+    """Try ever more states. The default model stops once they no longer replicate."""
+    validation, trials = hold_out(training.sample)[1], []
     for states in STATE_RANGE:
         done = sum(range(STATE_RANGE[0], states)) / sum(STATE_RANGE)
         progress(f"Trying {states} states", done)
-        prior = prior_of(design, states, settings)
-        trials.append(_trial(prior, training.sample, -(-settings.starts // 2), settings.seed))
-    best = max(trials, key=lambda trial: trial.likelihoods.sum())
-    return pick_states([_candidate(trial, best, validation) for trial in trials], len(validation))
+        trials.append(_trial(prior_of(design, states, settings), training.sample, settings))
+        best = max(trials, key=lambda trial: trial.likelihoods.sum())
+        candidates = [_candidate(trial, best, validation) for trial in trials]
+        faults = [bool(_fault(candidate)) for candidate in candidates]
+        if trials[-1].kappa is not None and faults[-1] and not all(faults):
+            break
+    return pick_states(candidates, len(validation))

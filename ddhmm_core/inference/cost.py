@@ -5,7 +5,7 @@ from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import SAMPLE_SYMBOLS
 from ddhmm_core.util.parallel import cores
 
-_COLUMNS = {"none": 0.3, "paper": 0.8, "default": 1.0}
+_COLUMNS = {"none": 0.3, "paper": 0.8, "default": 0.2}
 
 
 def estimate_seconds(sessions: Sessions, settings: FitSettings) -> float:

@@ -50,7 +50,8 @@ class Preconditioner:
     """A cheap approximation of the Hessian, which cuts the optimiser's steps about tenfold.
 
     For emission effects it is the outer product of each symbol's score, with its state drawn from
-    the smoothed probabilities. For the few other parameters it is the Hessian itself.
+    the smoothed probabilities. For the few other parameters, and for all those of a model without
+    an exit step, it is the Hessian of a sample.
     """
 
     def __init__(self, prior: Prior, sessions: Sessions) -> None:
@@ -102,14 +103,14 @@ class Preconditioner:
         """The `whitening` of the posterior of so many sessions, near `vector`."""
         layout, prior = self.prior.layout, self.prior.curvature
         weight = sessions / len(self.sessions)
-        effects = slice(layout.free["state_effects"].start, layout.free["exit_effects"].stop)
-        others = np.delete(np.arange(layout.size), effects)
-        curvature = np.diag(prior)
-        scores = self._emission_scores(vector)
-        # A little more than the scores show, for directions that the sample happens to miss.
-        information = (scores.T @ scores).astype(np.float64)
-        information += np.diag(1e-4 * information.diagonal() + 0.3 * (1 - 1 / max(weight, 1)))
-        curvature[effects, effects] += weight * information
+        others, curvature = np.arange(layout.size), np.diag(prior)
+        if layout.spec.exit_step:
+            effects = slice(layout.free["state_effects"].start, layout.free["exit_effects"].stop)
+            others, scores = np.delete(others, effects), self._emission_scores(vector)
+            # A little more than the scores show, for directions that the sample happens to miss.
+            information = (scores.T @ scores).astype(np.float64)
+            information += np.diag(1e-4 * information.diagonal() + 0.3 * (1 - 1 / max(weight, 1)))
+            curvature[effects, effects] += weight * information
         if len(others):
             block = weight * curvature_rows(self.likelihood, vector, others)[:, others]
             block += np.diag(prior[others])

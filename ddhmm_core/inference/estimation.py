@@ -6,8 +6,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ddhmm_core.data.selection import check_categories
+from ddhmm_core.features.covariates import learn_design
 from ddhmm_core.features.design import Design
-from ddhmm_core.inference.choice import choose_design, choose_states, prior_of
+from ddhmm_core.inference.choice import choose_states, prior_of
 from ddhmm_core.inference.curvature import Preconditioner
 from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
 from ddhmm_core.inference.multistart import search
@@ -60,7 +61,7 @@ def _find_mode(
         progress("Settling on the best fit", 0.97)
         mode = optimize(whole, mode, scale, 60, 0.002 if whole is on_sample else 0.02).vector
     values[0] = layout.unpack(mode)
-    values[0] = values[0].relabelled(display_order(values[0]))
+    values[0] = values[0].relabelled(display_order(layout.spec, values[0], sample))
     around, approximate = Laplace(mode, scale), intervals and settings.method == "quick"
     report = EstimationReport(
         method=settings.method,
@@ -68,7 +69,7 @@ def _find_mode(
         log_likelihood=whole.likelihood(mode)[0],
         converged=bool(np.abs(whole(mode)[1] @ scale).max() < 0.2),
         starts=settings.starts,
-        optima=describe_optima(layout.spec, values, [mode.log_density for mode in modes], sample),
+        optima=describe_optima(layout.spec, values, modes, sample),
         uneven=uneven_groups(on_sample, around) if approximate else [],
     )
     return around, report
@@ -90,10 +91,9 @@ def estimate(
     to_mode = portion(progress, 0.0, 0.06 if sampling else 1.0)
     # The threads are ours; the linear algebra's own would only compete with them.
     with threadpool_limits(1):
-        history = state_choice = None
-        if design is None:
-            to_mode("Choosing covariates", 0.0)
-            design, history = choose_design(training, settings)
+        options = (settings.covariates, settings.time_of_day, settings.weekday)
+        design = design or learn_design(training.sample, *options, training.categories)
+        state_choice = None
         if settings.states == "auto":
             state_choice = choose_states(design, training, settings, portion(to_mode, 0.02, 0.6))
             states, to_mode = state_choice.chosen, portion(to_mode, 0.6, 1.0)
@@ -101,7 +101,7 @@ def estimate(
             states, to_mode = settings.states, portion(to_mode, 0.08, 1.0)
         prior = prior_of(design, states, settings)
         around, report = _find_mode(prior, training, settings, intervals, to_mode)
-        report.history, report.state_choice = history, state_choice
+        report.state_choice = state_choice
         if sampling:
             to_end = portion(progress, 0.06, 1.0)
             trace, report.convergence = sample_posterior(prior, training, around, settings, to_end)
@@ -112,7 +112,7 @@ def estimate(
 
         point = prior.layout.unpack(around.mode)
         draws = prior.layout.unpack(around.draws(settings.seed)) if intervals else point[None]
-    order = display_order(point)
+    order = display_order(prior.layout.spec, point, training.sample)
     model = FittedModel(
         prior.layout.spec, "quick", point.relabelled(order), draws.relabelled(order)
     )

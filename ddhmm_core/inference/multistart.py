@@ -1,11 +1,12 @@
 """Finding the best posterior mode among many local ones.
 
-A third of the starts come from the modes of a plain HMM, and follow the seed. The others are
-random but the same for every seed, since on real data nearly each ends in a mode of its own. They
-go through successive halving: each round uses more data, and keeps the better starts.
+Without an exit step, every start fits a plain HMM without covariates, and the full model starts
+from the best of those modes. With one, only a third of the starts do, and follow the seed. The
+others are random but the same for every seed, since on real data nearly each ends in a mode of its
+own. They go through successive halving: each round uses more data, and keeps the better starts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,26 +43,23 @@ def search(
     progress("Finding starting points", 0.0)
     source, preconditioner = Starts(prior, sessions), Preconditioner(prior, sessions)
 
-    def optimize_all(vectors: list[np.ndarray], stage: _Round) -> list[Mode]:
-        if not vectors:
+    def optimize_all(points: list[Mode], stage: _Round) -> list[Mode]:
+        if not points:
             return []
         optimizer = Optimizer(prior, sample_of_symbols(sessions, stage.symbols), preconditioner)
-        tick = ticker(
-            portion(progress, *stage.progress), "Searching for the best fit", len(vectors)
-        )
+        tick = ticker(portion(progress, *stage.progress), "Searching for the best fit", len(points))
 
-        def run(vector: np.ndarray) -> Mode:
-            mode = optimizer(vector, stage.legs)
+        def run(point: Mode) -> Mode:
+            mode = optimizer(point.vector, stage.legs)
             tick()
-            return mode
+            return replace(mode, starts=point.starts)
 
-        return sorted(on_all_cores(run, vectors), key=lambda mode: -mode.log_density)
+        return sorted(on_all_cores(run, points), key=lambda mode: -mode.log_density)
 
-    random = 2 * starts // 3
+    random = 2 * starts // 3 if prior.layout.spec.exit_step else 0
     plain = source.from_plain_hmm(starts - random, np.random.default_rng([seed, 2]))
     vectors = source.random(random, np.random.default_rng(_RANDOM_SEED))
+    others = [Mode(vector, -np.inf) for vector in vectors]
     for stage in (_FIRST, _SECOND):
-        vectors = [
-            mode.vector for mode in optimize_all(vectors, stage)[: -(-len(vectors) * 3 // 8)]
-        ]
-    return optimize_all(plain[:_PLAIN_FINALISTS] + vectors, _FINAL)
+        others = optimize_all(others, stage)[: -(-len(others) * 3 // 8)]
+    return optimize_all(plain[:_PLAIN_FINALISTS] + others, _FINAL)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.inference.posterior import Mode
 from ddhmm_core.inference.report import Optimum
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.model.online.smoothing import smooth_sessions
@@ -28,25 +29,25 @@ def agreement(first: np.ndarray, second: np.ndarray) -> tuple[float, np.ndarray]
 
 
 def describe_optima(
-    spec: Spec, modes: list[Parameters], densities: list[float], sessions: Sessions
+    spec: Spec, parameters: list[Parameters], modes: list[Mode], sessions: Sessions
 ) -> list[Optimum]:
-    """Group modes, given best first with their log posterior on `sessions`, by their states."""
+    """Group the `modes` found on `sessions`, given best first, by their states."""
     views = int(sessions.modelled_lengths.sum())
     sessions = sample_of_symbols(sessions, 20_000)
     pages = np.eye(len(sessions.categories))[sessions.pages]
     distinct: list[tuple[np.ndarray, Optimum]] = []
-    for values, log_density in zip(modes, densities, strict=True):
+    for values, mode in zip(parameters, modes, strict=True):
         shares = state_shares(spec, values, sessions)
         twins = [found for other, found in distinct if agreement(other, shares)[0] >= SAME_STATES]
         if twins:
-            twins[0].starts += 1
+            twins[0].starts += mode.starts
             continue
         overlap, order = agreement(distinct[0][0] if distinct else shares, shares)
         mix = (shares.T @ pages) / (shares.sum(axis=0)[:, None] + 1e-9)
         typical = (mix - pages.mean(axis=0)).argmax(axis=1)
         optimum = Optimum(
-            gap_per_view=(densities[0] - log_density) / views,
-            starts=1,
+            gap_per_view=(modes[0].log_density - mode.log_density) / views,
+            starts=mode.starts,
             agreement=min(overlap, 1.0),
             mean_stays=[stay if np.isfinite(stay) else None for stay in values.mean_stay()[order]],
             top_pages=[sessions.categories[page] for page in typical[order]],

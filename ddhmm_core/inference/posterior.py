@@ -32,6 +32,8 @@ class Mode:
     vector: np.ndarray
     log_density: float
     evaluations: int = 0
+    starts: int = 1
+    """How many starts of a search it stands for."""
 
 
 def whitening(curvature: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ _EFFECTS = {
     "covariate": (0.0, 0.5),
     "trait": (0.3, 0.25),
     "trait_slope": (0.1, 0.07),
+    "leaving": (0.5, 0.0),
+    # These belong to the default of format 1, whose runs can still be compared with rivals.
     "pooled": (0.5, 0.2),
     "page": (1.5, 0.0),
     "history": (0.5, 0.0),

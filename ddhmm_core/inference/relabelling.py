@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.spec import Spec
+
+_PURCHASES = 10
 
 
 def matching(reference: np.ndarray, emissions: np.ndarray) -> np.ndarray:
@@ -31,6 +36,16 @@ def align(draws: Parameters, reference: Parameters) -> tuple[Parameters, float]:
     return aligned, float((orders != np.arange(len(target))).any(axis=1).mean())
 
 
-def display_order(values: Parameters) -> np.ndarray:
-    """States by the rising shape of their stays, as in the paper, then by their chance of Exit."""
-    return np.lexsort((values.emissions()[:, -1], *values.free_stays[1:]))
+def display_order(spec: Spec, values: Parameters, sessions: Sessions) -> np.ndarray:
+    """The order in which states are numbered, and so coloured.
+
+    With an exit step it is the paper's: by the shape of stays, then by the chance of Exit. That
+    changes from week to week, so the default goes along the funnel instead: by the purchase rate of
+    a state's views in `sessions`, or with few purchases, by their share that are not first views.
+    """
+    if spec.exit_step:
+        return np.lexsort((values.emissions()[:, -1], *values.free_stays[1:]))
+    states = np.nan_to_num(FittedModel.at(spec, values).filter(sessions).states)
+    bought = sessions.purchased
+    further = bought.repeat(sessions.lengths) if bought.sum() >= _PURCHASES else sessions.steps > 1
+    return np.argsort(further @ states / (states.sum(axis=0) + 1e-12), kind="stable")

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 GOOD_RHAT = 1.01
 GOOD_ESS = 400
+GOOD_KAPPA = 0.8
 
 
 class Optimum(BaseModel):
@@ -23,6 +24,16 @@ class Optimum(BaseModel):
     """The category most typical of each state."""
 
 
+class Replication(BaseModel):
+    """Fits of an earlier and a later period, compared on sessions that neither saw."""
+
+    kappa: float
+    agreement: float
+    """The share of views, from the second on, that both put in the same state."""
+    sessions: tuple[int, int]
+    views: int
+
+
 class Candidate(BaseModel):
     """A number of states, fitted on the earlier training sessions and judged on the later."""
 
@@ -35,6 +46,8 @@ class Candidate(BaseModel):
     exit_log_loss: float | None
     smallest_share: float
     """The share of views in its emptiest state."""
+    kappa: float | None = None
+    """Its `Replication`, which is measured for the default model."""
 
 
 class StateChoice(BaseModel):
@@ -42,14 +55,6 @@ class StateChoice(BaseModel):
     validation_sessions: int
     candidates: list[Candidate]
     explanation: str
-
-
-class HistoryChoice(BaseModel):
-    """Whether the default covariates use the visit's whole history."""
-
-    used: bool
-    gain_per_view: float
-    """What it adds to the log-likelihood of validation sessions."""
 
 
 class Convergence(BaseModel):
@@ -87,6 +92,5 @@ class EstimationReport(BaseModel):
     uneven: list[str] = []
     """Quick fits: the groups of parameters (a stored name, or `emissions`) whose posterior
     is too lopsided for approximate intervals to be trusted."""
-    history: HistoryChoice | None = None
     state_choice: StateChoice | None = None
     convergence: Convergence | None = None

@@ -81,7 +81,7 @@ def sample_posterior(
         for raw in run:
             draws = layout.unpack(raw.vectors.reshape(-1, layout.size))
             draws, relabelled = align(draws, layout.unpack(around.mode))
-            draws = draws.relabelled(display_order(draws.mean()))
+            draws = draws.relabelled(display_order(layout.spec, draws.mean(), training.sample))
             posterior = Trace(layout.spec, draws, settings.chains).posterior()
             convergence = measure_convergence(posterior, raw, relabelled)
             if convergence.mixed:

@@ -1,9 +1,13 @@
 """Starting values. Each builds on a simpler model, which is quick to fit and has few modes."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.optimizer import Optimizer
+from ddhmm_core.inference.posterior import Mode
 from ddhmm_core.inference.priors import Prior
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.model.layout import Layout
@@ -18,19 +22,25 @@ class Starts:
 
     def __init__(self, prior: Prior, sessions: Sessions) -> None:
         self.prior, self.layout, self.sessions = prior, prior.layout, sessions
+
+    @cached_property
+    def pooled(self) -> Parameters:
         single = self._simpler(states=1)
-        optimizer = Optimizer(single, sample_of_symbols(sessions, 80_000))
-        self.pooled = single.layout.unpack(optimizer(np.zeros(single.layout.size), (15, 40)).vector)
+        optimizer = Optimizer(single, sample_of_symbols(self.sessions, 80_000))
+        return single.layout.unpack(optimizer(np.zeros(single.layout.size), (15, 40)).vector)
 
     def _simpler(self, **changes: object) -> Prior:
         return Prior(Layout(self.layout.spec.model_copy(update=changes)), self.prior.priors)
 
-    def _alike(self, rng: np.random.Generator) -> Parameters:
+    def _blank(self, rng: np.random.Generator) -> Parameters:
         values = self.layout.unpack(np.zeros(self.layout.size))
+        return values.changed(spread=rng.normal(0, 0.5, values.spread.shape))
+
+    def _alike(self, rng: np.random.Generator) -> Parameters:
+        values = self._blank(rng)
         values.state_effects[:] = self.pooled.state_effects
         values.shared_effects[:] = self.pooled.shared_effects
         values.exit_effects[:] = self.pooled.exit_effects
-        values.spread[:] = rng.normal(0, 0.5, values.spread.shape)
         return values
 
     def random(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -44,7 +54,7 @@ class Starts:
             starts.append(self.layout.pack(values))
         return starts
 
-    def from_plain_hmm(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+    def from_plain_hmm(self, count: int, rng: np.random.Generator) -> list[Mode]:
         """Fit a plain HMM without covariates `count` times, and start from its distinct modes."""
         spec = self.layout.spec
         design = spec.design.with_terms([], list(spec.design.columns[:1]))
@@ -55,15 +65,19 @@ class Starts:
             lambda start: optimizer(start, (20, 150), 0.01), plain.random(count, rng)
         )
         modes.sort(key=lambda mode: -mode.log_density)
-        starts = []
+        starts: list[Mode] = []
         for i, mode in enumerate(modes):
             if i and modes[i - 1].log_density - mode.log_density < _SAME_DENSITY:
+                starts[-1] = replace(starts[-1], starts=starts[-1].starts + 1)
                 continue
-            found, values = bare.layout.unpack(mode.vector), self._alike(rng)
-            # Shrunk, since the shared effects already explain part of these differences.
-            intercepts = np.log(found.emissions() + 0.3 * plain.pooled.emissions())
-            values.state_effects[:, :, 0] += intercepts - intercepts.mean(axis=0)
-            starts.append(
-                self.layout.pack(values.changed(start=found.start, mu=found.mu, **found.stays))
-            )
+            found = bare.layout.unpack(mode.vector)
+            if spec.exit_step:
+                # Shrunk, since the shared effects already explain part of these differences.
+                values = self._alike(rng)
+                intercepts = np.log(found.emissions() + 0.3 * plain.pooled.emissions())
+                values.state_effects[:, :, 0] += intercepts - intercepts.mean(axis=0)
+            else:
+                values = self._blank(rng).changed(state_effects=found.state_effects)
+            values = values.changed(start=found.start, mu=found.mu, **found.stays)
+            starts.append(Mode(self.layout.pack(values), mode.log_density))
         return starts

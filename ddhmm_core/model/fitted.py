@@ -34,6 +34,11 @@ class FittedModel:
     draws: Parameters
     """From the Laplace approximation for `quick`; from all chains, thinned, for `nuts`."""
 
+    @classmethod
+    def at(cls, spec: Spec, values: Parameters) -> "FittedModel":
+        """A model with one set of values, and so no intervals."""
+        return cls(spec, "quick", values, values[None])
+
     @cached_property
     def tables(self) -> list[Tables]:
         """What scores average over: the mode of a quick fit, evenly spaced draws of a NUTS fit."""
@@ -65,11 +70,11 @@ class FittedModel:
     def load(cls, folder: Path) -> "FittedModel":
         """Read what `save` wrote. Raises ValueError if the two files do not fit together."""
         stored = _StoredModel.model_validate_json((folder / "model.json").read_bytes())
-        family, shapes = stored.spec.family, Parameters.shapes(stored.spec)
+        shapes = Parameters.shapes(stored.spec)
         with (folder / "parameters.npz").open("rb") as file, np.load(file) as arrays:
             point, draws = (
                 Parameters.of(
-                    family, {name: arrays[f"{part}.{name}"].astype(float) for name in shapes}
+                    stored.spec, {name: arrays[f"{part}.{name}"].astype(float) for name in shapes}
                 )
                 for part in ("point", "draws")
             )

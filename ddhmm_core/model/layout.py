@@ -33,6 +33,8 @@ def _kron(*factors: np.ndarray) -> sparse.csr_array:
 def _free_blocks(spec: Spec) -> dict[str, np.ndarray | sparse.csr_array]:
     shape = spec.shape
     k, symbols = shape.states, _contrasts(shape.symbols)
+    if not spec.exit_step:
+        symbols = linalg.block_diag(_contrasts(shape.symbols - 1), 1.0)
     blocks = {
         "start": _contrasts(k),
         # The first of the k directions over states is their mean, the others their differences.
@@ -85,7 +87,7 @@ class Layout:
         for one in self.spec.family.parameters:
             arrays[one.name] = one.constrain(arrays[one.name])
         arrays[self.spec.family.names[0]] *= not self.spec.static
-        return Parameters.of(self.spec.family, arrays)
+        return Parameters.of(self.spec, arrays)
 
     def pack(self, parameters: Parameters) -> np.ndarray:
         """The free vector nearest to `parameters`: the inverse of `unpack`."""

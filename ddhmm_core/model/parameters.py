@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from ddhmm_core.model.durations import DurationFamily
 from ddhmm_core.model.spec import Spec
@@ -29,6 +29,8 @@ class Parameters:
     """One set of values, or many along a first axis of draws. K states, M symbols."""
 
     family: DurationFamily
+    exit_step: bool
+    """As in `Design`. Without it, Exit's logit is the log-odds of leaving after a view."""
     stays: dict[str, np.ndarray]
     """The family's parameters by name, each [K]. The first is 0 in a static model."""
     start: np.ndarray
@@ -40,7 +42,7 @@ class Parameters:
     """[K, K]: what a unit of the session's random effect adds to μ; on the diagonal, to the logit
     of the first of `stays`."""
     state_effects: np.ndarray
-    """[K, M, state columns]: γ in column 0, then β. Sums to 0 over symbols."""
+    """[K, M, state columns]: γ in column 0, then β. Sums to 0 over the softmax's symbols."""
     shared_effects: np.ndarray
     """[M, shared columns]. Sums to 0 over symbols."""
     exit_effects: np.ndarray
@@ -63,10 +65,11 @@ class Parameters:
         }
 
     @classmethod
-    def of(cls, family: DurationFamily, arrays: Mapping[str, np.ndarray]) -> "Parameters":
+    def of(cls, spec: "Spec | Parameters", arrays: Mapping[str, np.ndarray]) -> "Parameters":
         """The inverse of `arrays`."""
         others = dict(arrays)
-        return cls(family, {name: others.pop(name) for name in family.names}, **others)
+        stays = {name: others.pop(name) for name in spec.family.names}
+        return cls(spec.family, spec.exit_step, stays, **others)
 
     @staticmethod
     def stack(draws: list["Parameters"]) -> "Parameters":
@@ -75,11 +78,11 @@ class Parameters:
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Every array, by its stored name."""
-        others = {field.name: getattr(self, field.name) for field in fields(self)[3:]}
+        others = {field.name: getattr(self, field.name) for field in fields(self)[4:]}
         return {"start": self.start, **self.stays, **others}
 
     def changed(self, **arrays: np.ndarray) -> "Parameters":
-        return Parameters.of(self.family, self.arrays() | arrays)
+        return Parameters.of(self, self.arrays() | arrays)
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Parameters":
         return self.changed(**{name: function(array) for name, array in self.arrays().items()})
@@ -154,10 +157,21 @@ class Parameters:
         return np.where(own, 0.0, softmax(np.where(own, -1e300, logits), axis=-2))
 
     def emissions(self, row: np.ndarray | None = None, exit_possible: bool = True) -> np.ndarray:
-        """P(symbol | state), [K, M], for a design `row` (default: average covariates)."""
+        """P(symbol | state), [K, M], for a design `row` (default: average covariates).
+
+        Without an exit step, Exit's is the chance of leaving, and the pages share the rest.
+        """
         logits = self.state_effects[..., 0].copy()
         if row is not None:
             logits = emission_logits(self, row.astype(float)[:, None])[..., 0]
         if not exit_possible:
             logits[..., -1] = -np.inf
-        return softmax(logits, axis=-1)
+        if self.exit_step:
+            return softmax(logits, axis=-1)
+        return np.concatenate(
+            [self.pages() * expit(-logits[..., -1:]), expit(logits[..., -1:])], -1
+        )
+
+    def pages(self) -> np.ndarray:
+        """P(category | state, a page is viewed), [K, M − 1], at average covariates."""
+        return softmax(self.state_effects[..., :-1, 0], axis=-1)

@@ -15,11 +15,20 @@ The forward algorithm carries αₜ[s, d] = P(state s at age d | o₁..oₜ):
 
 The likelihood is the product of the normalising constants. The last stay is never ended, so it is
 censored as it should be. The exit risk after view t is the constant that Exit would have as oₜ₊₁.
+
+The default fit has no step for Exit. A page depends on its state alone, and the state of a view
+also decides whether the visitor leaves after it, given what is known on its arrival:
+
+    page       P(oₜ = o | s)       = softmax over pages o of γ[s, o]
+    leaving    P(leave | s, xₜ₊₁)  = l[s] = logistic(γ[s, Exit] + β · xₜ₊₁)
+
+The exit risk after view t is then Σ αₜ[s, d] l[s], and a visit that goes on multiplies αₜ by 1 − l.
 """
 
 import numpy as np
 from scipy.special import logsumexp
 
+from ddhmm_core.data.sessions import EXIT
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import MAX_AGE, Spec
 
@@ -32,12 +41,17 @@ def forward(spec: Spec, values: Parameters, symbols: np.ndarray, rows: np.ndarra
     alpha[:, 0] = values.start
     total = 0.0
     for t, symbol in enumerate(symbols):
-        if t:
+        chances = values.emissions(rows[t], t >= spec.min_pages)
+        left = not spec.exit_step and spec.symbols[symbol] == EXIT
+        if not spec.exit_step:
+            alpha = alpha * (chances[:, -1:] if left else 1 - chances[:, -1:])
+        if t and not left:
             entering = np.einsum("sd,sjd->j", alpha * (1 - rho), values.jumps(ages, rows[t]))
             staying = alpha * rho
             alpha = np.column_stack([entering, staying[:, :-1]])
             alpha[:, -1] += staying[:, -1]  # The age stops growing.
-        alpha = alpha * values.emissions(rows[t], t >= spec.min_pages)[:, symbol, None]
+        if not left:
+            alpha = alpha * (chances if spec.exit_step else values.pages())[:, symbol, None]
         total += np.log(alpha.sum())
         alpha /= alpha.sum()
     return total

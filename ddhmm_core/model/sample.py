@@ -74,7 +74,7 @@ def sample_spec() -> Spec:
 def sample_parameters() -> Parameters:
     spec = sample_spec()
     arrays = {name: np.zeros(shape) for name, shape in Parameters.shapes(spec).items()}
-    values = Parameters.of(spec.family, arrays).changed(start=np.array(_START), c=np.array(_C))
+    values = Parameters.of(spec, arrays).changed(start=np.array(_START), c=np.array(_C))
     for state, (target, other, intercept, slope) in enumerate(_JUMP_LOG_ODDS):
         values.mu[state, [target, other]] = intercept / 2, -intercept / 2
         values.delta[state, [target, other]] = slope / 2, -slope / 2

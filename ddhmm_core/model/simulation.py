@@ -9,7 +9,14 @@ import pandas as pd
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.features.history import Plan, begin, fill_row, record
 from ddhmm_core.model.online.cursor import Cursor, new_cursor
-from ddhmm_core.model.online.step import Tables, apply_jump_covariates, emit, tabulate
+from ddhmm_core.model.online.step import (
+    Tables,
+    apply_jump_covariates,
+    emit,
+    emit_pages,
+    fill_leaving,
+    tabulate,
+)
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.population import Population
 from ddhmm_core.model.spec import Spec
@@ -75,12 +82,16 @@ def _simulate(
             u = uniforms[used]
             used += 1
             fill_row(cursor.history, plan, cursor.features, cursor.row)
+            if not tables.exit_step:
+                fill_leaving(tables, cursor.row, t, cursor.leaving)
+                emit_pages(tables, cursor.leaving[state], cursor.emissions)
             if t:
                 apply_jump_covariates(tables, cursor.row, age + 1, cursor.moves)
                 following = pick(cursor.moves[group, state, :, age], u[_STATE])
                 state, age = following, min(age + 1, ages - 1) if following == state else 0
                 spent = seconds[page, int(u[_SECONDS] * seconds.shape[1])]
-            emit(tables, cursor.row, t, cursor.emissions)
+            if tables.exit_step:
+                emit(tables, cursor.row, t, cursor.emissions)
             page = pick(cursor.emissions[state], u[_PAGE])
             if page == m - 1 or t == max_pages:
                 ends[i, 1] = page != m - 1

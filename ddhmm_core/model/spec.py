@@ -34,6 +34,7 @@ class Shape(NamedTuple):
     order: int
     """The symbol of a purchase, or -2 if the data had none."""
     static: bool
+    exit_step: bool
 
 
 class Spec(BaseModel):
@@ -51,6 +52,10 @@ class Spec(BaseModel):
     @property
     def family(self) -> DurationFamily:
         return FAMILIES[self.durations]
+
+    @property
+    def exit_step(self) -> bool:
+        return self.design.exit_step
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -93,7 +98,7 @@ class Spec(BaseModel):
     def shape(self) -> Shape:
         design = self.design
         in_jumps = self.variant == "ddhmm_transition_covariates"
-        main = design.width("state") + design.width("shared")
+        main = len(design.columns) - design.exit_step * design.width("exit")
         return Shape(
             states=self.states,
             symbols=len(self.symbols),
@@ -106,4 +111,5 @@ class Spec(BaseModel):
             min_pages=self.min_pages,
             order=design.categories.index(ORDER) if ORDER in design.categories else -2,
             static=self.static,
+            exit_step=self.exit_step,
         )

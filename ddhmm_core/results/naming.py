@@ -1,6 +1,8 @@
 """Names and descriptions for states, from what visitors do in them.
 
-The paper's three names go only to states that behave like the paper's. Any other state is named
+The default model's states are named for their pages, by rules with wide margins, so that a name is
+true wherever in a visit the state occurs and survives a change of week. In a model with an exit
+step, the paper's three names go to states that behave like the paper's. Any other state is named
 after the pages that set it apart.
 """
 
@@ -93,6 +95,17 @@ def _roles(seen: Behaviour) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     yield "Quick to leave", (lift > 1.5) & ~buying, lift
 
 
+def _page_roles(seen: Behaviour) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """As `_roles`, for the default model."""
+    (funnel, usual_funnel), (browsing, _) = seen.share(_FUNNEL), seen.share(_BROWSING)
+    views, home = seen.views.sum(axis=1), seen.share(("Home",))[0]
+    yield "Rarely used", views < 0.005 * views.sum(), -views
+    buying = (funnel > 1.5 * usual_funnel) & (funnel >= 0.05)
+    yield "Goal-directed", buying, seen.share(_FUNNEL[1:])[0] + 0.2 * funnel
+    yield "Around the home page", (home >= 1 / 3) & (home * views > 0.5 * home @ views), home
+    yield "Browsing", browsing > 0.5, browsing * views
+
+
 def _after_pages(seen: Behaviour, state: int) -> Iterator[str]:
     """Names for a state, the best first."""
     typical = seen.typical(state)
@@ -112,10 +125,10 @@ def _after_pages(seen: Behaviour, state: int) -> Iterator[str]:
     yield f"State {state + 1}"
 
 
-def name_states(seen: Behaviour) -> list[str]:
+def name_states(seen: Behaviour, exit_step: bool = True) -> list[str]:
     """Distinct names, whatever the letter case."""
     names: dict[int, str] = {}
-    for name, deserving, merit in _roles(seen):
+    for name, deserving, merit in _roles(seen) if exit_step else _page_roles(seen):
         free = [state for state in np.flatnonzero(deserving).tolist() if state not in names]
         if free:
             names[max(free, key=merit.__getitem__)] = name

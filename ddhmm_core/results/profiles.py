@@ -76,7 +76,7 @@ def profile_states(model: FittedModel, sessions: Sessions) -> list[StateProfile]
             reach=int(reach[state]),
             extrapolated=bool(extrapolated[state]),
         )
-        for state, name in enumerate(name_states(seen))
+        for state, name in enumerate(name_states(seen, model.spec.exit_step))
     ]
 
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.risk.held_out import HeldOut
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class RunInfo(BaseModel):

@@ -13,7 +13,6 @@ from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.compare.models.protocol import Task, baseline, best_of
 from ddhmm_core.data.sessions import spans
 from ddhmm_core.features.covariates import learn_design
-from ddhmm_core.features.design import Column, Feature
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.parameters import Parameters
@@ -154,7 +153,7 @@ def test_the_lstm_recovers_one_that_remembers_the_cart(monkeypatch):
 @pytest.mark.slow
 def test_each_hmm_recovers_the_risks_of_its_own_kind(key):
     spec, usual = sample_spec().model_copy(update={"variant": key}), sample_parameters()
-    blank = Parameters.of(spec.family, {n: np.zeros(s) for n, s in Parameters.shapes(spec).items()})
+    blank = Parameters.of(spec, {n: np.zeros(s) for n, s in Parameters.shapes(spec).items()})
     effects = usual.state_effects[..., : spec.shape.state_columns]
     truth = replace(usual, state_effects=effects, jump_effects=blank.jump_effects)
     if not spec.has_durations:
@@ -219,14 +218,6 @@ def test_tuning_learns_from_the_earlier_sessions_and_judges_on_the_later():
     candidates = [{"smoothing": 0.1}, {"smoothing": 1000.0}]
     assert best_of(task_of(sessions), candidates, fit) == candidates[1]
     assert seen == [list(sessions.ids[:80])] * 2
-
-
-def test_patterns_are_not_carried_over_to_the_sessions_that_validate_them():
-    design = learn_design(shop(), "paper")
-    condition = Feature(kind="depth", low=1.5, above=True)
-    pattern = Column(factors=(len(design.features),), tier="exit", prior="pattern")
-    design = design.with_terms([*design.features, condition], [*design.columns, pattern])
-    assert condition not in task_of(shop(), design=design).split()[0].design.features
 
 
 def test_without_jax_the_lstm_says_what_to_install(monkeypatch):

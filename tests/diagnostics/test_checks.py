@@ -35,15 +35,13 @@ def fired(checks):
     return {key: grade for key, grade in grades(checks).items() if grade != "pass"}
 
 
-def test_the_sample_passes_with_convergence_first(fitted_run):
-    checks = fitted_run.health.checks
-    assert list(grades(checks)) == [
-        "peak", "intervals", "optima", "sizes", "distinct", "priors",
-        "length", "pages", "exits", "conversion",
-    ]  # fmt: skip
+def test_the_sample_passes_with_convergence_first(paper_run):
+    checks = paper_run.health.checks
+    keys = "peak intervals replication optima sizes distinct priors length pages exits conversion"
+    assert list(grades(checks)) == keys.split()
     # Whether a state with short stays has an even posterior varies with the sessions drawn.
-    assert fired(checks) == ({"intervals": "review"} if fitted_run.estimation.uneven else {})
-    assert fitted_run.summary.health == fitted_run.health.grade
+    assert fired(checks) == ({"intervals": "review"} if paper_run.estimation.uneven else {})
+    assert paper_run.summary.health == paper_run.health.grade
 
 
 def test_a_nuts_fit_is_checked_by_its_chains(run):

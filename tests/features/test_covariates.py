@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from ddhmm_core.data.selection import Role, assign_roles, check_categories, sample_of
-from ddhmm_core.features.covariates import learn_design, with_patterns
-from ddhmm_core.features.design import Design
+from ddhmm_core.features.covariates import learn_design
 from ddhmm_core.util.errors import InputError
 from tests.support.enumeration import random_sessions
 from tests.support.sessions import make_sessions
@@ -60,30 +59,6 @@ def test_calendar_covariates_use_the_shops_time_zone():
     first = rows.iloc[sessions.offsets[:-1]]
     assert list(first["Morning (before 11:00)"] > 0) == list(starts.dt.hour < 11)
     assert list(first["Friday"] > 0) == list(starts.dt.day_of_week == 4)
-
-
-def _visits(planted, seed):
-    """Exits come at random, or mostly on b straight after a in a visit that entered on c."""
-    rng = np.random.default_rng(seed)
-    visits = []
-    for _ in range(3000):
-        visit = [rng.choice(["a", "b", "c"])]
-        while rng.random() > (0.8 if planted and [visit[0], *visit[-2:]] == list("cab") else 0.2):
-            visit.append(rng.choice(["a", "b", "c"]))
-        visits.append(visit)
-    return make_sessions(visits)
-
-
-def test_a_planted_pattern_is_found_and_none_in_noise():
-    sessions = _visits(True, 0)
-    design = with_patterns(learn_design(sessions), sessions)
-    found = [i for i, column in enumerate(design.columns) if column.prior == "pattern"]
-    views = sessions.to_frame().groupby("session_id")["page"]
-    planted = (views.transform("first") == "c") & (views.shift() == "a") & (views.shift(0) == "b")
-    np.testing.assert_array_equal(design.view_rows(sessions)[:, found[0]], planted)
-    assert Design.model_validate_json(design.model_dump_json()).labels == design.labels
-    noise = _visits(False, 1)
-    assert with_patterns(learn_design(noise), noise).labels == learn_design(noise).labels
 
 
 def test_the_latest_sessions_are_the_test_and_long_ones_are_left_out():

@@ -25,12 +25,11 @@ from ddhmm_core.model.simulation import simulate_sessions
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import silent
 from tests.support.enumeration import random_model, random_sessions
-from tests.support.sessions import make_sessions
 
 
-def test_the_default_fit_of_the_sample_recovers_its_states(fitted_run):
-    truth, model = sample_parameters(), fitted_run.model
-    assert fitted_run.state_names == list(SAMPLE_STATES)
+def test_the_papers_model_recovers_the_samples_states(paper_run):
+    truth, model = sample_parameters(), paper_run.model
+    assert paper_run.state_names == list(SAMPLE_STATES)
     assert list(model.point.stays["c"]) == sorted(model.point.stays["c"])
     np.testing.assert_allclose(model.point.mean_stay(), truth.mean_stay(), rtol=0.25)
 
@@ -120,17 +119,6 @@ def test_auto_prefers_fewer_states_unless_more_are_clearly_better():
     assert choose([0.05, 0.003, 0]) == 3
     assert choose([0.05, 0.01, 0]) == 4
     assert choose([0.05, 0.01, 0], smallest=0.001) == 3
-
-
-def test_history_is_used_where_the_last_page_decides_the_next():
-    rng = np.random.default_rng(0)
-    visits = [
-        [f"p{page % 6}" for page in np.cumsum([rng.integers(6), *rng.choice([1, 2], length)])]
-        for length in rng.geometric(0.25, 300)
-    ]
-    fit = estimate(Training.of(make_sessions(visits)), FitSettings(starts=1), intervals=False)
-    assert fit.report.history.used
-    assert "Now on p3" in fit.model.spec.design.labels
 
 
 @pytest.mark.parametrize("priors", [DEFAULT_PRIORS, PAPER_PRIORS])

@@ -40,7 +40,7 @@ def test_a_second_family_is_simulated_fitted_stored_and_tabulated(monkeypatch, t
     monkeypatch.setitem(FAMILIES, "piecewise", Piecewise())
     spec, p = sample_spec().model_copy(update={"durations": "piecewise"}), np.array([0.4, 0.2, 0.7])
     arrays = {k: v for k, v in sample_parameters().arrays().items() if k not in ("theta", "c")}
-    truth = Parameters.of(spec.family, arrays | {"p": p, "a": np.full(3, 2), "b": np.full(3, 0.5)})
+    truth = Parameters.of(spec, arrays | {"p": p, "a": np.full(3, 2), "b": np.full(3, 0.5)})
     np.testing.assert_allclose(truth.renewal(np.arange(1, 5)), (1 - p[:, None]) ** [1, 2, 0.5, 0.5])
     np.testing.assert_allclose(truth.mean_stay(), 2 - p + (1 - p) ** 3 / (1 - (1 - p) ** 0.5))
 

@@ -14,7 +14,7 @@ from tests.support.enumeration import (
 )
 from tests.support.sessions import make_sessions
 
-CASES = [(variant, 3, "default") for variant in VARIANT_NAMES]
+CASES = [(variant, 3, kind) for variant in VARIANT_NAMES for kind in ("default", "tiered")]
 CASES += [("ddhmm", 1, "default"), ("ddhmm", 2, "paper"), ("ddhmm", 4, "none")]
 
 
@@ -44,13 +44,14 @@ def test_gradient_equals_finite_differences(variant, states, covariates):
 
 
 @pytest.mark.parametrize("variant", ["ddhmm", "ddhmm_uh", "ddhmm_transition_covariates"])
-def test_kernel_equals_its_readable_twin_past_the_age_limit(variant):
+@pytest.mark.parametrize("covariates", ["default", "tiered"])
+def test_kernel_equals_its_readable_twin_past_the_age_limit(variant, covariates):
     rng = np.random.default_rng(5)
     sessions = make_sessions([list(rng.choice(["a", "b", "c"], n)) for n in (140, 101, 100, 3)])
-    _, layout, vector = random_model(sessions, 6, variant=variant)
+    _, layout, vector = random_model(sessions, 6, 3, variant, covariates)
     vector[layout.free["theta"]] = -5  # Stays long enough to reach the limit.
     values, likelihood = layout.unpack(vector), Likelihood(layout, sessions)
-    model = random_model(sessions, 6, variant=variant)[0]
+    model = random_model(sessions, 6, 3, variant, covariates)[0]
     expected = [
         reference.log_likelihood(layout.spec, values, *symbols_and_rows(model, sessions, i))
         for i in range(len(sessions))
@@ -80,9 +81,10 @@ def test_without_duration_dependence_it_is_hmmlearns_model():
     assert Likelihood(layout, sessions)(vector)[0] == pytest.approx(expected, rel=1e-11)
 
 
-def test_exit_is_masked_before_the_shortest_session_allowed():
+@pytest.mark.parametrize("covariates", ["default", "tiered"])
+def test_exit_is_masked_before_the_shortest_session_allowed(covariates):
     sessions = make_sessions([["a", "b", "a"], ["b", "b", "a", "a"]])
-    model, layout, vector = random_model(sessions, 9, min_pages=3)
+    model, layout, vector = random_model(sessions, 9, covariates=covariates, min_pages=3)
     expected = np.log(enumerate_paths(model, *symbols_and_rows(model, sessions, 1))[1].sum())
     assert Likelihood(layout, sessions).per_session(vector)[1] == pytest.approx(expected)
     assert list(model.filter(sessions).exit_risk[:3] > 0) == [False, False, True]
@@ -102,7 +104,7 @@ def test_shards_kept_or_rebuilt_give_the_same_result(monkeypatch):
 @pytest.mark.parametrize("seed", range(5))
 def test_wild_parameters_stay_finite_and_labels_do_not_matter(seed):
     sessions = random_sessions(seed, count=30, longest=40)
-    _, layout, vector = random_model(sessions, seed, states=4)
+    _, layout, vector = random_model(sessions, seed, 4, covariates=("default", "tiered")[seed % 2])
     likelihood = Likelihood(layout, sessions)
     value, gradient = likelihood(vector * 12)
     assert np.isfinite(value) and np.isfinite(gradient).all()

@@ -18,9 +18,10 @@ from tests.support.sessions import make_sessions
 
 
 @pytest.mark.parametrize("variant", VARIANT_NAMES)
-def test_filter_and_exit_risk_equal_enumeration(variant):
+@pytest.mark.parametrize("covariates", ["default", "tiered"])
+def test_filter_and_exit_risk_equal_enumeration(variant, covariates):
     sessions = random_sessions(1, count=12, longest=4)
-    model = random_model(sessions, 2, variant=variant)[0]
+    model = random_model(sessions, 2, 3, variant, covariates)[0]
     filtered, exit_symbol = model.filter(sessions), len(model.spec.symbols) - 1
     for i, first in enumerate(sessions.offsets[:-1]):
         symbols, rows = symbols_and_rows(model, sessions, i)
@@ -36,9 +37,10 @@ def test_filter_and_exit_risk_equal_enumeration(variant):
 
 
 @pytest.mark.parametrize("variant", VARIANT_NAMES)
-def test_smoother_and_best_path_equal_enumeration(variant):
+@pytest.mark.parametrize("covariates", ["default", "tiered"])
+def test_smoother_and_best_path_equal_enumeration(variant, covariates):
     sessions = random_sessions(3, count=16, longest=4)
-    model = random_model(sessions, 4, variant=variant)[0]
+    model = random_model(sessions, 4, 3, variant, covariates)[0]
     smoothed, best = model.smooth(sessions), model.best_path(sessions)
     for i, first in enumerate(sessions.offsets[:-1]):
         paths, joint = enumerate_paths(model, *symbols_and_rows(model, sessions, i))
@@ -51,14 +53,15 @@ def test_smoother_and_best_path_equal_enumeration(variant):
             changes = np.flatnonzero(winner[: t + 1] != winner[t])
             assert best.ages[first + t] == t - changes.max(initial=-1)
         if sessions.exited[i]:
-            np.testing.assert_allclose(smoothed.at_exit[i], state_chances(paths, joint, views, 3))
+            np.testing.assert_allclose(smoothed.at_exit[i], state_chances(paths, joint, -1, 3))
         assert best.at_exit[i] == (winner[-1] if sessions.exited[i] else -1)
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_later_views_never_change_an_earlier_risk(seed):
+@pytest.mark.parametrize("covariates", ["default", "tiered"])
+def test_later_views_never_change_an_earlier_risk(seed, covariates):
     sessions = random_sessions(seed, count=40, longest=20)
-    model = random_model(sessions, seed, variant=list(VARIANT_NAMES)[seed])[0]
+    model = random_model(sessions, seed, 3, list(VARIANT_NAMES)[seed], covariates)[0]
     kept = np.random.default_rng(seed).integers(1, sessions.lengths + 1)
     views, offsets = spans(sessions.offsets[:-1], kept)
     cut = replace(

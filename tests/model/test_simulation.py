@@ -37,17 +37,20 @@ def test_sequences_come_up_as_often_as_enumeration_says():
 
 
 @pytest.mark.parametrize("variant", VARIANT_NAMES)
-def test_the_score_of_simulated_sessions_averages_zero_at_the_truth(variant):
+@pytest.mark.parametrize("covariates", ["default", "tiered"])
+def test_the_score_of_simulated_sessions_averages_zero_at_the_truth(variant, covariates):
     """It does only if simulation and likelihood are the same model, covariates included."""
     sessions = random_sessions(2, count=60, longest=10)
-    model, layout, vector = random_model(sessions, 3, variant=variant)
-    made = _simulate(model, sessions, 12_000, max_pages=25)
+    model, layout, vector = random_model(sessions, 3, 3, variant, covariates)
+    made = _simulate(model, sessions, 20_000, max_pages=25)
+    n, p = 200, layout.size
     scores = np.array(
-        [Likelihood(layout, made.take(slice(i, None, 40)))(vector)[1] for i in range(40)]
+        [Likelihood(layout, made.take(slice(i, None, n)))(vector)[1] for i in range(n)]
     )
-    scores = scores[:, stats.kurtosis(scores + 1e-9 * np.arange(40)[:, None]) < 2]
-    t = scores.mean(axis=0) / (scores.std(axis=0, ddof=1) + 1e-9) * np.sqrt(40)
-    assert np.abs(t).max() < 5 and (t**2).mean() < 1.8
+    mean = scores.mean(axis=0)
+    hotelling = n * mean @ np.linalg.pinv(np.cov(scores.T)) @ mean
+    assert stats.f.sf(hotelling * (n - p) / (p * (n - 1)), p, n - p) > 1e-3
+    assert np.abs(mean / stats.sem(scores)).max() < 5
 
 
 def test_stays_follow_the_discrete_weibull():

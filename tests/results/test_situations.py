@@ -17,12 +17,18 @@ def sessions():
 
 @pytest.fixture(scope="module")
 def spec(sessions):
-    """The default covariates, and a pattern: on Product after more than 20 seconds."""
+    """The default covariates, earlier pages as in format 1, and a pattern:
+    on Product after more than 20 seconds."""
     design = learn_design(sessions, "default", "continuous", weekday=True)
     conditions = [
         Feature(kind="current", of="Product", low=0.5, above=True),
         Feature(kind="time_on_page", low=np.log1p(20), above=True),
     ]
+    earlier = [Feature(kind=kind, of="Home") for kind in ("previous", "entry")]
+    columns = [
+        Column(factors=(len(design.features) + i,), tier="exit", prior="exit") for i in (0, 1)
+    ]
+    design = design.with_terms([*design.features, *earlier], [*design.columns, *columns])
     first = len(design.features)
     pattern = Column(factors=(first, first + 1), tier="exit", prior="pattern")
     design = design.with_terms([*design.features, *conditions], [*design.columns, pattern])

@@ -12,8 +12,8 @@ def behaviour(categories, views, exits, stays):
     return Behaviour(categories, views, np.array(exits, float), 0.2 * views.sum(1), np.array(stays))
 
 
-def test_a_fit_of_the_sample_has_the_papers_three_states(fitted_run):
-    assert tuple(fitted_run.state_names) == SAMPLE_STATES
+def test_a_fit_of_the_sample_has_the_papers_three_states(paper_run):
+    assert tuple(paper_run.state_names) == SAMPLE_STATES
 
 
 def test_profiles_match_the_simulations_true_states():

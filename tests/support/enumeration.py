@@ -5,6 +5,7 @@ from itertools import groupby, product
 import numpy as np
 
 from ddhmm_core.features.covariates import learn_design
+from ddhmm_core.features.design import TIERS
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.spec import Spec
@@ -28,9 +29,21 @@ def random_sessions(seed, count=24, longest=5):
     )
 
 
+def any_design(sessions, covariates):
+    """Besides the named sets, "tiered": an exit step and columns of every tier, as in format 1."""
+    if covariates != "tiered":
+        return learn_design(sessions, covariates, categories=sessions.categories)
+    design = any_design(sessions, "default").model_copy(update={"exit_step": True})
+    columns = [
+        column.model_copy(update={"tier": TIERS[3 * i // len(design.columns)], "prior": "pooled"})
+        for i, column in enumerate(design.columns)
+    ]
+    return design.with_terms(list(design.features), columns)
+
+
 def random_model(sessions, seed, states=3, variant="ddhmm", covariates="default", min_pages=1):
     """A model with random parameters, its layout and its free vector."""
-    design = learn_design(sessions, covariates, categories=sessions.categories)
+    design = any_design(sessions, covariates)
     layout = Layout(Spec(design=design, states=states, variant=variant, min_pages=min_pages))
     vector = np.random.default_rng(seed).normal(0, 0.4, layout.size)
     values = layout.unpack(vector)
@@ -51,7 +64,16 @@ def _emission(model, state, symbol, row, views):
     weights = np.exp(values.state_effects[state] @ row[:a] + values.shared_effects @ row[a:b])
     weights[-1] *= np.exp(values.exit_effects @ row[b : b + shape.exit_columns])
     weights[-1] *= views >= model.spec.min_pages
+    if not model.spec.exit_step:
+        return weights[symbol] / weights[:-1].sum()
     return weights[symbol] / weights.sum()
+
+
+def _leaving(model, state, row, views):
+    """The chance of leaving after a view, where Exit is no step."""
+    effects = model.point.exit_effects
+    odds = np.exp(model.point.state_effects[state, -1, 0] + effects @ row[1 : 1 + len(effects)])
+    return odds / (1 + odds) * (views >= model.spec.min_pages)
 
 
 def _path_chance(model, path, rows, effect):
@@ -78,11 +100,16 @@ def _path_chance(model, path, rows, effect):
 
 def enumerate_paths(model, symbols, rows):
     """All paths [path, step], and the joint chance of each with the symbols, [node, path]."""
-    k = model.spec.states
+    k, spec = model.spec.states, model.spec
+    left = not spec.exit_step and symbols[-1] == len(spec.symbols) - 1
+    symbols = symbols[:-1] if left else symbols
     paths = np.array(list(product(range(k), repeat=len(symbols))))
     emitted = np.array(
         [[_emission(model, s, o, rows[t], t) for s in range(k)] for t, o in enumerate(symbols)]
     )
+    for t in range(0 if spec.exit_step else len(symbols) - (not left)):
+        leaving = np.array([_leaving(model, s, rows[t + 1], t + 1) for s in range(k)])
+        emitted[t] *= leaving if t == len(symbols) - 1 else 1 - leaving
     seen = emitted[np.arange(len(symbols)), paths].prod(axis=1)
     joint = [
         [weight * _path_chance(model, path, rows, node) for path in paths]

@@ -14,6 +14,6 @@ def simulated(sessions, seed=1):
     return Clickstream(simulate_sample(sessions, seed).sessions, ImportReport(), ImportOptions())
 
 
-def fit_sample(folder):
-    Run.create(folder, simulated(2000), FitSettings(), "Sample", simulated=True)
+def fit_sample(folder, **settings):
+    Run.create(folder, simulated(2000), FitSettings(**settings), "Sample", simulated=True)
     fit_run(folder)

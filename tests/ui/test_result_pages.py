@@ -121,12 +121,12 @@ def test_controls_change_the_emissions_and_a_new_name_reaches_the_page(run, rend
 
 def test_sliders_move_the_curves(run, render):
     app = render("durations", run=run.folder.name)
-    widget(app.slider, "Chance of moving on after one page").set_value(25)
+    widget(app.slider, "Chance of moving on after one page").set_value(0.25)
     widget(app.slider, "Restlessness over time").set_value(1.0)
     assert "A stay lasts 4.0 pages on average" in words(app.run())
     app = render("transitions", run=run.folder.name)
     widget(app.slider, "Pages in the state so far").set_value(7)
-    assert "Hardly any stay in “Non-sticky browsing” lasts so long" in words(app.run())
+    assert f"Hardly any stay in “{run.state_names[0]}” lasts so long" in words(app.run())
 
 
 def test_the_chosen_session_is_in_the_address(run, render):

@@ -95,6 +95,7 @@ def enumerated(model, campaign, max_pages):
     def follow(values, path, mass, contacts):
         """`mass[state, age]` is about to give the symbol after `path`."""
         chances = values.emissions(seen[path][2], len(path) >= spec.min_pages)
+        chances = chances if spec.exit_step else values.pages()
         sums[:2] += mass.sum(axis=1) @ chances[:, ORDER] * np.array([1, contacts > 0])
         for page in (0, 1) if len(path) + 1 < max_pages else ():
             longer, there = (*path, page), mass * chances[:, [page]]
@@ -106,6 +107,12 @@ def enumerated(model, campaign, max_pages):
                     rates[np.arange(spec.states) != seen[longer][1]] /= 2
                 there = there * (1 - campaign.put_off)
                 moved, there = there.sum(axis=1) @ rates, there * (1 - rates[:, None])
+            if not spec.exit_step:
+                leaving = values.emissions(seen[longer][2], len(longer) >= spec.min_pages)[:, EXIT]
+                there, moved = (
+                    there * (1 - leaving[:, None]),
+                    moved * (1 - leaving[campaign.target]),
+                )
             there = (there.ravel() @ _moves(values, seen[longer][2])).reshape(there.shape)
             there[campaign.target, 0] += moved
             follow(values, longer, there, contacts + contact)

@@ -32,14 +32,14 @@ def test_no_effectiveness_gives_no_lift(run, tmp_path):
 def test_every_flag_reaches_the_saved_campaign(run, tmp_path):
     run.rename_state(0, "=1+1")
     flags = (
-        "--effectiveness 0.5,0.2,0.3 --threshold 0.01 --in-state 1 --in-state 2 --pages-in-state 2 "
+        "--effectiveness 0.5,0.2,0.3 --threshold 0.01 --in-state 2 --in-state 3 --pages-in-state 2 "
         "--from-page 3 --on-page Product --segment device=mobile --cap 2 --target =1+1 "
         "--scenario 2 --put-off 0.01 --sessions 5000 --margin 40 --cost 0.1 --discount 2 --save =A1"
     )
     (row,) = command("whatif", run, tmp_path / "out.csv", *flags.split()).itertuples()
     (saved,), _ = read_scenarios(run)
     when = {"trigger": "threshold", "threshold": 0.01, "pages_in_state": 2, "from_page": 3}
-    whom = {"states": (0, 1), "categories": ("Product",), "segment": (("device", "mobile"),)}
+    whom = {"states": (1, 2), "categories": ("Product",), "segment": (("device", "mobile"),)}
     effect = {"cap": 2, "by_state": (0.5, 0.2, 0.3), "target": 0, "scenario": 2, "put_off": 0.01}
     money = {"sessions": 5000, "margin": 40, "cost": 0.1, "discount": 2}
     assert saved.review.campaign == Campaign(**when, **whom, **effect, **money)

@@ -43,8 +43,9 @@ def test_conversion_and_lift_match_the_absorbing_chain(plain):
 
 
 @pytest.mark.parametrize("variant", VARIANT_NAMES)
-def test_a_targeted_campaign_matches_enumeration(variant):
-    model, sessions = small_shop(variant, "paper", min_pages=2 if variant == "mlsl" else 1)
+@pytest.mark.parametrize("covariates", ["paper", "default"])
+def test_a_targeted_campaign_matches_enumeration(variant, covariates):
+    model, sessions = small_shop(variant, covariates, min_pages=2 if variant == "mlsl" else 1)
     simulator = simulator_of(model, sessions, max_pages=7, nodes=100_000)
     threshold = RocCurve(simulator, simulator.signal.risk).threshold(0.6) + 1e-7
     shared = {"trigger": "threshold", "threshold": threshold, "target": 2, "sessions": 1}

@@ -10,7 +10,6 @@ import numpy as np
 from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.data.selection import hold_out
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.features.covariates import with_patterns_relearnt
 from ddhmm_core.features.design import Design
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.online.filtering import Filtered
@@ -36,8 +35,7 @@ class Task:
     def split(self) -> tuple["Task", Sessions]:
         """The task on the earlier training sessions, and the later ones to validate on."""
         learning, validation = hold_out(self.training)
-        design = with_patterns_relearnt(self.design, learning)
-        return replace(self, training=learning, design=design, progress=silent), validation
+        return replace(self, training=learning, progress=silent), validation
 
     def without_covariates(self) -> "Task":
         """For models that build their own features, or need none."""

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.diagnostics.checks import chains, predictive, priors, search, states
+from ddhmm_core.diagnostics.evidence import weigh
 from ddhmm_core.diagnostics.health import Health
 from ddhmm_core.diagnostics.traffic import describe
+from ddhmm_core.inference.choice import prior_of
+from ddhmm_core.inference.replication import replicate
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.results.profiles import StateProfile
 
@@ -22,6 +27,9 @@ def assess(
     real = describe(training, settings.min_pages, settings.max_pages)
     simulated = predictive.simulate_traffic(model, training, settings)
     narrowing = priors.narrowing(model, settings)
+    with threadpool_limits(1):
+        prior = prior_of(model.spec.design, model.spec.states, settings)
+        replication, merits = replicate(prior, training, settings), weigh(model, training, settings)
     slowest, loo = [], None
     if report.convergence:
         convergence = chains.check_chains(report.convergence)
@@ -30,6 +38,7 @@ def assess(
         convergence = [search.check_mode(report), search.check_intervals(report)]
     checks = [
         *convergence,
+        states.check_replication(replication, model.spec),
         search.check_optima(report.optima),
         states.check_sizes([profile.share for profile in profiles]),
         states.check_distinct(model, training),
@@ -40,5 +49,12 @@ def assess(
         loo = chains.cross_validate(fit.trace.log_likelihood)
         checks.append(chains.check_influence(loo))
     return Health(
-        checks=checks, real=real, simulated=simulated, narrowing=narrowing, slowest=slowest, loo=loo
+        checks=checks,
+        real=real,
+        simulated=simulated,
+        narrowing=narrowing,
+        slowest=slowest,
+        loo=loo,
+        replication=replication,
+        merits=merits,
     )

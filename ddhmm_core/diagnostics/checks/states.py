@@ -1,4 +1,4 @@
-"""Checks that every state is used, and that no two are the same."""
+"""Checks that the states come back, that each is used, and that no two are the same."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,9 @@ import numpy as np
 from ddhmm_core.data.selection import sample_of
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.diagnostics.health import Check
+from ddhmm_core.inference.report import GOOD_KAPPA, Replication
 from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.spec import Spec
 
 SMALLEST_SHARE = 0.01
 ALIKE = 0.9
@@ -18,6 +20,26 @@ _NO_FEWER = "These visits may not fall into states at all. Try more sessions or 
 
 def _remedy(states: int) -> str:
     return _FEWER if states > 2 else _NO_FEWER
+
+
+def check_replication(found: Replication | None, spec: Spec) -> Check:
+    agree = found is not None and found.kappa >= GOOD_KAPPA
+    finding = "There are too few sessions to fit two periods and compare them."
+    remedy = "Export a longer period before you rely on the states."
+    if found:
+        finding = (
+            f"{'Yes' if agree else 'No'}. Fits of the earlier and the later half put "
+            f"{found.agreement:.0%} of page views in the same state (κ = {found.kappa:.2f})."
+        )
+        remedy = "Do not build on these states: next week's may differ. "
+        remedy += "Try the recommended covariates." if spec.exit_step else _remedy(spec.states)
+    rule = (
+        "The first four fifths of the training sessions are cut in two by time, and a sample of "
+        "each half is fitted from scratch. Review if Cohen's κ between their most likely filtered "
+        f"states is under {GOOD_KAPPA}, on the last fifth, from the second view on."
+    )
+    title = "Do the same states come back?"
+    return Check.graded("replication", title, "pass" if agree else "review", finding, remedy, rule)
 
 
 def check_sizes(shares: Sequence[float]) -> Check:

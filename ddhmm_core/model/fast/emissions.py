@@ -22,8 +22,8 @@ from ddhmm_core.model.fast.lanes import (
 from ddhmm_core.util.compiled import inlined, routine
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
-_HIGHEST_LOGIT = 300.0
-_LEAST_CHANCE = 1e-70
+HIGHEST_LOGIT = 300.0
+LEAST_CHANCE = 1e-70
 """Four chances are multiplied before a log is taken, and must not underflow."""
 
 
@@ -162,14 +162,14 @@ def softmax(
             logit = load(out, at + o)
             if blocks[1, 1] > blocks[1, 0]:
                 logit += load(out, shared + o)
-            value = exp(minimum(logit, _HIGHEST_LOGIT))
+            value = exp(minimum(logit, HIGHEST_LOGIT))
             store(out, at + o, value)
             weight += value
             seen += value * load(symbols, flags + o)
         inverse = 1.0 / weight
         store(chances, (2 * t + 1) * k + s, inverse)
         padding = 1.0 - present(symbols, step)
-        store(chances, 2 * t * k + s, maximum(seen * inverse + padding, _LEAST_CHANCE))
+        store(chances, 2 * t * k + s, maximum(seen * inverse + padding, LEAST_CHANCE))
 
 
 @inlined

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddhmm_core.model.fast import leaving
 from ddhmm_core.model.fast.emissions import project, project_gradient, softmax, softmax_gradient
-from ddhmm_core.model.fast.lanes import LANES, keep_loops_rolled, load, store, total
+from ddhmm_core.model.fast.lanes import LANES, keep_loops_rolled, load, splat, store, total
 from ddhmm_core.model.fast.packing import TILE_STEPS, Packed, aligned_zeros
 from ddhmm_core.model.fast.recursion import Sweep, backward, forward
 from ddhmm_core.model.spec import Shape, Spec
@@ -26,6 +27,10 @@ class Work(NamedTuple):
     """[step, output, lane]."""
     chances: np.ndarray
     """[step, 2, state, lane]."""
+    states: np.ndarray
+    """[state, symbol]: without an exit step, the pages' probabilities and the odds of leaving."""
+    state_counts: np.ndarray
+    """[state, symbol, lane]: the pages' expected counts, then the gradient by the log-odds."""
     node_weights: np.ndarray
     table: TransitionTable
     counts: np.ndarray
@@ -36,7 +41,8 @@ def _weight_blocks(shape: Shape) -> tuple[np.ndarray, list[int]]:
     k, m = shape.states, shape.symbols
     a = shape.state_columns
     b = a + shape.shared_columns
-    outputs = [k * m, m if shape.shared_columns else 0, 1, k * k if shape.jump_columns else 0]
+    own = k * m * shape.exit_step
+    outputs = [own, m if shape.shared_columns else 0, 1, k * k if shape.jump_columns else 0]
     columns = [(0, a), (a, b), (b, b + shape.exit_columns), (0, shape.jump_columns)]
     ends = np.cumsum([count if count == 1 else -(-count // 4) * 4 for count in outputs])
     return np.column_stack([np.append(0, ends[:-1]), ends, np.array(columns)]), outputs
@@ -63,6 +69,8 @@ def allocate(spec: Spec, longest: int) -> tuple[Work, Sweep, np.ndarray | None]:
         weight_gradient=np.zeros(size),
         out=aligned_zeros((steps, size[0], LANES)),
         chances=aligned_zeros((steps, 2, k, LANES)),
+        states=np.zeros((k, shape.symbols * (not shape.exit_step))),
+        state_counts=aligned_zeros((k, shape.symbols, LANES)),
         node_weights=spec.nodes[1],
         table=table,
         counts=np.zeros_like(moves),
@@ -99,6 +107,8 @@ def _set_up(full: np.ndarray, shape: Shape, work: Work, sweep: Sweep) -> None:
         sweep.start[i] = work.node_weights[i // k] * np.exp(full[i % k]) / weight
     if not shape.static:
         fill_table(full[k:], work.table)
+    if not shape.exit_step:
+        leaving.set_up(full[effects - work.states.size :], work.states, work.state_counts)
     for i in range(len(sweep.moves)):
         store(sweep.sensitivity, i, 0.0)
     for i in range(len(work.cells)):
@@ -121,6 +131,8 @@ def _collect(
         for i in range(len(sweep.moves)):
             work.counts.flat[i] = total(load(sweep.sensitivity, i)) * sweep.moves[i]
         add_gradient(work.table, work.counts, gradient[k:])
+    if not shape.exit_step:
+        leaving.collect(work.states, work.state_counts, gradient[effects - work.states.size :])
     for i in range(len(work.cells)):
         gradient[effects + i] += work.weight_gradient.flat[work.cells[i]]
 
@@ -140,6 +152,10 @@ def evaluate(
     keep_loops_rolled()
     _set_up(full, shape, work, sweep)
     k, out, chances, blocks = shape.states, work.out, work.chances, work.blocks
+    symbols, width = data.symbols, out.shape[1]
+    # A jump uses the row known after the view that it leaves, which is that view's own row where
+    # there is no exit step, and otherwise the next symbol's.
+    jumps = blocks[3, 0] - (0 if shape.exit_step else width)
     for tile in range(len(data.tiles) - 1):
         origin = data.blocks[data.tiles[tile]]
         steps = data.blocks[data.tiles[tile + 1]] - origin
@@ -150,17 +166,26 @@ def evaluate(
             step = data.blocks[block]
             first, length = step - origin, data.blocks[block + 1] - step
             for t in range(length):
-                exit_possible = t >= shape.min_pages
-                softmax(out, first + t, blocks, k, exit_possible, data.symbols, step + t, chances)
-            jumps = blocks[3, 0]
+                possible, at = t + (not shape.exit_step) >= shape.min_pages, first + t
+                if shape.exit_step:
+                    softmax(out, at, blocks, k, possible, symbols, step + t, chances)
+                else:
+                    logit = load(out, at * width + blocks[2, 0]) if possible else splat(-1e30)
+                    leaving.emit(work.states, logit, symbols, step + t, chances, at)
             last = forward(
                 sweep, first, length, chances, out, jumps, lane_moves, likelihoods, block
             )
-            backward(
-                sweep, first, length, chances, out, jumps, lane_moves, data.symbols, step, last
-            )
-            for t in range(length):
-                softmax_gradient(out, first + t, blocks, k, data.symbols, step + t, chances)
+            backward(sweep, first, length, chances, out, jumps, lane_moves, symbols, step, last)
+            for at in range(first, first + length):
+                if shape.exit_step:
+                    softmax_gradient(out, at, blocks, k, symbols, origin + at, chances)
+                else:
+                    slope = leaving.tally(work.state_counts, symbols, origin + at, chances, at)
+                    store(out, at * width + blocks[2, 0], slope)
+            if lane_moves is not None:
+                unused = first if shape.exit_step else first + length - 1
+                for i in range(k * k):
+                    store(out, unused * width + blocks[3, 0] + i, 0.0)
         for i in range(len(blocks)):
             project_gradient(x, steps, work.weight_gradient, blocks[i], out)
     _collect(full, shape, work, sweep, gradient)

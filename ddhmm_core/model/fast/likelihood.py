@@ -30,7 +30,7 @@ class Likelihood:
         self._map = on_all_cores if parallel else lambda function, items: [*map(function, items)]
         # Not thread-local: the sampler's threads lose their Python state between calls.
         self._spare_buffers: list[tuple[Work, Sweep, np.ndarray | None]] = []
-        counts = symbol_counts(self._visits)
+        counts = symbol_counts(self._visits, layout.spec.exit_step)
         self.n_symbols = int(counts.sum())
         self._longest = int(counts.max(initial=1))
         # Blocks are dealt out in turn, so each shard has its share of long sessions.

@@ -19,7 +19,9 @@ class Packed(NamedTuple):
     x: np.ndarray
     """float32 [step, column, lane], with four spare steps."""
     symbols: np.ndarray
-    """float32 [step, symbol, lane], one-hot, with a last row that is 1 wherever there is one."""
+    """float32 [step, symbol, lane], one-hot, with a last row that is 1 wherever there is one.
+    Without an exit step, Exit's row is 1 after a view that was left, and −1 after one that was not.
+    """
     blocks: np.ndarray
     """The first step of each block, and the end."""
     tiles: np.ndarray
@@ -39,9 +41,9 @@ def bytes_per_symbol(spec: Spec) -> int:
     return 4 * (len(spec.design.columns) + len(spec.symbols) + 1)
 
 
-def symbol_counts(visits: Visits) -> np.ndarray:
-    """Each session's views, plus one for its Exit."""
-    return visits.lengths + visits.exited
+def symbol_counts(visits: Visits, exit_step: bool = True) -> np.ndarray:
+    """Each session's views, plus one for its Exit where that is a step."""
+    return visits.lengths + visits.exited * exit_step
 
 
 def select(visits: Visits, which: np.ndarray | slice) -> Visits:
@@ -56,17 +58,20 @@ def select(visits: Visits, which: np.ndarray | slice) -> Visits:
 
 def pack(spec: Spec, visits: Visits) -> Packed:
     """Pack sessions that come longest first. Session i is lane i % 8 of block i // 8."""
-    counts = symbol_counts(visits)
+    counts = symbol_counts(visits, spec.exit_step)
     blocks = np.concatenate([[0], np.cumsum(counts[::LANES])])
     block, lane = np.divmod(np.arange(len(counts)), LANES)
     x = aligned_zeros((blocks[-1] + 4, len(spec.design.columns), LANES), np.float32)
-    write_rows(visits, spec.design.plan, np.column_stack([blocks[block], lane, counts]), x)
+    first = np.column_stack([blocks[block], lane, counts])
+    write_rows(visits, spec.design.plan, first, int(not spec.exit_step), x)
 
     symbols = aligned_zeros((blocks[-1], len(spec.symbols) + 1, LANES), np.float32)
     steps = spans(blocks[block], visits.lengths)[0]
     views = spans(visits.starts, visits.lengths)[0]
     symbols[steps, visits.pages[views], np.repeat(lane, visits.lengths)] = 1
-    symbols[(blocks[block] + visits.lengths)[visits.exited], -2, lane[visits.exited]] = 1
+    if not spec.exit_step:
+        symbols[steps, -2, np.repeat(lane, visits.lengths)] = -1
+    symbols[blocks[block] + counts - 1, -2, lane] = visits.exited
     symbols[spans(blocks[block], counts)[0], -1, np.repeat(lane, counts)] = 1
     tiles = np.unique(blocks[:-1] // TILE_STEPS, return_index=True)[1]
     return Packed(x, symbols, blocks, np.append(tiles, len(blocks) - 1))

@@ -252,6 +252,3 @@ def backward(
     for s in range(k):
         share = load(chances, 2 * first * k + s)
         add_to(sweep.start_counts, s, share * present(symbols, step))
-    if lane_moves is not None:
-        for i in range(k * k):
-            store(out, first * out.shape[1] + jump_logits + i, 0.0)

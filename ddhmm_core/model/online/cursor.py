@@ -9,7 +9,10 @@ from ddhmm_core.model.online.step import (
     Tables,
     advance,
     apply_jump_covariates,
+    condition,
     emit,
+    emit_pages,
+    fill_leaving,
     marginal,
     mixed,
     observe,
@@ -35,7 +38,9 @@ class Cursor(NamedTuple):
     filtered: np.ndarray
     """P(state at the latest view | views so far)."""
     emissions: np.ndarray
-    """P(next symbol | state)."""
+    """P(next symbol | its state), [state, symbol]."""
+    leaving: np.ndarray
+    """P(leave | state at the latest view) where there is no exit step, and otherwise 0."""
 
 
 def new_cursor(tables: Tables, plan: Plan) -> Cursor:
@@ -50,6 +55,7 @@ def new_cursor(tables: Tables, plan: Plan) -> Cursor:
         predicted=np.zeros(k),
         filtered=np.zeros(k),
         emissions=np.zeros(tables.state_effects.shape[:2]),
+        leaving=np.zeros(k),
     )
 
 
@@ -60,7 +66,10 @@ def open_visit(tables: Tables, plan: Plan, cursor: Cursor, context: np.ndarray) 
     fill_row(cursor.history, plan, cursor.features, cursor.row)
     cursor.live[0] = reset(tables, cursor.belief)
     marginal(cursor.belief, cursor.live[0], cursor.predicted)
-    emit(tables, cursor.row, np.int64(0), cursor.emissions)
+    if tables.exit_step:
+        emit(tables, cursor.row, np.int64(0), cursor.emissions)
+    else:
+        emit_pages(tables, 0.0, cursor.emissions)
 
 
 @routine
@@ -74,9 +83,18 @@ def see_view(
         cursor.filtered[s] = cursor.predicted[s]
     record(cursor.history, plan, page, seconds, extras)
     fill_row(cursor.history, plan, cursor.features, cursor.row)
+    views, risk = int(cursor.history[VIEWS]), 0.0
+    if not tables.exit_step:
+        fill_leaving(tables, cursor.row, views, cursor.leaving)
+        for s in range(len(cursor.filtered)):
+            risk += cursor.filtered[s] * cursor.leaving[s]
+        condition(cursor.belief, live, cursor.leaving, risk)
     if tables.jump_effects.size:
         apply_jump_covariates(tables, cursor.row, live, cursor.moves)
     live = cursor.live[0] = advance(cursor.moves, cursor.belief, live, cursor.predicted)
     marginal(cursor.belief, live, cursor.predicted)
-    emit(tables, cursor.row, int(cursor.history[VIEWS]), cursor.emissions)
+    if not tables.exit_step:
+        emit_pages(tables, risk, cursor.emissions)
+        return risk
+    emit(tables, cursor.row, views, cursor.emissions)
     return mixed(cursor.emissions, cursor.predicted, cursor.emissions.shape[1] - 1)

@@ -65,8 +65,9 @@ def _forward(
     """Fill `trace` for session i. Returns its number of symbols."""
     groups, k, _ = cursor.belief.shape
     length, first = visits.lengths[i], visits.starts[i]
+    count = length + (visits.exited[i] and tables.exit_step)
     open_visit(tables, plan, cursor, visits.context[i])
-    for t in range(length + visits.exited[i]):
+    for t in range(count):
         symbol = visits.pages[first + t] if t < length else cursor.emissions.shape[1] - 1
         possible = t < length or t >= tables.min_pages
         for s in range(k):
@@ -79,7 +80,12 @@ def _forward(
         if t < length:
             view = first + t
             see_view(tables, plan, cursor, symbol, visits.seconds[view], visits.extras[view])
-    return length + visits.exited[i]
+        for s in range(0 if tables.exit_step else k):
+            if t < length - 1:
+                trace.chances[t, s] *= 1 - cursor.leaving[s]
+            elif visits.exited[i] and length >= tables.min_pages:
+                trace.chances[t, s] *= cursor.leaving[s]
+    return count
 
 
 @routine
@@ -117,9 +123,11 @@ def _add_smoothed(
                         shares[s] += now[g, s, d] * trace.beliefs[t, g, s, d]
                 weight += shares[s]
             scale = weight
-            out = states[visits.starts[i] + t] if t < visits.lengths[i] else at_exit[i]
             for s in range(k):
-                out[s] += shares[s] / weight
+                if t < visits.lengths[i]:
+                    states[visits.starts[i] + t, s] += shares[s] / weight
+                if t == count - 1:
+                    at_exit[i, s] += shares[s] / weight
 
 
 @routine
@@ -171,8 +179,8 @@ def _viterbi(
                 state, age = following, age + 1 if following == state else 0
             if t < visits.lengths[i]:
                 path[0, visits.starts[i] + t], path[1, visits.starts[i] + t] = state, age + 1
-            else:
-                at_exit[i] = state
+        if visits.exited[i]:
+            at_exit[i] = state
 
 
 def smooth_sessions(spec: Spec, draws: list[Tables], sessions: Sessions) -> Smoothed:

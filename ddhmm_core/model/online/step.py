@@ -1,7 +1,8 @@
 """The forward algorithm, one symbol at a time, for filtering, smoothing and simulation.
 
 A belief is an array [group, state, age - 1] of probabilities, of which the first `live` ages are
-in use. The order for each symbol is `advance` (not before the first), `emit`, `observe`.
+in use. The order for each symbol is `advance` (not before the first), `emit`, `observe`. Without an
+exit step, `condition` on the visitor's staying comes first, and `emit_pages` replaces `emit`.
 """
 
 from typing import NamedTuple
@@ -27,8 +28,11 @@ class Tables(NamedTuple):
     shared_effects: np.ndarray
     exit_effects: np.ndarray
     jump_effects: np.ndarray
+    pages: np.ndarray
+    """[state, category], which is all that decides a page where there is no exit step."""
     min_pages: int
     order: int
+    exit_step: bool
 
 
 def tabulate(spec: Spec, values: Parameters) -> Tables:
@@ -45,6 +49,8 @@ def tabulate(spec: Spec, values: Parameters) -> Tables:
         shared_effects=values.shared_effects,
         exit_effects=values.exit_effects,
         jump_effects=values.jump_effects,
+        pages=np.ascontiguousarray(values.pages()),
+        exit_step=shape.exit_step,
         min_pages=shape.min_pages,
         order=shape.order,
     )
@@ -94,6 +100,35 @@ def emit(tables: Tables, row: np.ndarray, views: int, emissions: np.ndarray) -> 
             weight += emissions[s, o]
         for o in range(m):
             emissions[s, o] *= 1 / weight
+
+
+@routine
+def fill_leaving(tables: Tables, row: np.ndarray, views: int, leaving: np.ndarray) -> None:
+    """Fill `leaving[state]` with the chance of leaving after `views` views (no exit step)."""
+    shared = _dot(tables.exit_effects, row[1:])
+    for s in range(len(leaving)):
+        logit = min(shared + tables.state_effects[s, tables.pages.shape[1], 0], 30.0)
+        leaving[s] = (views >= tables.min_pages) / (1 + np.exp(-logit))
+
+
+@routine
+def emit_pages(tables: Tables, risk: float, emissions: np.ndarray) -> None:
+    """Fill `emissions[next state, symbol]` where the view before has settled the exit `risk`."""
+    k, pages = tables.pages.shape
+    for s in range(k):
+        for o in range(pages):
+            emissions[s, o] = tables.pages[s, o] * (1 - risk)
+        emissions[s, pages] = risk
+
+
+@routine
+def condition(belief: np.ndarray, live: int, leaving: np.ndarray, risk: float) -> None:
+    """Condition the belief on the visitor's not leaving, whose chance is 1 − `risk`."""
+    for g in range(belief.shape[0]):
+        for s in range(belief.shape[1]):
+            weight = (1 - leaving[s]) / (1 - risk)
+            for d in range(live):
+                belief[g, s, d] *= weight
 
 
 @inlined

@@ -6,6 +6,7 @@ import streamlit as st
 from ddhmm_core.diagnostics import charts
 from ddhmm_core.diagnostics.coordinates import Coordinate, dynamics
 from ddhmm_core.diagnostics.health import Check, Health
+from ddhmm_core.diagnostics.words import merit_answers
 from ddhmm_core.results.dependence import dependence_table, duration_dependence
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.fit_parts import show_evidence
@@ -41,6 +42,8 @@ def render(run: Run) -> None:
     _checks(health, run.state_names)
     show_next_steps(Workspace.at(), run)
 
+    _merits(health)
+
     st.header("The evidence", anchor=False)
     sections = {
         **({"Chains": _chains} if run.estimation.convergence else {}),
@@ -55,6 +58,19 @@ def render(run: Run) -> None:
         if tab.open:
             with tab:
                 section(run)
+
+
+def _merits(health: Health) -> None:
+    if health.merits is None:
+        return
+    st.header("What the model is worth", anchor=False)
+    grid = st.grid(2, min_column_width=300)
+    for question, answer in merit_answers(health).items():
+        grid.container(border=True, height="stretch").markdown(f"**{question}**\n\n{md(answer)}")
+    st.caption(
+        f"The error is the log loss on the latest {health.merits.sessions:,} training sessions, of "
+        "models fitted on the earlier ones."
+    )
 
 
 def _check(check: Check, names: list[str]) -> None:
@@ -143,19 +159,6 @@ def _choices(run: Run) -> None:
         st.markdown(
             f"This run was asked for {run.summary.states} states. To let the data choose, press "
             "**Compare 2 to 6 states** above."
-        )
-    if history := report.history:
-        st.subheader("Does the visit's history help?", anchor=False)
-        st.markdown(
-            "Yes. Knowing the earlier pages of a visit predicted the next one better, so the model "
-            "uses them."
-            if history.used
-            else "No. The states alone predicted the next page at least as well, so the model "
-            "leaves out the earlier pages of a visit."
-        )
-        st.caption(
-            f"History changes the log-likelihood by {history.gain_per_view:+.4f} a view, on the "
-            "latest fifth of the training sessions."
         )
     if loo:
         st.subheader("Leave-one-out score", anchor=False)

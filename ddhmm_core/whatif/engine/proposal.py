@@ -41,7 +41,7 @@ def _pilot(sampler: TreeSampler, contexts: np.ndarray, seed: int) -> tuple[np.nd
     values = chances[:, 1].astype(float)
     levels = np.split(np.argsort(tree.depth), np.bincount(tree.depth).cumsum()[:-1])
     for nodes in reversed(levels[1:]):
-        values[nodes] = values[nodes] @ moves.T
+        values[nodes] = values[nodes] @ moves.T * chances[nodes, 2]
         np.add.at(values, parents[nodes], chances[nodes, 0] * values[nodes])
     views = tree.depth > 0
     rows = tree.rows[parents[views], : sampler.proposal.slopes.shape[1]]

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ddhmm_core.features.registry import UNKNOWN_PAGE
 from ddhmm_core.model.fast.lanes import LANES, add_to, load, maximum, splat, store, where_equal
@@ -83,9 +84,19 @@ class NodeWeights:
         self._expected[:, :, tree.last] = 0
 
     def under(self, tables: Tables) -> np.ndarray:
-        """[node, 2, state]: P(the node's page | state) / `rate`, then the expected orders."""
-        tree, parents, emissions = self.tree, self.parents, node_emissions(tables, self.tree)
-        k, _, nodes = emissions.shape
+        """[node, 3, state]: P(the node's page | state) / `rate`; the expected orders, by the next
+        state; and the chance of not leaving, which is 1 where Exit is a step of its own."""
+        tree, parents = self.tree, self.parents
+        k, nodes = len(tables.pages), len(parents)
+        chances = np.ones((nodes, 3, k), np.float32)
+        if tables.exit_step:
+            emissions = node_emissions(tables, tree)
+        else:
+            pages = np.pad(tables.pages, ((0, 0), (0, 1))).astype(np.float32)
+            emissions = np.repeat(pages[:, :, None], nodes, axis=2)
+            shared = tree.rows[:, 1 : 1 + len(tables.exit_effects)] @ tables.exit_effects
+            staying = expit(-shared[:, None] - tables.state_effects[:, -1, 0])
+            chances[:, 2] = np.where(tree.depth[:, None] < tables.min_pages, 1, staying)
         page = emissions.reshape(k, -1).take(self._drawn, axis=1)
         unknown = tree.page == UNKNOWN_PAGE
         page[:, unknown] = 1 - emissions[:, :, parents[unknown]][:, [tables.order, -1]].sum(axis=1)
@@ -94,7 +105,6 @@ class NodeWeights:
         emissions[:, tables.order] = 0
         orders += np.einsum("son,son->sn", emissions[:, :-1], self._expected)
         orders -= [np.bincount(parents, own, nodes) for own in page * self._controls]
-        chances = np.empty((nodes, 2, k), np.float32)
         chances[:, 0], chances[:, 1] = page.T, orders.T
         return chances
 
@@ -166,7 +176,7 @@ def _forward(
         for s in range(k):
             source, own = here + (s - k) * room, here + s * room
             effect = fires * strength * intervention.effect[signal.tailored[node], s]
-            kept = chances[node, 0, s] * stays * (1.0 - effect)
+            kept = chances[node, 0, s] * chances[node, 2, s] * stays * (1.0 - effect)
             # One pass over the ages serves staying and the jumps to two other states.
             one = s + 1 if s + 1 < k else 0
             other = one + 1 if one + 1 < k else 0
@@ -191,6 +201,8 @@ def _forward(
             present += mass
             going_on += mass * stays * effect
             orders += staying * chances[node, 1, s]
+        # Whether a moved visitor leaves after this view is the target state's to decide.
+        going_on *= chances[node, 2, intervention.target]
         add_to(beliefs, here + intervention.target * room, going_on)
         for s in range(k):
             orders += load(beliefs, here + s * room) * chances[node, 1, s]
@@ -211,7 +223,7 @@ def replay(
 ) -> np.ndarray:
     """[policy, 4]: `ORDERS`, `CONTACTED_ORDERS`, `CONTACTED` and `CONTACTS`, summed over roots.
 
-    `chances[node, 2, state]` comes from `NodeWeights.under`.
+    `chances[node, 3, state]` comes from `NodeWeights.under`.
     """
     groups, k, _, ages = tables.moves.shape
     lanes = np.array([*policies, *[Policy()] * (-len(policies) % LANES)]).reshape(-1, LANES, 3)
@@ -229,7 +241,7 @@ def replay(
 
 
 def expected_orders(tables: Tables, tree: Tree, chances: np.ndarray) -> float:
-    """Orders without a campaign, over the first nodes: as many as `chances[node, 2, state]` has."""
+    """Orders without a campaign, over the first nodes: as many as `chances[node, 3, state]` has."""
     part = Tree(*(column[: len(chances)] for column in tree))
     signal = Signal(part.risk, np.zeros(len(chances), np.int64))
     nothing = Intervention(np.zeros((1, chances.shape[2])), 0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ddhmm_core.features.history import Plan
 from ddhmm_core.model.online.cursor import Cursor, new_cursor, open_visit, see_view
-from ddhmm_core.model.online.step import Tables, advance, marginal, mixed, observe, reset
+from ddhmm_core.model.online.step import Tables, advance, condition, marginal, mixed, observe, reset
 from ddhmm_core.model.population import Population
 from ddhmm_core.util.compiled import routine
 
@@ -148,7 +148,9 @@ def _descend(
 
     proposed = observe(tables, cursor.emissions, page, belief, live, shares)
     chance = mixed(cursor.emissions, cursor.predicted, page) if page >= 0 else proposed
-    see_view(tables, plan, cursor, page, seconds, extras)
+    risk = see_view(tables, plan, cursor, page, seconds, extras)
+    if not tables.exit_step:
+        condition(belief, live, cursor.leaving, risk)
     live = advance(cursor.moves, belief, live, shares)
     for g in range(belief.shape[0]):
         for s in range(k):

@@ -23,7 +23,11 @@ from ddhmm_core.workspace.workspace import Workspace
 _RUNS_AT_ONCE = 6
 # A button's label, its purpose, and what is added to the new run's name.
 _NUTS = ("Upgrade to NUTS", "Works out the intervals by sampling", "NUTS")
-_AUTO = ("Compare 2 to 6 states", "Picks the number that predicts best", "best number of states")
+_AUTO = (
+    "Compare 2 to 6 states",
+    "Picks the best number whose states come back",
+    "best number of states",
+)
 
 
 def show_runs(workspace: Workspace) -> None:

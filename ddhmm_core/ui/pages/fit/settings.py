@@ -1,4 +1,4 @@
-"""The controls for a fit's settings: two in view, the rest folded away."""
+"""The controls for a fit's settings: three in view, the rest folded away."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,20 +11,22 @@ from ddhmm_core.ui.components.parts import switch
 
 _STATES: dict[int | str, str] = {
     **{n: str(n) for n in range(2, 9)},
-    "auto": "Compare 2 to 6 and pick the best",
+    "auto": "Let the data choose",
 }
 _METHODS = {"quick": "Quick", "nuts": "Full (NUTS)"}
 _COVARIATES = {"default": "Recommended", "paper": "The paper's", "none": "None"}
 _TIMES_OF_DAY = {"none": "Not used", "continuous": "Continuous", "bands": "Three bands"}
 _HELP = {
-    "states": "Three are easy to read. More can predict better, if there is enough data.",
+    "states": "Three are easy to read. The data can choose among the numbers whose states come "
+    "back when another period is fitted.",
     "method": "Quick finds the best fit and approximates its intervals. Full works the intervals "
     "out by sampling, and takes longer. You can upgrade a quick run later.",
-    "preset": "Its covariates, wide priors and number of draws, and sessions of 3 to 50 pages.",
+    "preset": "Its covariates, wide priors and sessions of 3 to 50 pages, with no risk layer. Its "
+    "states tend to differ from week to week.",
     "variant": "In the DD-HMM, leaving a state depends on the time spent in it. The plain HMM "
     "ignores that time, and in the static one the state never changes.",
-    "covariates": "What else shapes the next page. The paper's are depth, time on page, repeat "
-    "visits, weekend and visitor traits; the recommended set adds the visit's history.",
+    "covariates": "Recommended: a page depends on the state alone, and covariates only on leaving. "
+    "The paper's let depth, time on page, repeat visits, weekend and traits shape every page.",
     "max_pages": "Longer ones are likely bots.",
     "test_share": "The latest sessions. The model never sees them.",
     "seed": "The same seed gives the same result.",
@@ -42,13 +44,13 @@ def choose_settings(*, timed: bool) -> FitSettings:
     )
     with right:
         method = switch("Method", _METHODS, help=_HELP["method"])
+    paper = st.toggle("Use the paper's exact model", help=_HELP["preset"])
     with st.expander("Advanced settings"):
-        advanced = _advanced(timed=timed, sampling=method == "nuts")
+        advanced = _advanced(paper=paper, timed=timed, sampling=method == "nuts")
     return FitSettings.checked(states=states, method=method, **advanced)
 
 
-def _advanced(*, timed: bool, sampling: bool) -> dict[str, Any]:
-    paper = st.toggle("Use the paper's settings", help=_HELP["preset"])
+def _advanced(*, paper: bool, timed: bool, sampling: bool) -> dict[str, Any]:
     usual = FitSettings(preset="paper" if paper else None)
     given: dict[str, Any] = {"preset": usual.preset}
     grid = st.grid(3, min_column_width=220)

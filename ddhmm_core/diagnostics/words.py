@@ -1,0 +1,42 @@
+"""What the states and their durations are worth, in plain words."""
+
+from ddhmm_core.diagnostics.health import Health
+from ddhmm_core.util.interval import Interval
+
+_SMALL, _LARGE = 0.01, 0.05
+"""Shares of the log loss."""
+
+
+def _size(gain: Interval) -> str:
+    if gain.lower <= 0:
+        return "nothing measurable"
+    return (
+        "very little" if gain.estimate < _SMALL else "a lot" if gain.estimate > _LARGE else "some"
+    )
+
+
+def _error(gain: Interval) -> str:
+    return (
+        f"the prediction error {'falls' if gain.estimate >= 0 else 'rises'} by "
+        f"{abs(gain.estimate):.1%} (95% interval of the fall: {gain.lower:.1%} to {gain.upper:.1%})"
+    )
+
+
+def merit_answers(health: Health) -> dict[str, str]:
+    """Questions and their answers. None for a run that did not measure them."""
+    merits = health.merits
+    if merits is None:
+        return {}
+    states = f"The page's category alone gives the state on {merits.told_by_page:.0%} of views."
+    if merits.exits or merits.purchases:
+        states += " Suppose that you know the category, and how many pages the visitor has seen."
+    for gain, what in ((merits.exits, "who leaves"), (merits.purchases, "who buys")):
+        if gain:
+            states += f" For telling {what}, the states then add {_size(gain)}: {_error(gain)}."
+    answers = {"What do the states add to knowing the current page?": states}
+    if gain := merits.durations:
+        answers["What do durations add to a plain HMM?"] = (
+            f"{_size(gain).capitalize()}. A plain HMM ignores how long a visitor has been in a "
+            f"state. Against one with the same states and covariates, {_error(gain)}."
+        )
+    return answers

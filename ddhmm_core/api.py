@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.scoring.missing import missing_signals
 from ddhmm_core.scoring.scores import score_views
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.workspace.run import Run
@@ -56,15 +58,17 @@ def fit(data: Source | Clickstream, out: str | Path | None = None, **settings: A
 def load(folder: str | Path) -> Run:
     """Open a finished run."""
     run = Run(folder)
-    run.model  # noqa: B018  Reading it now reports a damaged run at once.
+    run.scorer  # noqa: B018  Reading it now reports a damaged run at once.
     return run
 
 
 def score(run: Run | str | Path, data: Source | Clickstream) -> pd.DataFrame:
-    """Exit risk and state for every view. Files are read with the run's category rules."""
+    """The scores and the state of every view. Files are read with the run's category rules."""
     run = run if isinstance(run, Run) else load(run)
     sessions = _read(data, run.import_options.for_new_file()).sessions
-    return score_views(run.model, run.state_names, sessions)
+    for note in missing_signals(run.scorer, sessions):
+        warnings.warn(note, stacklevel=2)
+    return score_views(run.scorer, run.state_names, sessions)
 
 
 def simulate(sessions: int, run: Run | str | Path | None = None, seed: int = 0) -> pd.DataFrame:

@@ -39,6 +39,13 @@ def _print_findings(run: "Run") -> None:
             f"(95% interval {auroc.lower:.3f} to {auroc.upper:.3f}). "
             f"A rule on depth alone gets {rule.auroc.estimate:.3f}."
         )
+    if orders := summary.purchase_test:
+        typer.echo(
+            f"Held-out purchase AUROC, all views: {orders.auroc.estimate:.3f}. The mean chance was "
+            f"{orders.mean_chance:.1%}, and a purchase followed {orders.rate:.1%} of views."
+        )
+    if summary.layer:
+        typer.echo(" ".join(summary.layer.sentences))
     if summary.conversion == 0:
         typer.echo("No session has a purchase. Exit risk works, but what-if needs some purchases.")
     typer.echo(f"Health: {run.health.grade}. {run.health.verdict}")

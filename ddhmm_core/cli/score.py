@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 def print_drift(drift: "Drift") -> None:
+    for note in drift.missing:
+        typer.echo(f"Warning: {note}", err=True)
     for note in drift.unknown:
         typer.echo(f"Note: {note}", err=True)
     typer.echo(f"{'Warning: ' * bool(drift.shifts)}{drift.verdict}", err=bool(drift.shifts))
@@ -31,7 +33,7 @@ def score(
     importing: ImportFlags,
     cluster: ClusterAddress = None,
 ) -> None:
-    """Give every view of new files its exit risk and state, as known when it arrived."""
+    """Give every view of new files its exit risk, purchase chance and state, as known then."""
     from ddhmm_core.api import load
     from ddhmm_core.data.importer import read_clickstream
     from ddhmm_core.workspace.scoring import write_scores

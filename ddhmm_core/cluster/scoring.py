@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.cluster.shards import Shard
-from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.scoring.scores import score_views
 from ddhmm_core.util.csv_text import csv_blocks
 from ddhmm_core.util.progress import Progress
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run
 
 
-def _lines(shard: Shard, model: FittedModel, state_names: list[str], header: bool) -> bytes:
-    first, *rows = csv_blocks(score_views(model, state_names, shard.sessions), chances=True)
+def _lines(shard: Shard, scorer: Scorer, state_names: list[str], header: bool) -> bytes:
+    first, *rows = csv_blocks(score_views(scorer, state_names, shard.sessions), chances=True)
     return b"".join([first, *rows] if header else rows)
 
 
@@ -26,10 +26,10 @@ def _scored(
     cluster: Cluster, shards: list[Remote], run: "Run", progress: Progress
 ) -> Iterator[bytes]:
     """In order. Workers stay only a little ahead, or all the text would pile up on them."""
-    model, names, ahead = cluster.share(run.model), run.state_names, 2 * cluster.threads
+    scorer, names, ahead = cluster.share(run.scorer), run.state_names, 2 * cluster.threads
     started: deque[Remote] = deque()
     for at, shard in enumerate(shards):
-        started.append(cluster.submit(_lines, shard, model, state_names=names, header=at == 0))
+        started.append(cluster.submit(_lines, shard, scorer, state_names=names, header=at == 0))
         while len(started) > (ahead if at + 1 < len(shards) else 0):
             yield from cluster.gather([started.popleft()])
             progress("Scoring", (at + 1 - len(started)) / len(shards))

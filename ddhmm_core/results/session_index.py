@@ -9,7 +9,7 @@ import pandas as pd
 
 from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.util.progress import Progress, silent
 from ddhmm_core.util.storage import atomic
 
@@ -46,11 +46,11 @@ class SessionIndex:
 
     @classmethod
     def build(
-        cls, model: FittedModel, sessions: Sessions, progress: Progress = silent
+        cls, scorer: Scorer, sessions: Sessions, progress: Progress = silent
     ) -> "SessionIndex":
-        affordable = max(_VIEW_DRAWS // sessions.n_views, 4)
+        model, affordable = scorer.model, max(_VIEW_DRAWS // sessions.n_views, 4)
         if affordable < len(model.tables):
-            model = replace(model, draws=model.draws.thinned(affordable))
+            scorer = replace(scorer, model=replace(model, draws=model.draws.thinned(affordable)))
         count = len(sessions)
         highest, last = np.empty((2, count), np.float32)
         index = cls(highest, last, np.empty(count, np.uint8))
@@ -58,7 +58,7 @@ class SessionIndex:
             progress("Scoring the sessions", first / count)
             which = slice(first, first + _CHUNK)
             part = sessions.take(which)
-            filtered, starts = model.filter(part), part.offsets[:-1]
+            filtered, starts = scorer.score(part), part.offsets[:-1]
             bits = np.where(np.isnan(filtered.states[:, 0]), 0, 1 << filtered.states.argmax(axis=1))
             at_risk = np.maximum(part.modelled_lengths - part.purchased, 1)
             index.highest_risk[which] = np.fmax.reduceat(filtered.exit_risk, starts)

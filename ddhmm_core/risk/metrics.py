@@ -176,9 +176,13 @@ def rank(
     from_step: int = 1,
     to_step: int | None = None,
     seed: int = 0,
+    labels: np.ndarray | None = None,
 ) -> Ranking | None:
-    """Count the labelled views in a range of steps; None unless they hold both outcomes."""
-    labels, steps = sessions.exit_labels(), sessions.steps
+    """Count the labelled views in a range of steps; None unless they hold both outcomes.
+
+    `labels` are by default the sessions' exit labels.
+    """
+    labels, steps = sessions.exit_labels() if labels is None else labels, sessions.steps
     counted = (labels >= 0) & (steps >= from_step) & (steps <= (to_step or np.inf))
     risk, exited = np.asarray(risk, np.float64)[counted], labels[counted] == 1
     if exited.all() or not exited.any():

@@ -11,6 +11,8 @@ from ddhmm_core.diagnostics.traffic import MIN_SESSIONS, Contrast, Tolerance, To
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.spec import Spec
 from ddhmm_core.risk.metrics import rank
+from ddhmm_core.risk.scorer import Scorer
+from ddhmm_core.scoring.missing import missing_signals
 from ddhmm_core.util.interval import Interval
 
 SAMPLE_SESSIONS = 30_000
@@ -33,6 +35,8 @@ class Drift(BaseModel):
 
     unknown: list[str]
     """What the model has no estimate for, and what it did about it."""
+    missing: list[str] = []
+    """The signals that the run learnt from and the new data lacks."""
     shifts: list[str]
     """Where the new sessions differ by enough to matter."""
     traffic: Traffic
@@ -112,10 +116,10 @@ def _miscalibration(risk: np.ndarray, sessions: Sessions) -> Iterator[str]:
 
 
 def examine(
-    spec: Spec, settings: FitSettings, training: Traffic, sessions: Sessions, risk: np.ndarray
+    scorer: Scorer, settings: FitSettings, training: Traffic, sessions: Sessions, risk: np.ndarray
 ) -> Drift:
     """Compare new sessions, whose views got this exit `risk`, with a run's `health.real`."""
-    lengths = sessions.lengths
+    spec, lengths = scorer.model.spec, sessions.lengths
     chosen = np.flatnonzero((lengths >= settings.min_pages) & (lengths <= settings.max_pages))
     if len(chosen) > SAMPLE_SESSIONS:
         chosen = np.sort(np.random.default_rng(0).choice(chosen, SAMPLE_SESSIONS, replace=False))
@@ -129,6 +133,7 @@ def examine(
     ranking = rank(risk, sample, settings.min_pages) if new.sessions >= MIN_SESSIONS else None
     return Drift(
         unknown=list(_unknown(spec, sessions)),
+        missing=list(missing_signals(scorer, sessions)),
         shifts=[*_miscalibration(risk, sample), *shifts],
         traffic=new,
         auroc=ranking.measure("auroc").interval() if ranking else None,

@@ -1,38 +1,86 @@
-"""Scoring inside a shop: feed one view, get the risk and the state."""
+"""Scoring inside a shop: feed one view, get its scores and its state."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ddhmm_core.data import labels
+from ddhmm_core.data.addresses import clean_address, clean_event_name
 from ddhmm_core.data.categories.lookup import PageLookup
+from ddhmm_core.data.limits import MAX_EVENT_COUNT
 from ddhmm_core.data.options import LEAVE_OUT
 from ddhmm_core.data.sessions import EXIT, ORDER
 from ddhmm_core.features.registry import CALENDAR, UNKNOWN_PAGE, calendar
-from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.model.online.cursor import new_cursor, open_visit, see_view
+from ddhmm_core.risk.scorer import SCORES, Scored, Scorer
+from ddhmm_core.scoring.follower import Arrival, Follower
 from ddhmm_core.util.errors import InputError
 
 _fold = lru_cache(4096)(labels.fold)
 _EXIT, _ORDER, _LEAVE_OUT = map(_fold, (EXIT, ORDER, LEAVE_OUT))
+_ARGUMENTS = {"page", "timestamp", "columns", "events", "address"}
 _LATEST_SECONDS = 1e11
 """The year 5138. Milliseconds since 1970 have been above it since 1973."""
 
 
-class Score(NamedTuple):
-    """What is known on a view's arrival."""
+Events = Iterable[str] | Mapping[str, int]
 
+
+class _Triple(NamedTuple):
     exit_risk: float | None
     """The chance that the visitor leaves after this view. None from the purchase on."""
     state: str | None
     """The most likely state. None after the purchase."""
     probabilities: dict[str, float]
     """Each state's probability. Empty after the purchase."""
+
+
+class Score(_Triple):
+    """What is known on a view's arrival. It unpacks into the exit risk, state and probabilities.
+
+    The other scores are attributes, and like the exit risk they are None from the purchase on.
+    """
+
+    model_risk: float | None = None
+    """The DD-HMM's own exit risk."""
+    purchase_chance: float | None = None
+    """The chance of a purchase later in the visit."""
+    value_at_risk: float | None = None
+    """The orders that this moment is expected to lose."""
+
+    def to_dict(self) -> dict[str, float | str | None]:
+        """The scores, the state and each `p_<state>`, named as the columns of `ddhmm score`."""
+        chances = {f"p_{name}": chance for name, chance in self.probabilities.items()}
+        return {**{name: getattr(self, name) for name in (*SCORES, "state")}, **chances}
+
+
+class _View(NamedTuple):
+    """A view that has been checked."""
+
+    page: str
+    category: str
+    time: float
+    extras: list[float]
+    events: Mapping[str, float] | None
+    address: str | None
+
+
+def _event_counts(events: Events) -> Mapping[str, float]:
+    counts: dict[str, float] = {}
+    try:
+        given = events if isinstance(events, Mapping) else Counter(events)
+        for name, count in given.items():
+            if isinstance(events, str) or not count >= 0:
+                raise TypeError
+            counts[clean_event_name(name)] = counts.get(clean_event_name(name), 0) + count
+    except TypeError:
+        raise InputError("Give the events as a list of names, or as a count by name.") from None
+    return counts
 
 
 @lru_cache(7 * 24 * 60)
@@ -45,21 +93,25 @@ class Visit:
 
     def __init__(
         self,
-        model: FittedModel,
+        scorer: Scorer,
         state_names: Sequence[str],
         traits: Mapping[str, str],
         pages: PageLookup,
     ) -> None:
         self.unknown: set[str] = set()
-        """The categories and traits of this visit that the model has no estimate for."""
-        self._design = design = model.spec.design
-        self._names, self._pages = state_names, pages
+        """The categories and traits of this visit that the model has no estimate for, and
+        "addresses" or "events" if the run uses those and a view came without."""
+        self._design = design = scorer.model.spec.design
+        self._scorer, self._names, self._pages = scorer, state_names, pages
         self._zone = ZoneInfo(design.timezone)
         self._codes = {_fold(name): code for code, name in enumerate(design.categories)}
-        self._context = np.array([*[np.nan] * len(CALENDAR), *self._indicators(traits)])
-        self._draws = [(tables, new_cursor(tables, design.plan)) for tables in model.tables]
-        self._time: float | None = None
-        self._page: str | None = None
+        self._traits = self._indicators(traits)
+        self._uses_addresses = bool(scorer.layer and len(scorer.layer.signals.addresses))
+        self._event_names = scorer.layer.signals.events if scorer.layer else ()
+        self._events: dict[str, float] | None = None
+        """Those since the last view that counted."""
+        self._follower: Follower | None = None
+        self._last: _View | None = None
         self._score = Score(None, None, {})
         self._purchased = False
 
@@ -86,60 +138,120 @@ class Visit:
             "milliseconds) since 1970."
         )
 
-    def _extras(self, columns: Mapping[str, float]) -> np.ndarray:
+    def _checked(
+        self,
+        page: str,
+        timestamp: datetime | float | None = None,
+        columns: Mapping[str, float] | None = None,
+        events: Events | None = None,
+        address: str | None = None,
+    ) -> _View:
+        if not isinstance(page, str):
+            raise InputError(f"The page {page!r} is not text. Give a category or an address.")
+        if not isinstance(address, str | None):
+            raise InputError(f"The address {address!r} is not text. Give a URL or a path.")
+        category = self._pages.category(page)
+        if _fold(category) == _EXIT:
+            raise InputError("Exit is not a view. Feed the pages only, and drop a visit that ends.")
         try:
-            return np.array([columns.get(name, np.nan) for name in self._design.extras], float)
-        except (TypeError, ValueError):
+            values = [(columns or {}).get(name) for name in self._design.extras]
+            extras = [math.nan if value is None else float(value) for value in values]
+        except (AttributeError, TypeError, ValueError):
             raise InputError(f"Give numbers for {', '.join(self._design.extras)}.") from None
+        return _View(
+            page,
+            category,
+            self._seconds_since_1970(timestamp),
+            extras,
+            None if events is None else _event_counts(events),
+            clean_address(address or page) if self._uses_addresses else None,
+        )
 
-    def _open(self, now: float) -> None:
+    def _open(self, now: float) -> Follower:
+        context = np.array([*[np.nan] * len(CALENDAR), *self._traits])
         if not math.isnan(now):
             local = datetime.fromtimestamp(now, self._zone)
-            self._context[: len(CALENDAR)] = _calendar(local.weekday(), local.hour, local.minute)
-        for tables, cursor in self._draws:
-            open_visit(tables, self._design.plan, cursor, self._context)
+            context[: len(CALENDAR)] = _calendar(local.weekday(), local.hour, local.minute)
+        return Follower(self._scorer, context)
+
+    def _arrive(self, view: _View) -> Arrival | None:
+        """None for a view that the run's rules leave out. Its events count at the next one."""
+        if view.events is not None:
+            earlier = self._events or {}
+            self._events = {n: earlier.get(n, 0) + view.events.get(n, 0) for n in self._event_names}
+        folded, last = _fold(view.category), self._last
+        again = last is not None and (view.page, view.address) == (last.page, last.address)
+        if folded == _LEAVE_OUT or (again and self._pages.collapse_reloads):
+            return None
+        seconds = math.nan if last is None else view.time - last.time
+        events, self._events = self._events, None
+        self._last, self._purchased = view, folded == _ORDER
+        self._follower = self._follower or self._open(view.time)
+        code = self._codes.get(folded, UNKNOWN_PAGE)
+        if code == UNKNOWN_PAGE:
+            self.unknown.add(view.category)
+        if self._uses_addresses and view.address is None and not self._purchased:
+            self.unknown.add("addresses")
+        if self._event_names and events is None and last is not None:
+            self.unknown.add("events")
+        counts = [
+            min(events[n], MAX_EVENT_COUNT) if events else math.nan for n in self._event_names
+        ]
+        seconds = 0.0 if seconds < 0 else round(seconds, 6)
+        return Arrival(code, seconds, view.extras, view.address, counts)
+
+    def _score_of(self, scored: Scored) -> Score:
+        shares = scored.states[0].tolist()
+        state = self._names[shares.index(max(shares))]
+        probabilities = dict(zip(self._names, shares, strict=True))
+        if self._purchased:
+            return Score(None, state, probabilities)
+        score = Score(scored.exit_risk.item(), state, probabilities)
+        vars(score).update({name: getattr(scored, name).item() for name in SCORES[1:]})
+        return score
+
+    def _take(self, views: list[_View]) -> Score:
+        arrivals, too_late = [], False
+        for view in views:
+            if too_late := self._purchased:
+                break
+            if arrival := self._arrive(view):
+                arrivals.append(arrival)
+        if too_late:
+            self._score = Score(None, None, {})
+        elif arrivals and self._follower:
+            self._score = self._score_of(self._follower.take(arrivals))
+        return self._score
 
     def feed(
         self,
         page: str,
         timestamp: datetime | float | None = None,
         columns: Mapping[str, float] | None = None,
+        events: Events | None = None,
+        address: str | None = None,
     ) -> Score:
         """Take in the next view. After an InputError the visit is as it was.
 
         `page` is a category, or an address that the run's rules give one. `timestamp` is a
         datetime (in the shop's zone unless it has its own) or seconds since 1970. `columns` holds
-        the values of your own per-view columns, if the run was fitted with any. What the run's
-        rules leave out, and a reload if it collapses those, gets the last score again.
+        the values of your own per-view columns, if the run was fitted with any. `events` are those
+        since the last call, as names or a count by name: empty if there were none, None if they
+        are not known. `address` goes with a `page` that is a category. What the run's rules leave
+        out, and a reload if it collapses those, gets the last score again.
         """
-        if not isinstance(page, str):
-            raise InputError(f"The page {page!r} is not text. Give a category or an address.")
-        category = self._pages.category(page)
-        folded = _fold(category)
-        if folded == _EXIT:
-            raise InputError("Exit is not a view. Feed the pages only, and drop a visit that ends.")
-        if self._purchased:
-            return Score(None, None, {})
-        if folded == _LEAVE_OUT or (self._pages.collapse_reloads and page == self._page):
-            return self._score
-        now, extras = self._seconds_since_1970(timestamp), self._extras(columns or {})
-        if self._time is None:
-            self._open(now)
-        seconds = math.nan if self._time is None else now - self._time
-        seconds = 0.0 if seconds < 0 else round(seconds, 6)
-        self._time, self._page, self._purchased = now, page, folded == _ORDER
-        code = self._codes.get(folded, UNKNOWN_PAGE)
-        if code == UNKNOWN_PAGE:
-            self.unknown.add(category)
+        return self._take([self._checked(page, timestamp, columns, events, address)])
 
-        risk, shares = 0.0, np.zeros(len(self._names))
-        for tables, cursor in self._draws:
-            risk += see_view(tables, self._design.plan, cursor, code, seconds, extras)
-            shares += cursor.filtered
-        count = len(self._draws)
-        self._score = Score(
-            None if self._purchased else risk / count,
-            self._names[int(shares.argmax())],
-            dict(zip(self._names, (shares / count).tolist(), strict=True)),
-        )
-        return self._score
+    def feed_all(self, views: Iterable[Mapping[str, Any]]) -> Score:
+        """Take in many views, each with the arguments of `feed` by name, and score only the last.
+
+        This is faster than `feed` for each. After an InputError the visit is as it was.
+        """
+        checked = []
+        for view in views:
+            if not (isinstance(view, Mapping) and "page" in view and view.keys() <= _ARGUMENTS):
+                raise InputError(
+                    "A view needs a page, and may have a timestamp, columns, events and an address."
+                )
+            checked.append(self._checked(**view))
+        return self._take(checked)

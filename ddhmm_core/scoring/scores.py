@@ -1,4 +1,4 @@
-"""Exit risk and state for every view, and the sessions at risk, as tables."""
+"""The scores and the state of every view, and the sessions at risk, as tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.model.online.filtering import Filtered
 from ddhmm_core.results.paths import likeliest, view_table
 from ddhmm_core.results.session_index import outcomes
+from ddhmm_core.risk.scorer import SCORES, Scored, Scorer
 
 OUTCOMES = ("left", "bought", "may still be going on")
 
@@ -20,14 +19,16 @@ class Scores:
     """Sessions, with what was known on each view's arrival."""
 
     sessions: Sessions
-    filtered: Filtered
+    scored: Scored
 
     def views(self, state_names: Sequence[str]) -> pd.DataFrame:
-        return view_table(self.sessions, self.filtered, state_names)
+        """The `view_table`, followed by the other scores."""
+        others = {name: getattr(self.scored, name) for name in SCORES[1:]}
+        return view_table(self.sessions, self.scored, state_names).assign(**others)
 
     def usual_threshold(self) -> int:
         """The risk, in percent, that about a tenth of the views reach."""
-        sample = self.filtered.exit_risk[:: self.sessions.n_views // 50_000 + 1]
+        sample = self.scored.exit_risk[:: self.sessions.n_views // 50_000 + 1]
         known = sample[~np.isnan(sample)]
         return int(np.clip(100 * np.quantile(known, 0.9), 1, 99)) if len(known) else 50
 
@@ -38,8 +39,9 @@ class Scores:
 
         `step, page, exit_risk, state` are those of the first such view from `from_step` on.
         `views` and `outcome` describe the whole session, so they were not known at that view.
+        The other scores of that view come last.
         """
-        sessions, risk = self.sessions, self.filtered.exit_risk
+        sessions, risk = self.sessions, self.scored.exit_risk
         views = np.flatnonzero(risk >= threshold)
         owners = np.searchsorted(sessions.offsets, views, side="right") - 1
         late_enough = views - sessions.offsets[owners] + 1 >= from_step
@@ -55,15 +57,16 @@ class Scores:
                     sessions.pages[views], pd.Index(sessions.categories)
                 ),
                 "exit_risk": risk[views],
-                "state": likeliest(self.filtered.states[views], state_names),
+                "state": likeliest(self.scored.states[views], state_names),
                 "views": sessions.lengths[owners],
                 "outcome": pd.Categorical.from_codes(
                     outcomes(sessions)[owners], pd.Index(OUTCOMES)
                 ),
+                **{name: getattr(self.scored, name)[views] for name in SCORES[1:]},
             }
         )
 
 
-def score_views(model: FittedModel, state_names: Sequence[str], sessions: Sessions) -> pd.DataFrame:
-    """Score sessions, and give their `view_table`."""
-    return view_table(sessions, model.filter(sessions), state_names)
+def score_views(scorer: Scorer, state_names: Sequence[str], sessions: Sessions) -> pd.DataFrame:
+    """Score sessions, and give a row a view."""
+    return Scores(sessions, scorer.score(sessions)).views(state_names)

@@ -58,7 +58,7 @@ def unpack(source: Path | IO[bytes], workspace: Workspace, name: str) -> str:
 
 def read_whole(run: Run) -> None:
     """Raise InputError now, not on some later page, if a file that pages rely on is damaged."""
-    _ = run.summary, run.health, run.estimation, run.roles, run.import_options
+    _ = run.summary, run.health, run.estimation, run.roles, run.import_options, run.scorer
     with run.reading("states.json"):
         if len(run.profiles) != run.model.spec.states:
             raise ValueError("the files come from different fits")

@@ -11,8 +11,8 @@ from ddhmm_core.cluster.importing import Imported
 from ddhmm_core.cluster.shards import Shard, sample
 from ddhmm_core.data.selection import Role
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.risk.held_out import HeldOut
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.util.progress import Progress, portion
 from ddhmm_core.workspace.dataset import Census, Dataset
 from ddhmm_core.workspace.fitting import fit_run
@@ -26,8 +26,8 @@ def _census(shard: Shard) -> Census:
     return Census.of(shard.sessions, shard.marks)
 
 
-def _held_out(test: Shard, model: FittedModel, examiner: Callable[..., HeldOut]) -> HeldOut:
-    return examiner(model.filter(test.sessions).exit_risk, test.sessions)
+def _held_out(test: Shard, scorer: Scorer, examiner: Callable[..., HeldOut]) -> HeldOut:
+    return examiner(scorer.score(test.sessions), test.sessions)
 
 
 def fit_shards(
@@ -45,9 +45,9 @@ def fit_shards(
     roles = cluster.call(operator.attrgetter("marks"), stored)
     run = Run.create(out, data.sample, settings, name, roles=roles)
 
-    def test(model: FittedModel) -> HeldOut:
+    def test(scorer: Scorer) -> HeldOut:
         sessions = sample(cluster, shards, TEST_SESSIONS, Role.TEST)
-        return cluster.call(_held_out, sessions, model=model, examiner=run.examiner)
+        return cluster.call(_held_out, sessions, scorer=scorer, examiner=run.examiner)
 
     census = reduce(operator.add, cluster.each(_census, shards))
     fit_run(out, portion(progress, 0.05, 1.0), Dataset(training_of(cluster, shards), census, test))

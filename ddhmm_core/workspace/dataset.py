@@ -8,8 +8,8 @@ import numpy as np
 from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.training import Training
-from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.risk.held_out import HeldOut
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.workspace.run import Run
 
 
@@ -41,7 +41,7 @@ class Census:
 class Dataset:
     training: Training
     census: Census
-    held_out: Callable[[FittedModel], HeldOut]
+    held_out: Callable[[Scorer], HeldOut]
 
     @classmethod
     def of(cls, run: Run) -> "Dataset":
@@ -49,5 +49,5 @@ class Dataset:
         return cls(
             Training.of(run.training),
             Census.of(run.clickstream.sessions, run.roles),
-            lambda model: run.examiner(model.filter(run.test).exit_risk, run.test),
+            lambda scorer: run.examiner(scorer.score(run.test), run.test),
         )

@@ -12,12 +12,15 @@ from pydantic import TypeAdapter
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.selection import Role
 from ddhmm_core.diagnostics.checks import assess
+from ddhmm_core.diagnostics.checks.layer import check_layer
 from ddhmm_core.diagnostics.health import Health
 from ddhmm_core.inference.estimation import Estimate, estimate
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.results.profiles import StateProfile, profile_states
 from ddhmm_core.results.session_index import SessionIndex
+from ddhmm_core.risk.learning import learn_layer
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.util.storage import write_text
@@ -26,9 +29,11 @@ from ddhmm_core.workspace.records import Summary
 from ddhmm_core.workspace.run import Run
 
 
-def _summarise(run: Run, data: Dataset, fit: Estimate, health: Health, started: float) -> Summary:
+def _summarise(
+    run: Run, data: Dataset, fit: Estimate, scorer: Scorer, health: Health, started: float
+) -> Summary:
     settings, census, report = run.info.settings, data.census, fit.report
-    held_out = data.held_out(fit.model)
+    held_out = data.held_out(scorer)
     test, later = held_out.test, held_out.test_from_third_view
     counts, views, stored = census.sessions, census.modelled_views, len(run.roles)
     convergence = report.convergence
@@ -74,18 +79,27 @@ def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = No
     progress("Reading the sessions", 0.0)
     data = data or Dataset.of(run)
     settings, training = run.info.settings, data.training
-    fit = estimate(training, settings, portion(progress, 0.01, 0.9))
+    fit = estimate(training, settings, portion(progress, 0.01, 0.7))
+    scorer, layer = Scorer(fit.model), None
+    if settings.covariates == "default":
+        progress("Learning the risk layer", 0.7)
+        scorer, layer = learn_layer(fit.model, run.training, settings.seed)
 
     progress("Checking the fit", 0.9)
     profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
     health = assess(fit, profiles, settings, training.sample)
+    if layer:
+        health.checks.append(check_layer(layer))
     progress("Scoring the sessions", 0.94)
     stored = run.clickstream.sessions
-    SessionIndex.build(fit.model, stored, portion(progress, 0.94, 0.97)).save(folder)
-    summary = _summarise(run, data, fit, health, started)
+    SessionIndex.build(scorer, stored, portion(progress, 0.94, 0.97)).save(folder)
+    summary = _summarise(run, data, fit, scorer, health, started)
+    summary.layer = layer
 
     progress("Saving the results", 0.98)
     fit.model.save(folder)
+    if scorer.layer:
+        scorer.layer.save(folder)
     fit.trace.save(folder / "posterior.nc")
     write_text(folder / "estimation.json", fit.report.model_dump_json(indent=1))
     write_text(folder / "states.json", TypeAdapter(list[StateProfile]).dump_json(profiles).decode())

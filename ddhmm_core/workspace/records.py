@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.risk.held_out import HeldOut
+from ddhmm_core.risk.layer import LayerReport
 
 FORMAT_VERSION = 2
 
@@ -52,6 +53,8 @@ class Summary(HeldOut):
     log_likelihood_per_view: float
     test_auroc: float | None
     test_auroc_from_third_view: float | None
+    layer: LayerReport | None = None
+    """None unless the covariates are the default, and in format 1."""
     max_rhat: float | None
     min_ess_bulk: float | None
     divergences: int | None

@@ -26,6 +26,8 @@ from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.results.profiles import StateProfile
 from ddhmm_core.risk.depth import DepthRule
 from ddhmm_core.risk.held_out import HeldOut, held_out
+from ddhmm_core.risk.layer import Layer
+from ddhmm_core.risk.scorer import Scored, Scorer
 from ddhmm_core.scoring.live import Visit
 from ddhmm_core.util.errors import DamagedRun, InputError
 from ddhmm_core.util.names import MAX_NAME, checked_name
@@ -157,12 +159,21 @@ class Run:
             return FittedModel.load(self.folder)
 
     @cached_property
+    def scorer(self) -> Scorer:
+        """The model with any risk layer: `run.scorer.score(sessions)` gives every score."""
+        model, report = self.model, self.summary.layer
+        if report is None or not report.used:
+            return Scorer(model)
+        with self.reading("layer.json or layer.npz"):
+            return Scorer(model, Layer.load(self.folder, model.spec))
+
+    @cached_property
     def summary(self) -> Summary:
         return self.read("summary.json", Summary)
 
     @property
-    def examiner(self) -> Callable[[np.ndarray, Sessions], HeldOut]:
-        """Scores the exit risks of test sessions. It can be sent to a cluster's worker."""
+    def examiner(self) -> Callable[[Scored, Sessions], HeldOut]:
+        """Judges the scores of test sessions. It can be sent to a cluster's worker."""
         settings = self.info.settings
         rule = DepthRule.learn(self.training, settings.min_pages)
         return partial(held_out, rule=rule, min_pages=settings.min_pages, seed=settings.seed)
@@ -172,7 +183,7 @@ class Run:
         """The summary's test figures. Format 1 lacks the depth rule, so it is scored again."""
         if self.summary.depth_rule or not self.summary.test:
             return self.summary
-        return self.examiner(self.model.filter(self.test).exit_risk, self.test)
+        return self.examiner(self.scorer.score(self.test), self.test)
 
     @cached_property
     def health(self) -> Health:
@@ -220,4 +231,4 @@ class Run:
 
     def visit(self, traits: Mapping[str, str] | None = None) -> Visit:
         """Start scoring one live session, whose visitor has these traits."""
-        return Visit(self.model, self.state_names, traits or {}, self._pages)
+        return Visit(self.scorer, self.state_names, traits or {}, self._pages)

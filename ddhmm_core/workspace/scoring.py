@@ -10,7 +10,7 @@ import pandas as pd
 from ddhmm_core.data.options import ImportOptions, ImportReport
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.model.online.filtering import Filtered
+from ddhmm_core.risk.scorer import Scored
 from ddhmm_core.scoring.drift import Drift, examine
 from ddhmm_core.scoring.scores import Scores, score_views
 from ddhmm_core.util.csv_text import BLOCK_ROWS, csv_of_parts
@@ -20,27 +20,29 @@ from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.uploads import Upload, open_upload
 
 _AT_ONCE_BYTES = 4 << 20
+_ARRAYS = ("risk", "states", "model_risk", "purchase_if_stays")
+"""The files that hold the fields of `Scored`."""
 
 
 def _drift(run: Run, sessions: Sessions, risk: np.ndarray) -> Drift:
-    return examine(run.model.spec, run.info.settings, run.health.real, sessions, risk)
+    return examine(run.scorer, run.info.settings, run.health.real, sessions, risk)
 
 
 def score_sessions(run: Run, sessions: Sessions) -> tuple[Scores, Drift]:
-    filtered = run.model.filter(sessions)
-    return Scores(sessions, filtered), _drift(run, sessions, filtered.exit_risk)
+    scored = run.scorer.score(sessions)
+    return Scores(sessions, scored), _drift(run, sessions, scored.exit_risk)
 
 
 def write_scores(run: Run, sessions: Sessions, out: Path, progress: Progress = silent) -> Drift:
     """Score and write a block of sessions at a time, which keeps every core busy."""
-    model, names, offsets = run.model, run.state_names, sessions.offsets
+    scorer, names, offsets = run.scorer, run.state_names, sessions.offsets
     cuts = np.searchsorted(offsets, range(0, sessions.n_views, BLOCK_ROWS))
     cuts, risk = np.union1d(cuts, len(sessions)), np.empty(sessions.n_views)
 
     def scored(block: int) -> pd.DataFrame:
         first, end = cuts[block : block + 2]
         progress("Scoring the views", first / len(sessions))
-        table = score_views(model, names, sessions.take(slice(first, end)))
+        table = score_views(scorer, names, sessions.take(slice(first, end)))
         risk[offsets[first] : offsets[end]] = table["exit_risk"]
         return table
 
@@ -87,7 +89,7 @@ def score_upload(folder: Path, progress: Progress, upload: str) -> None:
     open_upload(folder.parent, upload)  # If it was deleted meanwhile, nothing of it may return.
     out = scores_folder(run, files)
     data.save(out)
-    for name, array in (("risk", scores.filtered.exit_risk), ("states", scores.filtered.states)):
+    for name, array in zip(_ARRAYS, vars(scores.scored).values(), strict=True):
         with atomic(out / f"{name}.npy") as scratch, scratch.open("wb") as file:
             np.save(file, array)
     write_text(out / "drift.json", drift.model_dump_json())
@@ -103,6 +105,6 @@ class ScoredUpload:
     def load(cls, folder: Path) -> "ScoredUpload":
         """Read a `scores_folder`. Damaged files raise one of `UNREADABLE`."""
         data = Clickstream.load(folder)
-        filtered = Filtered(np.load(folder / "risk.npy"), np.load(folder / "states.npy"))
+        scored = Scored(*(np.load(folder / f"{name}.npy") for name in _ARRAYS))
         drift = Drift.model_validate_json((folder / "drift.json").read_bytes())
-        return cls(Scores(data.sessions, filtered), drift, data.report)
+        return cls(Scores(data.sessions, scored), drift, data.report)

@@ -5,6 +5,7 @@ from ddhmm_core.model.sample import SAMPLE_STATES, simulate_sample
 from ddhmm_core.results import paths, session_index
 from ddhmm_core.results.charts.one_session import live_chart, smoothed_chart, timeline_chart
 from ddhmm_core.results.session_index import Catalogue, Query, SessionIndex
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.scoring.scores import score_views
 from tests.support.models import sample_model
 from tests.support.sessions import make_sessions
@@ -21,16 +22,18 @@ SESSIONS = make_sessions(VISITS, unfinished=[False, False, False, True, False])
 
 
 def catalogue(sessions):
-    return Catalogue(sessions, SessionIndex.build(MODEL, sessions), np.zeros(len(sessions), int))
+    return Catalogue(
+        sessions, SessionIndex.build(Scorer(MODEL), sessions), np.zeros(len(sessions), int)
+    )
 
 
 @pytest.mark.parametrize("method", ["quick", "nuts"])
 def test_the_index_sums_up_the_scores(method, monkeypatch, tmp_path):
     monkeypatch.setattr(session_index, "_CHUNK", 2)
     model = sample_model(method, draws=20)
-    SessionIndex.build(model, SESSIONS).save(tmp_path)
+    SessionIndex.build(Scorer(model), SESSIONS).save(tmp_path)
     index = SessionIndex.load(tmp_path, len(SESSIONS))
-    scores = score_views(model, SAMPLE_STATES, SESSIONS).groupby("session_id")
+    scores = score_views(Scorer(model), SAMPLE_STATES, SESSIONS).groupby("session_id")
     np.testing.assert_allclose(index.highest_risk, scores["exit_risk"].max(), rtol=1e-6)
     np.testing.assert_allclose(index.last_risk, scores["exit_risk"].last(), rtol=1e-6)
     for bits, (_, states) in zip(index.states, scores["state"], strict=True):

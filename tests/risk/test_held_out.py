@@ -10,6 +10,7 @@ from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.results.findings import main_findings
 from ddhmm_core.risk.depth import DepthRule
 from ddhmm_core.risk.held_out import held_out
+from ddhmm_core.risk.scorer import Scored
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace.run import Run
 from tests.support.sessions import make_sessions
@@ -26,7 +27,7 @@ def test_the_depth_rule_learns_the_exit_rates_and_is_scored_on_the_same_views():
     rule, test = DepthRule.learn(bouncing(8000), 1), bouncing(1000, seed=1)
     assert rule.rates[:4] == pytest.approx([0.5, 0.2, 0.2, 0.2], abs=0.025)
     noise = np.random.default_rng(0).random(test.n_views)
-    found = held_out(noise, test, rule, 1, 0)
+    found = held_out(Scored(noise, None, noise, noise), test, rule, 1, 0)
     expected = roc_auc_score(test.exit_labels(), rule.risk(test))
     assert found.depth_rule.auroc.estimate == pytest.approx(expected)
     lead = found.depth_rule.auroc_lead
@@ -38,7 +39,11 @@ def test_noise_gains_nothing_from_views_whose_risk_is_forced_to_zero():
     test = bouncing(3000, shortest=4)
     noise = np.random.default_rng(0).random(test.n_views) * (test.steps >= 4)
     assert roc_auc_score(test.exit_labels(), noise) > 0.7
-    for metrics, _ in held_out(noise, test, DepthRule.learn(test, 4), 4, 0).pairs().values():
+    for metrics, _ in (
+        held_out(Scored(noise, None, noise, noise), test, DepthRule.learn(test, 4), 4, 0)
+        .pairs()
+        .values()
+    ):
         assert metrics.views == (test.steps >= 4).sum()
         assert metrics.auroc.estimate == pytest.approx(0.5, abs=0.02)
 

@@ -19,6 +19,7 @@ from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.sample import simulate_sample
 from ddhmm_core.model.spec import Spec
 from ddhmm_core.model.variants import Variant
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.scoring.live import Visit
 from ddhmm_core.scoring.scores import Scores, score_views
 from tests.support.models import sample_model
@@ -52,8 +53,7 @@ def assert_live_equals_batch(batch, views, open_visit):
         visit = open_visit({"device": session["device"].iloc[0]})
         for view in session.to_dict("records"):
             score = visit.feed(view["page"], view["timestamp"], view)
-            live.append({"exit_risk": score.exit_risk, "state": score.state})
-            live[-1] |= {f"p_{name}": chance for name, chance in score.probabilities.items()}
+            live.append(score.to_dict())
     live = pd.DataFrame(live)
     numbers = live.columns.drop("state")
     np.testing.assert_allclose(live[numbers].astype(float), batch[numbers], rtol=1e-9)
@@ -67,9 +67,11 @@ def test_live_equals_batch(design, variant, method, timed):
     layout = Layout(spec)
     draws = layout.unpack(np.random.default_rng(2).normal(0, 0.3, (4, layout.size)))
     model, sessions = FittedModel(spec, method, draws[0], draws), awkward_sessions(timed)
-    batch = score_views(model, NAMES, sessions)
+    batch = score_views(Scorer(model), NAMES, sessions)
     assert batch["exit_risk"].nunique() > 100
-    assert_live_equals_batch(batch, sessions.to_frame(), lambda t: Visit(model, NAMES, t, PLAIN))
+    assert_live_equals_batch(
+        batch, sessions.to_frame(), lambda t: Visit(Scorer(model), NAMES, t, PLAIN)
+    )
 
 
 def test_a_saved_run_reads_addresses_live_as_it_does_from_a_file(tmp_path):
@@ -89,7 +91,9 @@ def test_a_saved_run_reads_addresses_live_as_it_does_from_a_file(tmp_path):
 def test_left_out_pages_and_collapsed_reloads_change_nothing():
     rules = (Rule(pattern="/api/*", category=LEAVE_OUT),)
     lookup = PageLookup(ImportOptions(rules=rules, collapse_reloads=True))
-    noisy, clean = (Visit(sample_model(draws=1), NAMES, {}, pages) for pages in (lookup, PLAIN))
+    noisy, clean = (
+        Visit(Scorer(sample_model(draws=1)), NAMES, {}, pages) for pages in (lookup, PLAIN)
+    )
     first = noisy.feed("Home", 100)
     assert noisy.feed("/api/ping", 101) == noisy.feed("Home", 102) == first
     assert first == clean.feed("home", 100)
@@ -103,7 +107,7 @@ def test_left_out_pages_and_collapsed_reloads_change_nothing():
      ("Home", 1.7e12, "milliseconds")],
 )  # fmt: skip
 def test_a_bad_view_is_refused_and_leaves_the_visit_whole(page, timestamp, words):
-    visit, twin = (Visit(sample_model(draws=1), NAMES, {}, PLAIN) for _ in range(2))
+    visit, twin = (Visit(Scorer(sample_model(draws=1)), NAMES, {}, PLAIN) for _ in range(2))
     with pytest.raises(ddhmm_core.InputError, match=words):
         visit.feed(page, timestamp)
     assert visit.feed("Home", datetime(1970, 1, 3)) == twin.feed("Home", 2 * 86_400)
@@ -124,7 +128,7 @@ def test_live_scoring_imports_nothing_heavy(fitted_run):
 def test_sessions_at_risk_are_the_first_views_over_the_threshold(threshold, from_step):
     sessions = simulate_sample(200, seed=4).sessions
     sessions = replace(sessions, unfinished=np.arange(200) % 5 == 0)
-    scores = Scores(sessions, sample_model(draws=1).filter(sessions))
+    scores = Scores(sessions, Scorer(sample_model(draws=1)).score(sessions))
     views, found = scores.views(NAMES), scores.at_risk(NAMES, threshold, from_step)
     over = views[(views["exit_risk"] >= threshold) & (views["step"] >= from_step)]
     expected = over.drop_duplicates("session_id").sort_values(

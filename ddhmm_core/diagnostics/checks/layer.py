@@ -1,0 +1,13 @@
+"""Whether the scores come from the risk layer or from the DD-HMM alone."""
+
+from ddhmm_core.diagnostics.health import Check
+from ddhmm_core.risk.layer import EVIDENCE, LayerReport
+
+
+def check_layer(report: LayerReport) -> Check:
+    """It always passes, since either way the run uses what validation favoured."""
+    rule = (
+        "Each part of the layer is used if it lowers the log loss on the latest fifth of the "
+        f"training sessions by more than {EVIDENCE:g} standard errors. Test sessions play no part."
+    )
+    return Check.graded("layer", "Risk layer", "pass", " ".join(report.sentences), "", rule)

@@ -1,0 +1,119 @@
+"""The risk layer: trees that correct the DD-HMM's log-odds of an exit and of a purchase."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from ddhmm_core.model.spec import Spec
+from ddhmm_core.risk.signals import ADDRESS_FACTS, CATEGORY_FACTS, Signal, Signals
+from ddhmm_core.risk.trees import Trees
+from ddhmm_core.util.storage import atomic, write_text
+
+EVIDENCE = 2.0
+"""A part is kept if its gain on the validation sessions exceeds so many standard errors."""
+_PARTS = ("exit", "purchase")
+
+
+class Validation(BaseModel):
+    """How one part of the layer did against the DD-HMM alone, on the validation sessions."""
+
+    used: bool = False
+    trees: int = 0
+    gain: float | None = None
+    """The fall in log loss per view. None if there were too few outcomes to try the part."""
+    standard_error: float | None = None
+
+
+class LayerReport(BaseModel):
+    """Which parts of the layer a run uses, and why."""
+
+    exit: Validation = Validation()
+    purchase: Validation = Validation()
+    addresses: int = 0
+    """How many addresses have an effect of their own."""
+    events: tuple[str, ...] = ()
+
+    @property
+    def used(self) -> bool:
+        return self.exit.used or self.purchase.used
+
+    @property
+    def sentences(self) -> list[str]:
+        """One for the exit risk and one for the purchase chance."""
+        given = ["states", "history", *["addresses"] * bool(self.addresses)]
+        given += ["events"] * bool(self.events)
+        signals = f"{', '.join(given[:-1])} and {given[-1]}"
+        return [
+            f"{figure} comes from the risk layer ({signals}), which beat the DD-HMM alone on "
+            "validation sessions."
+            if part.used
+            else f"{figure} is the DD-HMM's own: there are too few {outcomes} for a risk layer."
+            if part.gain is None
+            else f"{figure} is the DD-HMM's own: the risk layer did not clearly beat it on "
+            "validation sessions."
+            for part, figure, outcomes in (
+                (self.exit, "The exit risk", "sessions"),
+                (self.purchase, "The purchase chance", "purchases"),
+            )
+        ]
+
+
+class _StoredLayer(BaseModel):
+    columns: tuple[Signal, ...]
+    events: tuple[str, ...]
+    addresses: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """A part that did not win on validation sessions has no trees."""
+
+    signals: Signals
+    exit: Trees
+    purchase: Trees
+    """For P(purchase | views so far, the visitor stays)."""
+
+    def save(self, folder: Path) -> None:
+        """Write `layer.json` and `layer.npz`."""
+        signals = self.signals
+        arrays = {"by_address": signals.by_address, "by_category": signals.by_category}
+        for part in _PARTS:
+            arrays |= {f"{part}.{name}": a for name, a in getattr(self, part)._asdict().items()}
+        with atomic(folder / "layer.npz") as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, allow_pickle=False, **arrays)
+        stored = _StoredLayer(
+            columns=signals.columns, events=signals.events, addresses=list(signals.addresses)
+        )
+        write_text(folder / "layer.json", stored.model_dump_json())
+
+    @classmethod
+    def load(cls, folder: Path, spec: Spec) -> "Layer":
+        """Read what `save` wrote. Raises ValueError if it does not fit together, or the model."""
+        stored = _StoredLayer.model_validate_json((folder / "layer.json").read_bytes())
+        with (folder / "layer.npz").open("rb") as file, np.load(file) as arrays:
+            parts = [Trees(*(arrays[f"{p}.{name}"] for name in Trees._fields)) for p in _PARTS]
+            by_address, by_category = (
+                arrays[name].astype(float).reshape(len(names), len(facts))
+                for name, names, facts in (
+                    ("by_address", stored.addresses, ADDRESS_FACTS),
+                    ("by_category", spec.design.categories, CATEGORY_FACTS),
+                )
+            )
+        addresses = pd.Index(stored.addresses, dtype="str")
+        if not (addresses.is_unique and len(set(stored.events)) == len(stored.events)):
+            raise ValueError("an address or an event is listed twice")
+        if not (np.isfinite(by_address).all() and np.isfinite(by_category).all()):
+            raise ValueError("an effect is not finite")
+        signals = Signals(
+            spec.design,
+            spec.states,
+            stored.events,
+            addresses,
+            by_address,
+            by_category,
+            stored.columns,
+        )
+        return cls(signals, *(trees.checked(len(signals.wiring.slots)) for trees in parts))

@@ -1,0 +1,104 @@
+"""Boosted trees as plain arrays, and the compiled code that predicts with them.
+
+Every tree is complete, so node i has the children 2i + 1 and 2i + 2 and no pointer is stored. A
+leaf above the last level is a node that sends every row left.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddhmm_core.util.compiled import kernel
+
+DEPTH = 6
+SPLITS = 2**DEPTH - 1
+_BLOCK = 64
+
+
+class Trees(NamedTuple):
+    column: np.ndarray
+    """uint32 [tree, split]."""
+    threshold: np.ndarray
+    """[tree, split]: a row goes right if its value is above this."""
+    left_share: np.ndarray
+    """[tree, split]: the share of the training rows at this split that went left."""
+    value: np.ndarray
+    """[tree, leaf]: what a leaf adds to the log-odds."""
+
+    @classmethod
+    def blank(cls, count: int) -> "Trees":
+        """Trees that add nothing."""
+        shape = count, SPLITS
+        leaves = np.zeros((count, SPLITS + 1))
+        return cls(np.zeros(shape, np.uint32), np.full(shape, np.inf), np.ones(shape), leaves)
+
+    def checked(self, columns: int) -> "Trees":
+        """Stored trees, ready for compiled code, which checks no bounds. Raises ValueError."""
+        blank = Trees.blank(len(self.column))
+        if [(a.shape, a.dtype) for a in self] != [(a.shape, a.dtype) for a in blank]:
+            raise ValueError("the trees have the wrong shape")
+        shares = (self.left_share >= 0) & (self.left_share <= 1)
+        if (self.column >= columns).any() or np.isnan(self.threshold).any() or not shares.all():
+            raise ValueError("a split is not valid")
+        if not np.isfinite(self.value).all():
+            raise ValueError("a leaf is not finite")
+        return Trees(*map(np.ascontiguousarray, self))
+
+
+@kernel
+def _blended(trees: Trees, row: np.ndarray) -> float:
+    """The prediction for a row with NaN, which takes both branches as the training rows did."""
+    nodes, weights = np.empty(DEPTH + 1, np.int64), np.empty(DEPTH + 1)
+    total = 0.0
+    for tree in range(len(trees.value)):
+        nodes[0], weights[0], waiting = 0, 1.0, 1
+        while waiting:
+            waiting -= 1
+            node, weight = nodes[waiting], weights[waiting]
+            while node < SPLITS:
+                value, left = row[trees.column[tree, node]], trees.left_share[tree, node]
+                if np.isnan(value) and left < 1:
+                    nodes[waiting], weights[waiting] = 2 * node + 2, weight * (1 - left)
+                    waiting += 1
+                    weight *= left
+                node = 2 * node + 1 + (value > trees.threshold[tree, node])
+            total += weight * trees.value[tree, node - SPLITS]
+    return total
+
+
+@kernel
+def predict(trees: Trees, rows: np.ndarray) -> np.ndarray:
+    """The sum of the trees for each of `rows[row, column]` (float32). NaN is an unknown value."""
+    out = np.zeros(len(rows))
+    known, nodes = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
+    for first in range(0, len(rows), _BLOCK):
+        count = 0
+        for row in range(first, min(first + _BLOCK, len(rows))):
+            if np.isnan(rows[row].sum()):
+                out[row] = _blended(trees, rows[row])
+            else:
+                known[count] = row
+                count += 1
+        # A level at a time for many rows: there is no branch to mispredict, and the loads overlap.
+        for tree in range(len(trees.value) if count else 0):
+            column, threshold = trees.column[tree], trees.threshold[tree]
+            for i in range(count):
+                nodes[i] = 0
+            for _ in range(DEPTH):
+                for i in range(count):
+                    node = nodes[i]
+                    nodes[i] = 2 * node + 1 + (rows[known[i], column[node]] > threshold[node])
+            for i in range(count):
+                out[known[i]] += trees.value[tree, nodes[i] - SPLITS]
+    return out
+
+
+@kernel
+def corrected(trees: Trees, rows: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """`chances[row]` with the trees added to their log-odds. A chance of 0 or 1 stays so."""
+    out = predict(trees, rows)
+    for i in range(len(out)):
+        chance = chances[i]
+        weight = chance * np.exp(out[i])
+        out[i] = weight / (weight + 1 - chance) if out[i] else chance
+    return out

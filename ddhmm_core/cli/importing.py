@@ -40,6 +40,10 @@ class ImportFlags:
     day_first: Annotated[
         bool | None, _flag("--day-first/--month-first", "How to read dates such as 01/02/2024.")
     ] = None
+    local_times: Annotated[
+        bool | None,
+        _flag("--local-times/--utc-times", "Whether times that pass for UTC are the shop's clock."),
+    ] = None
     timeout: Annotated[
         float | None, _flag("--timeout", "Idle minutes that end a session (30).", "MINUTES")
     ] = None
@@ -62,6 +66,10 @@ class ImportFlags:
     purchase_event: Annotated[
         list[str] | None, _flag("--purchase-event", "The event that is a purchase.", "NAME")
     ] = None
+    orders: Annotated[
+        str | None,
+        _flag("--orders", "What makes an order: events, checkout or pages.", "SOURCE"),
+    ] = None
     merge_rare: Annotated[
         bool | None, _flag("--merge-rare", "Past 30 categories, merge the rarest into Other.")
     ] = None
@@ -82,6 +90,8 @@ class ImportFlags:
             "rules": self.rules and read_rules(self.rules) + base.rules,
             "timezone": self.timezone,
             "day_first": self.day_first,
+            "local_times": self.local_times,
+            "orders": self.orders,
             "timeout_minutes": self.timeout,
             "collapse_reloads": self.collapse_reloads,
             "columns": _columns(self.column) if self.column else None,

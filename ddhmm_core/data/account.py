@@ -25,6 +25,7 @@ class RowOutcome(StrEnum):
     NO_TIME = "Rows with no readable time"
     NOT_A_PAGE = "Requests that a rule leaves out"
     SAME_ORDER = "Purchase events merged into their Order"
+    SAME_TRANSACTION = "Repeats of a transaction"
     RELOAD = "Reloads"
     EXIT_ROW = "Exit rows, which mark a session's end"
     VIEWS = "Page views, kept"

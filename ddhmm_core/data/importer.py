@@ -113,6 +113,7 @@ def _resolved(
         layout=layouts.pop() if len(layouts) == 1 else None,
         columns=events.roles(),
         day_first=events.day_first,
+        orders=made.orders,
         counted_events=tuple(sessions.events.columns),
         rules=made.categorised.rules,
         builtin_rules=options.builtin_rules and not made.categorised.has_urls,

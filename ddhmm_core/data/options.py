@@ -1,7 +1,7 @@
 """How to read a clickstream, and the account of how one was read."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -13,6 +13,7 @@ LEAVE_OUT = "Leave out"
 """The category that a rule gives to requests that are not pages."""
 
 Names = tuple[str, ...]
+OrderSource = Literal["events", "checkout", "pages"]
 
 
 class DateOrderError(InputError):
@@ -52,6 +53,7 @@ class Columns(_Record):
     user: Names | None = Field(default=None, description="Signed-in user id")
     time: Names | None = Field(default=None, description="Date and time")
     clock: Names | None = Field(default=None, description="Time of day, if apart from the date")
+    offset: Names | None = Field(default=None, description="Time since the session's start")
     sequence: Names | None = Field(default=None, description="Order of the views")
     page: Names | None = Field(default=None, description="Page (a URL or a category)")
     address: Names | None = Field(default=None, description="URL, if the page is a category")
@@ -79,11 +81,16 @@ class ImportOptions(_Record):
     encoding: str | None = None
     timezone: str = "UTC"
     """The shop's zone. Times with no offset are in it, unless the layout says they are UTC."""
+    local_times: bool | None = None
+    """Whether the times are the shop's clock though they pass for UTC."""
     day_first: bool | None = None
     timeout_minutes: float = Field(default=30.0, gt=0, le=525_600)
     collapse_reloads: bool = False
     view_events: Names | None = None
     purchase_events: Names | None = None
+    orders: OrderSource | None = None
+    """Which confirmation pages are orders without a purchase event: none (`events`), those that
+    a checkout led to, or all (`pages`)."""
     counted_events: Names | None = Field(default=None, max_length=MAX_EVENT_NAMES)
     """The other events to count before each view. None takes the most frequent."""
     rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES)
@@ -125,8 +132,15 @@ class ImportOptions(_Record):
     def for_new_file(self) -> "ImportOptions":
         """The same meaning of sessions, categories and traits, for a file of any layout."""
         columns = Columns(**{role: names for role, names in self.columns if names})
+        orders = None if self.orders == "events" else self.orders  # It may have no such events.
         return self.changed(
-            layout=None, columns=columns, encoding=None, day_first=None, data_end=None, reused=True
+            orders=orders,
+            layout=None,
+            columns=columns,
+            encoding=None,
+            day_first=None,
+            data_end=None,
+            reused=True,
         )
 
 

@@ -85,7 +85,7 @@ def pages(urls, **options):
 @pytest.mark.parametrize("shop", SHOPS)
 def test_built_in_rules(shop):
     wanted = {path: name for name, paths in SHOPS[shop].items() for path in paths.split()}
-    found = visits(pages([f"https://shop.example{path}" for path in wanted]))
+    found = visits(pages([f"https://shop.example{path}" for path in wanted], orders="pages"))
     assert {path: found.get(str(n), [None])[0] for n, path in enumerate(wanted)} == wanted
 
 

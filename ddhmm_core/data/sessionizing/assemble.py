@@ -8,14 +8,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddhmm_core.data.account import RowOutcome, quoted
-from ddhmm_core.data.categories.assign import Categorised, categorise
+from ddhmm_core.data.categories.assign import OTHER, Categorised, categorise
 from ddhmm_core.data.events.collect import Events
-from ddhmm_core.data.events.reader import EventKind
 from ddhmm_core.data.labels import Labels
-from ddhmm_core.data.limits import MAX_EVENT_NAMES
-from ddhmm_core.data.options import LEAVE_OUT, ImportOptions
-from ddhmm_core.data.sessionizing.signals import event_counts, following_views, view_addresses
-from ddhmm_core.data.sessionizing.timeline import Timeline, confirmation_pages, same_orders, starts
+from ddhmm_core.data.options import LEAVE_OUT, ImportOptions, OrderSource
+from ddhmm_core.data.sessionizing.copies import copies
+from ddhmm_core.data.sessionizing.orders import Journeys, Sales
+from ddhmm_core.data.sessionizing.rows import Rows
+from ddhmm_core.data.sessionizing.signals import events_before, view_addresses
+from ddhmm_core.data.sessionizing.timeline import starts
 from ddhmm_core.data.sessions import EXIT, ORDER, Sessions, spans
 from ddhmm_core.data.times import MINUTE, NO_TIME
 from ddhmm_core.util.errors import InputError
@@ -35,132 +36,93 @@ class Assembled:
     visitor: np.ndarray
     categorised: Categorised
     data_end: int | None
+    orders: OrderSource
 
 
 def assemble(events: Events, options: ImportOptions) -> Assembled:
-    account, times = events.account, events.times
+    account, times, rows = events.account, events.times, Rows.of(events)
     timeout = round(options.timeout_minutes * MINUTE)
-    keep = np.ones(events.n_rows, bool)
-    kind = events.numbers("kind", 0)
-    timeline = Timeline(times, [events.numbers(name) for name in events.named("sequence:")])
-    if "event" in events.columns:
-        repeated = timeline.repeated_events(events.numbers("event", 0), keep)
-        account.drop(keep, RowOutcome.REPEATED, repeated)
+    account.drop(rows.keep, RowOutcome.REPEATED, copies(rows, events))
+    rows.is_signal &= rows.keep
+    account.drop(rows.keep, RowOutcome.OTHER_EVENT, rows.is_signal)
+    _require_views(events, rows.keep)
+    if account.left_out[RowOutcome.OTHER_EVENT] > max(10, 2 * rows.keep.sum()):
+        _require_views(events, rows.keep & rows.is_view)  # No view event is recognised.
 
-    is_signal = keep & (kind == EventKind.SIGNAL)
-    account.drop(keep, RowOutcome.OTHER_EVENT, is_signal)
-    _require_views(events, keep)
-    if account.left_out[RowOutcome.OTHER_EVENT] > max(10, 2 * keep.sum()):
-        _require_views(events, keep & (kind != EventKind.PURCHASE))  # No view event is recognised.
+    views = rows.page.counts(rows.keep & ~rows.is_purchase)
+    found = categorise(rows.page.values, views, options, account)
+    order, other, exit_row, leave_out = map(found.names.index, (ORDER, OTHER, EXIT, LEAVE_OUT))
+    category = rows.page.lookup(found.category, other)
+    category[rows.is_purchase & ((category == exit_row) | (category == leave_out))] = other
+    account.drop(rows.keep, RowOutcome.NOT_A_PAGE, category == leave_out)
+    ended = _form_sessions(events, rows, category == exit_row, timeout)
+    _require_views(events, rows.keep)
 
-    page, session = events.labels("page"), events.labels("session")
-    found = categorise(page.values, page.counts(keep & (kind == EventKind.VIEW)), options, account)
-    order, exit_row, leave_out = (found.names.index(name) for name in (ORDER, EXIT, LEAVE_OUT))
-    category = np.where(kind == EventKind.VIEW, page.lookup(found.category, order), np.int16(order))
-    ends = category == exit_row
-    account.drop(keep, RowOutcome.NOT_A_PAGE, category == leave_out)
-    if times is not None and not events.times_are_starts:
-        times[ends & (times == NO_TIME) & (session.codes >= 0)] = _LAST
-        account.drop(keep, RowOutcome.NO_TIME, times == NO_TIME)
-        is_signal &= times != NO_TIME
-
-    visitor = timeline.link_users(events.labels("visitor"), events.labels("user"), keep | is_signal)
-    session = timeline.split_visitors(session, visitor, keep, ends, timeout)
-    ended = session.counts(keep & ends) > 0
-    account.drop(keep, RowOutcome.EXIT_ROW, ends)
-    _require_views(events, keep)
-
-    rows = timeline.sorted(np.flatnonzero(keep), session.codes)
-    is_event = kind == EventKind.PURCHASE
-    bought = rows[category[rows] == order]
-    revenue = _revenue(events, session, bought)
-    if is_event.any():
-        owner, when = session.codes[rows], None if times is None else times[rows]
-        if when is not None:
-            beside = rows[confirmation_pages(owner, page.codes[rows], when, is_event[rows])]
-            beside = beside[page.lookup(found.unmatched, False)[beside]]
-            category[beside] = order
-        is_page = (category == order) & ~is_event
-        same = same_orders(owner, when, is_event[rows], is_page[rows])
-        account.leave_out(RowOutcome.SAME_ORDER, same.sum())
-        rows = rows[~same]
-    address = events.numbers("address", 0)
+    sales = Sales.of(rows, category == order, events.labels("transaction"))
+    rows.is_purchase[sales.repeats] = False
+    account.drop(rows.keep, RowOutcome.SAME_TRANSACTION, ~rows.is_purchase & ~rows.is_view)
+    session = rows.session
+    kept = rows.timeline.sorted(np.flatnonzero(rows.keep), session.codes)
+    orders = Journeys.of(rows, kept, category, found).orders(options.orders)
+    if orders.warning:
+        account.warn(orders.warning)
+    category[category == order] = other
+    category[kept[orders.is_order]] = order
+    revenue = sales.revenue(category == order)
+    account.leave_out(RowOutcome.SAME_ORDER, orders.merged.sum())
+    kept = kept[~orders.merged]
     if options.collapse_reloads:
-        moved = starts(session.codes[rows]) | starts(address[rows]) | starts(category[rows])
+        moved = starts(session.codes[kept]) | starts(rows.address[kept]) | starts(category[kept])
         account.leave_out(RowOutcome.RELOAD, (~moved).sum())
-        rows = rows[moved]
+        kept = kept[moved]
 
-    rows, offsets = _by_start(rows, session, times)
-    owners = session.codes[rows[offsets[:-1]]]
-    counts = _events_before(events, timeline, session, visitor, rows, is_signal, options)
-    times = None if times is None or events.times_are_starts else times[rows]
+    kept, offsets = _by_start(kept, session, times)
+    owners = session.codes[kept[offsets[:-1]]]
+    times = None if times is None or events.times_are_starts else times[kept]
     unfinished, data_end = np.zeros(len(owners), bool), None
     if times is not None:
         pinned = options.data_end
         data_end = round(pinned.timestamp() * 1e6) if pinned else int(times.max())
         unfinished = (data_end - times[offsets[1:] - 1] <= timeout) & ~ended[owners]
-    used = np.bincount(category[rows], minlength=len(found.names)) > 0
+    used = np.bincount(category[kept], minlength=len(found.names)) > 0
+    paths = events.labels("path") if "path" in events.columns else rows.page
     sessions = Sessions(
         ids=pd.Index(session.values.take(owners).to_pandas(), dtype="str"),
         offsets=offsets,
-        pages=(np.cumsum(used) - 1).astype(np.int16)[category[rows]],
+        pages=(np.cumsum(used) - 1).astype(np.int16)[category[kept]],
         categories=tuple(name for name, is_used in zip(found.names, used, strict=True) if is_used),
         times=times,
         unfinished=unfinished,
         traits=pd.DataFrame(index=pd.RangeIndex(len(owners))),
-        extras=pd.DataFrame(index=pd.RangeIndex(len(rows))),
+        extras=pd.DataFrame(index=pd.RangeIndex(len(kept))),
         timezone=options.timezone,
-        addresses=view_addresses(events.labels("path") if "path" in events.columns else page, rows),
-        events=pd.DataFrame(counts),
+        addresses=view_addresses(paths, kept),
+        events=events_before(rows, kept, events, options.counted_events, timeout),
         revenue=None if revenue is None else revenue[owners],
     )
-    per_view = is_event[rows], address[rows], visitor.codes[rows]
-    return Assembled(sessions, rows, *per_view, found, data_end)
+    per_view = ~rows.is_view[kept], rows.address[kept], rows.visitor.codes[kept]
+    return Assembled(sessions, kept, *per_view, found, data_end, orders.source)
 
 
-def _revenue(events: Events, session: Labels, rows: np.ndarray) -> np.ndarray | None:
-    """By session, the value of the orders in `rows`. Equal values with no id are one order."""
-    orders = pd.DataFrame(
-        {
-            "session": session.codes[rows],
-            "id": events.labels("transaction").codes[rows],
-            "value": events.numbers("revenue")[rows],
-        }
-    ).dropna()
-    orders = orders[(orders["id"] < 0) | ~orders.duplicated(["session", "id"])].drop_duplicates()
-    totals = orders.groupby("session")["value"].sum().reindex(range(len(session.values)))
-    return totals.to_numpy() if len(orders) else None
-
-
-def _events_before(
-    events: Events,
-    timeline: Timeline,
-    session: Labels,
-    visitor: Labels,
-    views: np.ndarray,
-    is_signal: np.ndarray,
-    options: ImportOptions,
-) -> dict[str, np.ndarray]:
-    """The counts of `Sessions.events`: from the plain format's columns, or from event rows."""
-    kept = options.counted_events
-    given = {name.partition(":")[2]: events.numbers(name, 0) for name in events.named("count:")}
-    names = sorted(given)[:MAX_EVENT_NAMES] if kept is None else sorted({*kept} & {*given})
-    counts = {name: given[name][views] for name in names}
-    if not is_signal.any():
-        return counts
-    signals, moment = np.flatnonzero(is_signal), timeline.moments(len(is_signal))
-    keyed = session.codes[signals] >= 0
-    view = np.empty(len(signals), np.int64)
-    view[keyed] = following_views(session.codes, moment, views, signals[keyed])[1]
-    if len(loose := signals[~keyed]):  # They belong to the session that their visitor is in.
-        before, after = following_views(visitor.codes, moment, views, loose)
-        timeout = options.timeout_minutes * MINUTE
-        same = (before >= 0) & (session.codes[views[before]] == session.codes[views[after]])
-        opening = (before < 0) | (moment[loose] - moment[views[before]] > timeout)
-        opening &= moment[views[after]] - moment[loose] <= timeout
-        view[~keyed] = np.where(same | opening, after, -1)
-    found = event_counts(events.labels("name"), signals, view, len(views), kept)
-    return {name: np.maximum(found.get(name, 0), counts.get(name, 0)) for name in counts | found}
+def _form_sessions(events: Events, rows: Rows, ends: np.ndarray, timeout: int) -> np.ndarray:
+    """Give every kept row a session. Returns which sessions have one of the Exit rows `ends`."""
+    times, timeline = events.times, rows.timeline
+    if times is not None and not events.times_are_starts:
+        times[ends & (times == NO_TIME) & (rows.session.codes >= 0)] = _LAST
+        events.account.drop(rows.keep, RowOutcome.NO_TIME, times == NO_TIME)
+        rows.is_signal &= times != NO_TIME
+    # A shop's server sends orders under a device id of its own, which views no page.
+    sent = np.flatnonzero(rows.is_purchase & (rows.session.codes < 0) & (rows.user.codes >= 0))
+    if len(sent) and len(rows.visitor.values):
+        browses = rows.visitor.lookup(rows.visitor.counts(rows.is_view) > 0, True)
+        codes = rows.visitor.codes.copy()
+        codes[sent[~browses[sent]]] = -1
+        rows.visitor = Labels(codes, rows.visitor.values)
+    rows.visitor = timeline.link_users(rows.visitor, rows.user, rows.keep | rows.is_signal)
+    rows.session = timeline.split_visitors(rows.session, rows.visitor, rows.keep, ends, timeout)
+    ended = rows.session.counts(rows.keep & ends) > 0
+    events.account.drop(rows.keep, RowOutcome.EXIT_ROW, ends)
+    return ended
 
 
 def start_order(start: np.ndarray, ids: pa.Array) -> np.ndarray:

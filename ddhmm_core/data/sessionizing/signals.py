@@ -5,8 +5,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ddhmm_core.data.addresses import stored_addresses
+from ddhmm_core.data.events.collect import Events
 from ddhmm_core.data.labels import Labels, most_frequent, word_totals
 from ddhmm_core.data.limits import MAX_EVENT_COUNT, MAX_EVENT_NAMES
+from ddhmm_core.data.sessionizing.rows import Rows
 
 
 def view_addresses(pages: Labels, rows: np.ndarray) -> pd.Categorical | None:
@@ -22,7 +24,7 @@ def view_addresses(pages: Labels, rows: np.ndarray) -> pd.Categorical | None:
     return pd.Categorical.from_codes(level[pages.codes[rows]], names)
 
 
-def following_views(
+def _neighbours(
     owner: np.ndarray, moment: np.ndarray, views: np.ndarray, events: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each event, its owner's last view not after it and first view strictly after it.
@@ -42,20 +44,41 @@ def following_views(
     return before, after
 
 
-def event_counts(
-    names: Labels, events: np.ndarray, views: np.ndarray, n_views: int, kept: tuple[str, ...] | None
-) -> dict[str, np.ndarray]:
-    """For each name, the events that count at each view. `views` has each event's, or -1.
+def _counting_views(rows: Rows, views: np.ndarray, signals: np.ndarray, timeout: int) -> np.ndarray:
+    """For each of `signals`, the position in `views` at which it counts, or -1."""
+    session, moment = rows.session.codes, rows.timeline.moments(len(rows.keep))
+    keyed, found = session[signals] >= 0, np.empty(len(signals), np.int64)
+    if keyed.any():
+        found[keyed] = _neighbours(session, moment, views, signals[keyed])[1]
+    if len(loose := signals[~keyed]):  # They belong to the session that their visitor is in.
+        before, after = _neighbours(rows.visitor.codes, moment, views, loose)
+        inside = (before >= 0) & (session[views[before]] == session[views[after]])
+        opening = (before < 0) | (moment[loose] - moment[views[before]] > timeout)
+        opening &= moment[views[after]] - moment[loose] <= timeout
+        found[~keyed] = np.where(inside | opening, after, -1)
+    return found
 
-    The names are `kept`, or else the most frequent.
+
+def events_before(
+    rows: Rows, views: np.ndarray, events: Events, names: tuple[str, ...] | None, timeout: int
+) -> pd.DataFrame:
+    """`Sessions.events`, from rows of events and from the plain format's columns of counts.
+
+    Without `names`, the most frequent events are counted.
     """
-    name, views = names.codes[events[views >= 0]], views[views >= 0]
-    words = names.values.to_pylist()
-    if kept is None:
-        totals = +word_totals(words, np.bincount(name, minlength=len(words)))
-        kept = tuple(most_frequent(totals, MAX_EVENT_NAMES, ()))
-    counts = {}
-    for word in sorted(kept) if len(events) else ():
-        own = views[name == words.index(word)] if word in words else views[:0]
-        counts[word] = np.bincount(own, minlength=n_views).clip(max=MAX_EVENT_COUNT).astype(np.int8)
-    return counts
+    given = {n.partition(":")[2]: events.numbers(n, 0)[views] for n in events.named("count:")}
+    signals = np.flatnonzero(rows.is_signal)
+    if not (given or len(signals)):
+        return pd.DataFrame()
+    at = _counting_views(rows, views, signals, timeout)
+    signals, at, words = signals[at >= 0], at[at >= 0], rows.name.values.to_pylist()
+    if names is None:
+        totals = +word_totals(words, rows.name.counts(signals))
+        totals.update({name: int(counts.sum()) for name, counts in given.items()})
+        names = tuple(most_frequent(totals, MAX_EVENT_NAMES, ()))
+    table, code = {}, rows.name.codes[signals]
+    for name in sorted(names):
+        own = at[code == words.index(name)] if name in words else at[:0]
+        counts = np.bincount(own, minlength=len(views)) + given.get(name, 0)
+        table[name] = counts.clip(max=MAX_EVENT_COUNT).astype(np.int8)
+    return pd.DataFrame(table)

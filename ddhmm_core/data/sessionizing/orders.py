@@ -1,0 +1,222 @@
+"""Deciding which rows are orders, and what the orders are worth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ddhmm_core.data.arrays import matches
+from ddhmm_core.data.categories.assign import Categorised
+from ddhmm_core.data.labels import Labels
+from ddhmm_core.data.options import OrderSource
+from ddhmm_core.data.sessionizing.rows import Rows
+from ddhmm_core.data.sessionizing.timeline import latest, starts
+from ddhmm_core.data.sessions import ORDER
+from ddhmm_core.data.times import MINUTE
+
+_NO_ID = r"^(0+|-1?|n/?a|nan|null|none|undefined|unknown|\(not set\)|false|test|\{\{.*)$"
+_MOST_BUYERS_AN_ID = 2
+_NAMES_AN_ORDER = (
+    "order|checkout|purchase|payment|bestell|kasse|command|pedido|compra|ordin|afreken|zamow"
+)
+
+
+@dataclass(frozen=True)
+class Sales:
+    """The purchase events, by time, and the confirmation pages."""
+
+    table: pd.DataFrame
+    """`session`, `buyer`, `value` and `id` (-1 if missing or a placeholder), indexed by row."""
+    is_purchase: np.ndarray
+    n_sessions: int
+
+    @classmethod
+    def of(cls, rows: Rows, is_page: np.ndarray, transactions: Labels) -> "Sales":
+        chosen = np.flatnonzero(rows.keep & (rows.is_purchase | is_page))
+        chosen = rows.timeline.sorted(chosen, ~rows.is_purchase)
+        session, visitor = rows.session.codes[chosen], rows.visitor.codes[chosen]
+        columns = {
+            "session": session,
+            "buyer": np.where(visitor < 0, ~session, visitor),
+            "value": rows.value[chosen],
+            "id": transactions.codes[chosen],
+        }
+        table = pd.DataFrame(columns, index=chosen)
+        placeholder = np.append(matches(transactions.values, _NO_ID), True)[table["id"]]
+        placeholder |= table.groupby("id")["buyer"].transform("nunique") > _MOST_BUYERS_AN_ID
+        table["id"] = table["id"].mask(placeholder, -1)
+        return cls(table, rows.is_purchase[chosen], len(rows.session.values))
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """The rows of purchases that were sent before.
+
+        Another buyer's order with the same id and another value is an order of its own.
+        """
+        sent = self.table[self.is_purchase & (self.table["id"] >= 0)]
+        differs = (sent["value"] - sent.groupby("id")["value"].transform("first")).abs() > 0
+        again = sent.duplicated(["id", "buyer"]) | (sent.duplicated("id") & ~differs)
+        return sent.index[again].to_numpy()
+
+    def revenue(self, is_order: np.ndarray) -> np.ndarray | None:
+        """The value of each session's orders. Equal values with no id are one order sent twice."""
+        table = self.table.assign(counts=is_order[self.table.index])
+        # A transaction's value may be on another of its rows.
+        filled = table.groupby(["session", "id"])["value"].transform("first")
+        table["value"] = filled.where(table["id"] >= 0, table["value"])
+        orders = table.loc[table["counts"], ["session", "id", "value"]].dropna().drop_duplicates()
+        totals = orders.groupby("session")["value"].sum().reindex(range(self.n_sessions))
+        return totals.to_numpy() if len(orders) else None
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What became of the rows of `Journeys`."""
+
+    is_order: np.ndarray
+    merged: np.ndarray
+    """The row is another's order over again, such as a purchase event beside its page."""
+    source: OrderSource
+    warning: str
+
+
+@dataclass(frozen=True)
+class Journeys:
+    """Views and purchase events, grouped by session and in order."""
+
+    session: np.ndarray
+    times: np.ndarray | None
+    page: np.ndarray
+    """Positions in `found.pages`, or -1."""
+    category: np.ndarray
+    is_view: np.ndarray
+    is_purchase: np.ndarray
+    found: Categorised
+
+    @classmethod
+    def of(
+        cls, rows: Rows, kept: np.ndarray, category: np.ndarray, found: Categorised
+    ) -> "Journeys":
+        times = None if rows.timeline.times is None else rows.timeline.times[kept]
+        page, is_view, is_purchase = (
+            c[kept] for c in (rows.page.codes, rows.is_view, rows.is_purchase)
+        )
+        return cls(
+            rows.session.codes[kept], times, page, category[kept], is_view, is_purchase, found
+        )
+
+    def orders(self, source: OrderSource | None) -> Orders:
+        """Purchase events and the category Order always count. `source` is for addresses."""
+        is_event = self.is_purchase & ~self.is_view
+        is_page = self._in(ORDER) & ~self.is_purchase
+        declared = is_page & ~self._page_is("^/")
+        confirmation = is_page & ~declared
+        led = self._led_by_checkout(confirmation)
+        source = source or self._likely_source(confirmation, led)
+        merged, paired = self._pairs(is_event, is_page | self._beside(is_event))
+        counted = {"events": False, "checkout": led, "pages": confirmation}[source]
+        is_order = self.is_purchase | declared | paired | counted
+        return Orders(is_order, merged, source, self._counts(source, is_order, confirmation, led))
+
+    def _in(self, *categories: str) -> np.ndarray:
+        wanted = np.array([name in categories for name in self.found.names])
+        return wanted[self.category] & self.is_view
+
+    def _page_is(self, pattern: str) -> np.ndarray:
+        return np.append(matches(self.found.pages, pattern), False)[self.page]
+
+    def _sessions(self, rows: np.ndarray) -> int:
+        return len(np.unique(self.session[rows]))
+
+    def _led_by_checkout(self, confirmation: np.ndarray) -> np.ndarray:
+        """The confirmation pages that are the first since a checkout.
+
+        A mere thank-you page must follow the checkout or the cart with no browsing between.
+        """
+        rows, led = np.flatnonzero(confirmation), np.zeros(len(confirmation), bool)
+        if not len(rows):
+            return led
+
+        def last(flags: np.ndarray) -> np.ndarray:
+            """The last row with a flag before each confirmation page, or -1."""
+            flagged = np.append(-1, np.flatnonzero(flags))
+            return flagged[np.searchsorted(flagged, rows) - 1]
+
+        opened = np.maximum(latest(starts(self.session))[rows] - 1, last(self.is_purchase))
+        paying = last(self._in("Cart", "Checkout"))
+        browsing = last(self.is_view & ~self._in("Cart", "Checkout", "Account", "Other", ORDER))
+        named = self._page_is(_NAMES_AN_ORDER)[rows] & (last(self._in("Checkout")) > opened)
+        follows = (paying > opened) & (named | (paying > browsing))
+        # Of several after one checkout, the first is the order.
+        checkout = np.where(paying > browsing, paying, last(self._in("Checkout")))[follows]
+        used = np.maximum.accumulate(np.append(-1, checkout))[:-1]
+        led[rows[follows][checkout > used]] = True
+        return led
+
+    def _likely_source(self, confirmation: np.ndarray, led: np.ndarray) -> OrderSource:
+        if self.is_purchase.any():
+            return "events"
+        # Whoever writes a rule for the confirmation page may have none for the checkout.
+        by_hand = np.array([*(not rule.note for rule in self.found.rules), False])
+        own = confirmation & np.append(by_hand[self.found.rule], False)[self.page]
+        return "pages" if 2 * self._sessions(own & led) < self._sessions(own) else "checkout"
+
+    def _beside(self, is_event: np.ndarray) -> np.ndarray:
+        """Views that no rule knows, next to a purchase event at the same address."""
+        beside = np.zeros(len(is_event), bool)
+        if self.times is not None and is_event.any():
+            together = ~(starts(self.session) | starts(self.page))[1:]
+            together &= np.diff(self.times) <= MINUTE
+            beside[:-1] = together & is_event[1:]
+            beside[1:] |= together & is_event[:-1]
+            beside &= ~self.is_purchase & np.append(self.found.unmatched, False)[self.page]
+        return beside
+
+    def _pairs(self, is_event: np.ndarray, is_page: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that count a purchase twice, and the pages that have a purchase event."""
+        merged, paired = np.zeros((2, len(is_event)), bool)
+        events = np.flatnonzero(is_event)
+        if not len(events):
+            return merged, paired
+        # An order of several items is often several rows.
+        again = (np.diff(events) == 1) & ~starts(self.session[events])[1:]
+        if self.times is not None:
+            again &= np.diff(self.times[events]) == 0
+        merged[events[1:][again]] = True
+        events, pages = events[~merged[events]], np.flatnonzero(is_page)
+        stretch = np.cumsum(starts(self.session) | self._in("Cart", "Checkout"))
+
+        def numbered(rows: np.ndarray) -> np.ndarray:
+            rank = np.arange(len(rows)) - latest(starts(stretch[rows]))
+            return stretch[rows] * len(stretch) + rank
+
+        # After each checkout, the first event goes with the first confirmation page, and so on.
+        _, i, j = np.intersect1d(numbered(events), numbered(pages), True, return_indices=True)
+        event, page = events[i], pages[j]
+        others = np.cumsum(~is_event & ~is_page)
+        merged[np.where(others[page] > others[event], page, event)] = True  # It keeps its place.
+        paired[page] = True
+        return merged, paired
+
+    def _counts(
+        self, source: OrderSource, is_order: np.ndarray, confirmation: np.ndarray, led: np.ndarray
+    ) -> str:
+        """Both counts of buying sessions, if they differ."""
+        buyers, reached = self._sessions(is_order), self._sessions(confirmation)
+        if not reached or self._sessions(is_order | confirmation) == buyers == reached:
+            return ""
+        counts = f"Sessions with an order: {buyers:,}. With a confirmation page: {reached:,}."
+        if source == "events":
+            more = self._sessions(is_order | led)
+            advice = (
+                f" If some are missing, count the pages that follow a checkout too, for {more:,} "
+                "in all (--orders checkout)."
+            )
+            why = "The export's purchase events decide, once for each transaction."
+            return f"{counts} {why}{advice if more > buyers else ''}"
+        if self._sessions(is_order | confirmation) == buyers:
+            return ""
+        return (
+            f"{counts} Such a page is an order only if a checkout led to it. If the checkout is "
+            "not tracked, count them all (--orders pages)."
+        )

@@ -12,19 +12,20 @@ def export(
     run: Annotated[Path, typer.Argument(help="A finished run's folder.")],
     out: Annotated[Path, typer.Option(help="The folder for the CSV files.", metavar="DIR")],
 ) -> None:
-    """Write a run's estimates, with 95% intervals, as six CSV files."""
-    from ddhmm_core.results.opening import results_of
+    """Write a run's estimates, with 95% intervals, as CSV files."""
+    from ddhmm_core.results.registry import exported
     from ddhmm_core.util.storage import write_csv
     from ddhmm_core.workspace.run import Run
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder for the tables.")
-    results = results_of(Run(run))
-    tables = results.exported()
+    opened = Run(run)
+    tables = exported(opened)
     for name, table in tables.items():
         write_csv(out / f"{name}.csv", table)
     typer.echo(f"Wrote {', '.join(f'{name}.csv' for name in tables)} to {out}")
-    typer.echo(results.interval_note())
+    typer.echo(f"states.csv and profiles.csv count {opened.views.basis}.")
+    typer.echo(opened.results.interval_note())
 
 
 def report(

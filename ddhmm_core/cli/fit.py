@@ -30,7 +30,7 @@ def _print_findings(run: "Run") -> None:
     )
     if choice:
         typer.echo(choice.explanation)
-    shares = (f"{state.name} ({state.share:.0%} of views)" for state in run.profiles)
+    shares = map("{} ({:.0%} of views)".format, run.state_names, run.views.share.value)
     typer.echo(f"States: {', '.join(shares)}.")
     for views, (metrics, rule) in summary.pairs().items():
         auroc = metrics.auroc

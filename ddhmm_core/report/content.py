@@ -13,15 +13,9 @@ from ddhmm_core.compare.verdict import basis, verdict
 from ddhmm_core.diagnostics.charts import predictive_charts
 from ddhmm_core.model.variants import VARIANT_NAMES
 from ddhmm_core.report.html import Card, Document, Figure, Section, to_html
-from ddhmm_core.results.charts.durations import renewal_chart, stay_chart
-from ddhmm_core.results.charts.effects import page_effect_chart
-from ddhmm_core.results.charts.states import emission_chart, start_chart
-from ddhmm_core.results.charts.transitions import diagram_chart, jump_chart, visitor_chart
-from ddhmm_core.results.findings import main_findings
-from ddhmm_core.results.opening import results_of, situations_of
-from ddhmm_core.results.outcomes import outcome_chart, outcome_shares
-from ddhmm_core.results.tables import Results
-from ddhmm_core.util.theme import Chart
+from ddhmm_core.results import registry
+from ddhmm_core.results.findings import main_findings, move_finding
+from ddhmm_core.util.wording import percent
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.case_study import case_study_chart, stored_case_study
 from ddhmm_core.whatif.scenarios import ScenarioOverview, scenario_overview, scenario_stories
@@ -72,21 +66,27 @@ def _summary(run: "Run", rivals: list[ModelResult], overview: ScenarioOverview |
     return Section("Main findings", text=text, figures=figures, cards=cards)
 
 
-def _states(run: "Run", results: Results) -> Section:
-    cards = []
-    for state, (profile, found) in enumerate(zip(run.profiles, results.dependence, strict=True)):
-        lines = [f"{profile.share:.0%} of page views. {profile.description}"]
+def _states(run: "Run") -> Section:
+    results, views, cards = run.results, run.views, []
+    for state, found in enumerate(results.dependence):
+        share, leave, buy = (percent(one.value[state]) for one in views.measures.values())
+        figures = f"{share} of page views. After a page, {leave} leave and {buy} go on to buy."
+        lines = [figures, views.describe(state)]
         if found.stay.verdict != "not estimated":
             lines.append(found.stay.sentence)
         if found.jump.verdict == "supported":
             lines.append(found.jump.sentence)
         cards.append(Card(found.state, lines, state))
-    charts = [outcome_chart(outcome_shares(run.profiles, run.state_names)), *main_charts(run)]
     text = [
+        f"The figures count {views.basis}. A page view counts towards each state by how likely "
+        "that state was, given the pages up to then.",
         "A stay is the pages that a visitor sees in a row while in one state. "
-        + results.interval_note()
+        + results.interval_note(),
     ]
-    return Section("The states", text=text, cards=cards, charts=charts)
+    if not run.model.spec.static:
+        moves = move_finding(run)
+        text.append(f"{moves.headline}. {moves.detail}")
+    return Section("The states", text=text, cards=cards, charts=registry.reported(run))
 
 
 def _prediction(run: "Run", rivals: list[ModelResult]) -> Section:
@@ -197,7 +197,7 @@ def report_html(run: "Run") -> str:
     campaigns = [*(_scenarios(run, overview) if overview else ()), *_case_study(run)]
     sections = [
         _summary(run, rivals, overview),
-        _states(run, results_of(run)),
+        _states(run),
         _prediction(run, rivals),
         *campaigns,
         _health(run),
@@ -208,18 +208,3 @@ def report_html(run: "Run") -> str:
     return to_html(
         Document(run.info.name, _subtitle(run), run.info.simulated, health.grade, status, sections)
     )
-
-
-def main_charts(run: "Run") -> list[Chart]:
-    """The charts of the States, Durations and Transitions pages that apply to this run."""
-    results, spec, situations = results_of(run), run.model.spec, situations_of(run)
-    charts = [emission_chart(results), start_chart(results)]
-    if situations.controls and not spec.shape.jump_columns:
-        charts.append(page_effect_chart(results, situations))
-    if not spec.static:
-        charts += [renewal_chart(results), stay_chart(results), diagram_chart(results, 1)]
-    if spec.has_jumps:
-        charts.append(jump_chart(results))
-    if spec.has_heterogeneity:
-        charts.append(visitor_chart(results))
-    return charts

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ddhmm_core.results.estimates import summarise
-from ddhmm_core.results.outcomes import outcome_shares
+import numpy as np
+
+from ddhmm_core.util.wording import percent
 
 if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run
@@ -22,37 +23,53 @@ class Finding:
 
 def _concentration(outcome: str, headline: str, page: str, run: "Run") -> Finding | None:
     """The state whose share of exits or purchases lies furthest above its share of views."""
-    shares = outcome_shares(run.profiles, run.state_names)
+    views = run.views
+    shares = views.outcomes(run.state_names)
     if outcome not in shares:
         return None
-    state = shares.iloc[int((shares[outcome] - shares["views"]).argmax())]
+    position = int((shares[outcome] - shares["views"]).argmax())
+    state = shares.iloc[position]
+    rate = f"{percent(views.leave_rate.value[position])} leave"
+    if outcome == "purchases":
+        rate = f"{percent(views.purchase_rate.value[position])} go on to buy"
     detail = (
-        f"“{state['state']}” has {state['views']:.0%} of the page views and {state[outcome]:.0%} "
-        f"of the {outcome} in the sessions that the model learnt from."
+        f"“{state['state']}” has {percent(state['views'])} of the page views and "
+        f"{percent(state[outcome])} of the {outcome}. After a page there, {rate}."
     )
     if state[outcome] < state["views"] + 0.1:
         return Finding(f"{outcome.capitalize()} are spread over the states", detail, page)
     return Finding(f"{headline} in “{state['state']}”", detail, page)
 
 
-def _stays(run: "Run") -> Finding:
-    model, names = run.model, run.state_names
-    if model.spec.static:
+def stay_finding(run: "Run") -> Finding:
+    """From the pages really seen, since the model's mean stay can be mostly extrapolation."""
+    if run.model.spec.static:
         detail = "This kind of model keeps each visitor in one state for the whole visit."
         return Finding("States do not change in this run", detail, "fit")
-    stay = summarise(model, lambda draws: draws.mean_stay())
-    means = stay.estimate
-    state = int(means.argmax())
-    lower, upper = stay.lower[state], stay.upper[state]
-    if run.profiles[state].extrapolated:
-        detail = "Stays there often outlast the visit, so their length cannot be pinned down."
-    else:
-        detail = (
-            f"A stay there lasts {means[state]:.1f} pages on average (95% interval {lower:.1f} to "
-            f"{upper:.1f}), unless the visit ends first."
+    names, seen = run.state_names, run.views.stays.pages_seen
+    longest, shortest = int(seen.argmax()), int(np.where(seen > 0, seen, np.inf).argmin())
+    detail = (
+        f"Visitors see {seen[longest]:.1f} pages in a row in “{names[longest]}” before they move "
+        f"on or the visit ends, against {seen[shortest]:.1f} in “{names[shortest]}”."
+    )
+    if seen[longest] < 1.1 * seen[shortest]:
+        detail = f"Visitors see about {seen[longest]:.1f} pages in a row in each state."
+        return Finding("No state holds visitors much longer than another", detail, "durations")
+    return Finding(f"“{names[longest]}” holds visitors longest", detail, "durations")
+
+
+def move_finding(run: "Run") -> Finding:
+    names, moves = run.state_names, run.views.stays.jumps.sum(axis=2)
+    if not moves.any():
+        return Finding("No visit changes state", "Each keeps the state it began in.", "transitions")
+    source, target = divmod(int(moves.argmax()), len(names))
+    detail = f"That is {percent(moves.max() / moves.sum())} of all changes of state"
+    if len(names) > 2:
+        detail += (
+            f", and {percent(moves.max() / moves[source].sum())} of those out of “{names[source]}”"
         )
-    detail += f" The shortest stays are in “{names[int(means.argmin())]}”."
-    return Finding(f"“{names[state]}” holds visitors longest", detail, "durations")
+    headline = f"The commonest move is from “{names[source]}” to “{names[target]}”"
+    return Finding(headline, f"{detail}.", "transitions")
 
 
 def _prediction(run: "Run") -> Finding:
@@ -87,7 +104,7 @@ def main_findings(run: "Run") -> list[Finding]:
     findings = (
         _prediction(run),
         _concentration("exits", "Visitors slip away", "states", run),
-        _concentration("purchases", "Visitors buy", "whatif", run) or no_purchases,
-        _stays(run),
+        _concentration("purchases", "Visitors buy", "states", run) or no_purchases,
+        stay_finding(run),
     )
     return [finding for finding in findings if finding]

@@ -1,4 +1,4 @@
-"""Names and descriptions for states, from what visitors do in them.
+"""Names for states, from what visitors do in them.
 
 The default model's states are named for their pages, by rules with wide margins, so that a name is
 true wherever in a visit the state occurs and survives a change of week. In a model with an exit
@@ -137,22 +137,3 @@ def name_states(seen: Behaviour, exit_step: bool = True) -> list[str]:
             taken = {name.casefold() for name in names.values()}
             names[state] = next(n for n in _after_pages(seen, state) if n.casefold() not in taken)
     return [names[state] for state in range(len(names))]
-
-
-def describe_state(seen: Behaviour, state: int) -> str:
-    """What sets a state apart, in plain text."""
-    pages = " and ".join(seen.categories[page] for page in seen.typical(state)[:2])
-    lift = seen.exit_lift[state]
-    if lift > 1.15:
-        leaving = f"leave {lift:.1f} times as often as usual"
-    elif lift < 0.85:
-        leaving = "seldom leave" if lift < 0.4 else "leave less often than usual"
-    else:
-        leaving = "leave about as often as usual"
-    viewing = f"see more {pages} pages than others" if pages else "see the usual mix of pages"
-    text = f"Visitors here {viewing}, and {leaving}."
-    if ORDER in seen.categories:
-        orders = seen.views[:, seen.categories.index(ORDER)]
-        if orders[state] > max(0.5 * orders.sum(), 1):
-            text += f" {orders[state] / orders.sum():.0%} of purchases happen in this state."
-    return text

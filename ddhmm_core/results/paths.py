@@ -1,18 +1,17 @@
 """The states of real sessions, view by view: filtered (views so far) or smoothed (whole visit)."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
-from ddhmm_core.data.sessions import EXIT, Sessions
+from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.model.fitted import SCORING_DRAWS, FittedModel
 from ddhmm_core.model.online.filtering import Filtered, risk_by_draw
 from ddhmm_core.model.online.step import Tables, tabulate
-from ddhmm_core.results.estimates import Estimates
+from ddhmm_core.results.estimates import Share
 from ddhmm_core.results.session_index import OUTCOMES, outcomes
+from ddhmm_core.results.views import StateViews
 
 MIN_SESSIONS_AT_DEPTH = 10
 
@@ -71,33 +70,20 @@ def filtered(
 
 
 def smoothed(model: FittedModel, names: Sequence[str], session: Sessions) -> pd.DataFrame:
-    """One session's `step, page`, the `state` on its Viterbi path and each smoothed `p_<state>`.
-
-    Leaving is a step of its own, and the last.
-    """
-    seen = session.modelled_lengths[0]
-    posterior, best = model.smooth(session), model.best_path(session)
-    pages = [*timeline(session)["page"].iloc[:seen], *([EXIT] if session.exited[0] else [])]
-    path = np.append(best.states[:seen], best.at_exit)[: len(pages)]
-    chances = np.vstack([posterior.states[:seen], posterior.at_exit])[: len(pages)]
-    columns = {
-        "step": np.arange(1, len(pages) + 1),
-        "page": pages,
-        "state": pd.Categorical.from_codes(path, pd.Index(names)),
-    }
-    return pd.DataFrame(columns | {f"p_{name}": chances[:, s] for s, name in enumerate(names)})
-
-
-def _at_point(model: FittedModel) -> FittedModel:
-    """The model at its point estimate: averaging many sessions over NUTS draws is too slow."""
-    return replace(model, draws=model.point[None])
+    """One session's `step, page`, the `state` on its Viterbi path and each smoothed `p_<state>`."""
+    chances = model.smooth(session).states
+    table = timeline(session)[["step", "page"]].assign(
+        state=pd.Categorical.from_codes(model.best_path(session).states, pd.Index(names)),
+        **{f"p_{name}": chances[:, s] for s, name in enumerate(names)},
+    )
+    return table.iloc[: session.modelled_lengths[0]]
 
 
 def state_paths(
     model: FittedModel, names: Sequence[str], sessions: Sessions, smooth: bool
 ) -> pd.DataFrame:
     """`session_id, step, page, state, outcome` for every view; no state after a purchase."""
-    table = view_table(sessions, _at_point(model).filter(sessions), names)
+    table = view_table(sessions, model.filter(sessions), names)
     table = table[["session_id", "step", "page", "state"]]
     if smooth:
         path = model.best_path(sessions).states
@@ -105,24 +91,15 @@ def state_paths(
     return table.assign(outcome=np.array(OUTCOMES)[outcomes(sessions)].repeat(sessions.lengths))
 
 
-def shares_by_depth(
-    model: FittedModel, names: Sequence[str], sessions: Sessions, smooth: bool, deepest: int
-) -> pd.DataFrame:
+def shares_by_depth(views: StateViews, names: Sequence[str], deepest: int) -> pd.DataFrame:
     """Of the `sessions` that reach each `step` before or at their purchase, each state's share.
 
-    The bounds (Jeffreys') allow for the number of sessions, not for the fit's own uncertainty.
     Steps that few sessions reach are left out, except the first.
     """
-    model = _at_point(model)
-    states = (model.smooth(sessions) if smooth else model.filter(sessions)).states
-    seen = ~np.isnan(states[:, 0]) & (sessions.steps <= deepest)
-    steps = sessions.steps[seen] - 1
-    counts = np.bincount(steps)
-    depth = max(int((counts >= min(MIN_SESSIONS_AT_DEPTH, counts[0])).sum()), 1)
-    sums = np.array([np.bincount(steps, chances) for chances in states[seen].T])[:, :depth]
-    counts = counts[:depth]
-    share = sums / counts
-    lower, upper = (betaincinv(sums + 0.5, counts - sums + 0.5, q) for q in (0.025, 0.975))
-    found = Estimates(share, np.minimum(lower, share), np.maximum(upper, share))
-    table = found.table(state=names, step=np.arange(1, depth + 1))
-    return table.assign(sessions=np.tile(counts, len(names)))
+    starts, lengths = views.sessions.offsets[:-1], views.sessions.modelled_lengths
+    reaching = [starts[lengths > step] + step for step in range(deepest)]
+    reaching = [at for at in reaching if len(at) >= min(MIN_SESSIONS_AT_DEPTH, len(starts))]
+    shares = [Share.of(views.weights[at], np.ones(1)) for at in reaching]
+    found = Share(*np.stack(shares, axis=-1)).estimates()
+    table = found.table(state=names, step=np.arange(1, len(shares) + 1))
+    return table.assign(sessions=np.tile([len(at) for at in reaching], len(names)))

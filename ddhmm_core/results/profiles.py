@@ -1,16 +1,14 @@
-"""What each state does on real sessions."""
+"""What a fit settles about each state: its proposed name, and how far its data reach."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel
 
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.spec import MAX_AGE
-from ddhmm_core.results.naming import Behaviour, describe_state, name_states
+from ddhmm_core.results.naming import Behaviour, name_states
 
 ENOUGH_STAYS = 10
 _DRAWS = 20
@@ -18,16 +16,9 @@ _TINY = 1e-12
 
 
 class StateProfile(BaseModel):
-    """Measured on the smoothed states of training sessions."""
+    """An entry of `states.json`. A state's shares and rates are in `views.py`."""
 
     name: str
-    share: float
-    """Of all page views."""
-    symbols: dict[str, float]
-    """The share of the state's steps that are each category, or Exit."""
-    purchase_rate: float
-    """The share of its views that belong to a session with a purchase."""
-    description: str = ""
     reach: int = MAX_AGE
     """The age, in pages, that `ENOUGH_STAYS` of its stays reach. Curves extrapolate beyond it."""
     extrapolated: bool = False
@@ -49,41 +40,35 @@ def _extrapolated(model: FittedModel, reach: np.ndarray, sessions: Sessions) -> 
     return (within < 0.75 * means) | (means > np.quantile(sessions.modelled_lengths + 1, 0.95))
 
 
-def profile_states(model: FittedModel, sessions: Sessions) -> list[StateProfile]:
-    smoothed = replace(model, draws=model.draws.thinned(_DRAWS)).smooth(sessions)
-    chances, categories = np.nan_to_num(smoothed.states), model.spec.design.categories
-    pages = model.spec.design.encode(sessions).pages
+def _behaviour(model: FittedModel, sessions: Sessions) -> tuple[Behaviour, np.ndarray]:
+    """With the chances that it counts: the filtered ones, as on the pages.
+
+    Where Exit is a step with a state of its own, as in the paper, they are the smoothed ones.
+    """
+    model = replace(model, draws=model.draws.thinned(_DRAWS))
+    if model.spec.exit_step:
+        smoothed = model.smooth(sessions)
+        chances, exits = np.nan_to_num(smoothed.states), np.nansum(smoothed.at_exit, axis=0)
+    else:
+        chances = np.nan_to_num(model.filter(sessions).states)
+        exits = chances[sessions.exit_labels() == 1].sum(axis=0)
+    categories, pages = model.spec.design.categories, model.spec.design.encode(sessions).pages
     counts = [np.bincount(pages + 1, state, len(categories) + 1)[1:] for state in chances.T]
     seen = Behaviour(
         categories=categories,
         views=np.array(counts) + _TINY,
-        exits=np.nansum(smoothed.at_exit, axis=0) + _TINY,
+        exits=exits + _TINY,
         first_views=chances[sessions.offsets[:-1]].sum(axis=0),
         mean_stays=model.point.mean_stay(),
     )
-    mix = np.column_stack([seen.views, seen.exits]) / seen.steps[:, None]
-    views = chances.sum(axis=0) + _TINY
-    buying = np.repeat(sessions.purchased, sessions.lengths) @ chances / views
-    reach = _reach(chances, sessions)
-    extrapolated = _extrapolated(model, reach, sessions)
+    return seen, chances
+
+
+def profile_states(model: FittedModel, sessions: Sessions) -> list[StateProfile]:
+    seen, chances = _behaviour(model, sessions)
+    names, reach = name_states(seen, model.spec.exit_step), _reach(chances, sessions)
+    found = zip(names, reach, _extrapolated(model, reach, sessions), strict=True)
     return [
-        StateProfile(
-            name=name,
-            share=views[state] / views.sum(),
-            symbols=dict(zip(model.spec.symbols, mix[state].tolist(), strict=True)),
-            purchase_rate=buying[state],
-            description=describe_state(seen, state),
-            reach=int(reach[state]),
-            extrapolated=bool(extrapolated[state]),
-        )
-        for state, name in enumerate(name_states(seen, model.spec.exit_step))
+        StateProfile(name=name, reach=int(age), extrapolated=bool(beyond))
+        for name, age, beyond in found
     ]
-
-
-def profile_table(profiles: Sequence[StateProfile], names: Sequence[str]) -> pd.DataFrame:
-    rows = [
-        (name, profile.share, page, share)
-        for name, profile in zip(names, profiles, strict=True)
-        for page, share in profile.symbols.items()
-    ]
-    return pd.DataFrame(rows, columns=["state", "share_of_views", "page", "share_of_steps"])

@@ -34,6 +34,13 @@ def outcomes(sessions: Sessions) -> np.ndarray:
     return np.where(sessions.purchased, 1, 2 * sessions.unfinished)
 
 
+def local_starts(sessions: Sessions, which: np.ndarray | slice) -> pd.DatetimeIndex:
+    """When these sessions started, by the shop's clock. The data must have times."""
+    assert sessions.times is not None
+    starts = sessions.times[sessions.offsets[:-1][which]].view("M8[us]")
+    return pd.DatetimeIndex(starts, tz="UTC").tz_convert(sessions.timezone).tz_localize(None)
+
+
 @dataclass(frozen=True, eq=False)
 class SessionIndex:
     """As known at the time. Risks are NaN for a session that starts with its purchase."""
@@ -157,9 +164,7 @@ class Catalogue:
             }
         )
         if sessions.times is not None:
-            starts = sessions.times[sessions.offsets[positions]].view("M8[us]")
-            local = pd.DatetimeIndex(starts, tz="UTC").tz_convert(sessions.timezone)
-            table.insert(1, "started", local.tz_localize(None))
+            table.insert(1, "started", local_starts(sessions, positions))
         return table
 
 

@@ -13,6 +13,7 @@ from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.results.dependence import Dependence, duration_dependence
 from ddhmm_core.results.estimates import Estimates, summarise
 from ddhmm_core.results.profiles import StateProfile
+from ddhmm_core.results.views import StateViews
 
 LONGEST_STAY = 50
 ALL_STATES = "All states"
@@ -27,22 +28,26 @@ _GROUPS = {
 _COEFFICIENT_COLUMNS = ["parameter", "state", "page", "to_state", "covariate", *Estimates._fields]
 
 
-def moves(values: Parameters, age: int, row: np.ndarray | None = None) -> np.ndarray:
+def moves(values: Parameters, age: int) -> np.ndarray:
     """P(state at the next step | `age` pages in this one), [K from, K to], staying included."""
     ages = np.array([age])
     stay = values.renewal(ages)
-    return stay * np.eye(stay.shape[-2]) + (1 - stay) * values.jumps(ages, row)[..., 0]
+    return stay * np.eye(stay.shape[-2]) + (1 - stay) * values.jumps(ages)[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A model with what is needed to present it. A design `row` of None is average covariates."""
+    """A model with what is needed to present it. Its chances are at average covariates."""
 
-    model: FittedModel
+    views: StateViews
     names: Sequence[str]
     profiles: Sequence[StateProfile]
     uneven: Sequence[str] = ()
     """The parameter groups whose approximate intervals cannot be trusted."""
+
+    @property
+    def model(self) -> FittedModel:
+        return self.views.model
 
     @cached_property
     def dependence(self) -> list[Dependence]:
@@ -64,6 +69,13 @@ class Results:
                 "(NUTS) fit."
             )
         return note
+
+    @property
+    def going_on(self) -> str:
+        """When the chances of staying and of moving apply, to end a sentence."""
+        if self.model.spec.exit_step:
+            return "at the next step, which may be a page or leaving"
+        return "if the visit goes on to another page"
 
     def _marked(self, table: pd.DataFrame, state: str = "state") -> pd.DataFrame:
         reach = dict(zip(self.names, (profile.reach for profile in self.profiles), strict=True))
@@ -97,19 +109,17 @@ class Results:
         found = summarise(self.model, lambda values: -np.diff(values.survival(ages)))
         return self._marked(found.table(state=self.names, duration=ages[:-1]))
 
-    def transitions(
-        self, longest: int = LONGEST_STAY, row: np.ndarray | None = None
-    ) -> pd.DataFrame:
+    def transitions(self, longest: int = LONGEST_STAY) -> pd.DataFrame:
         """Where a stay that ends after `duration` pages leads. No rows in a static model."""
         ages = np.arange(1, longest + 1)
-        found = summarise(self.model, lambda values: values.jumps(ages, row))
+        found = summarise(self.model, lambda values: values.jumps(ages))
         table = found.table(from_state=self.names, to_state=self.names, duration=ages)
         possible = (table["from_state"] != table["to_state"]) & (not self.model.spec.static)
         return self._marked(table, "from_state")[possible].reset_index(drop=True)
 
-    def moves(self, age: int, row: np.ndarray | None = None) -> pd.DataFrame:
+    def moves(self, age: int) -> pd.DataFrame:
         """The state at the next step after `age` pages in a state, staying included."""
-        found = summarise(self.model, lambda values: moves(values, age, row)[..., None])
+        found = summarise(self.model, lambda values: moves(values, age)[..., None])
         table = found.table(from_state=self.names, to_state=self.names, duration=[age])
         return self._marked(table, "from_state")
 
@@ -121,8 +131,8 @@ class Results:
         )
         return found.table(from_state=self.names, to_state=self.names, random_effect=effects)
 
-    def emissions(self, row: np.ndarray | None = None) -> pd.DataFrame:
-        found = summarise(self.model, lambda values: values.emissions(row))
+    def emissions(self) -> pd.DataFrame:
+        found = summarise(self.model, lambda values: values.emissions())
         return found.table(state=self.names, page=self.model.spec.symbols)
 
     def _coefficients(self, parameter: str, field: str, **axes: Sequence[str]) -> pd.DataFrame:
@@ -156,14 +166,3 @@ class Results:
         )
         parts = [table for table in (own, shared, on_exit, self.jump_coefficients) if len(table)]
         return pd.concat(parts, ignore_index=True)
-
-    def exported(self) -> dict[str, pd.DataFrame]:
-        """The tables of `ddhmm export`, by the stem of their files."""
-        return {
-            "initial": self.initial(),
-            "durations": self.durations,
-            "renewal": self.renewal(),
-            "transitions": self.transitions(),
-            "emissions": self.emissions(),
-            "coefficients": self.coefficients(),
-        }

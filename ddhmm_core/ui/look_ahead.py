@@ -4,7 +4,6 @@ import threading
 from contextlib import suppress
 
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.components.fit_parts import situations_of
 from ddhmm_core.ui.pages.whatif.store import whatif_of
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.parallel import keep_to_one_core
@@ -18,7 +17,7 @@ _one_at_a_time = threading.Lock()
 def _prepare(run: Run) -> None:
     keep_to_one_core()
     with _one_at_a_time, suppress(InputError, OSError):  # The page itself will say what is wrong.
-        situations_of(run)
+        _ = run.views.stays
         if has_purchases(run):
             whatif_of(run).review(Campaign())
 

@@ -19,6 +19,7 @@ from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.results.profiles import StateProfile, profile_states
 from ddhmm_core.results.session_index import SessionIndex
+from ddhmm_core.results.views import StateViews, used
 from ddhmm_core.risk.learning import learn_layer
 from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.util.errors import InputError
@@ -87,11 +88,12 @@ def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = No
 
     progress("Checking the fit", 0.9)
     profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
-    health = assess(fit, profiles, settings, training.sample)
+    stored = run.clickstream.sessions
+    shares = StateViews.of(fit.model, stored, used(run.roles)).share.value
+    health = assess(fit, shares.tolist(), settings, training.sample)
     if layer:
         health.checks.append(check_layer(layer))
     progress("Scoring the sessions", 0.94)
-    stored = run.clickstream.sessions
     SessionIndex.build(scorer, stored, portion(progress, 0.94, 0.97)).save(folder)
     summary = _summarise(run, data, fit, scorer, health, started)
     summary.layer = layer

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import cached_property, partial
 from pathlib import Path
 from tokenize import TokenError
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 from zipfile import BadZipFile
 
 import numpy as np
@@ -24,6 +24,8 @@ from ddhmm_core.inference.report import EstimationReport
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.results.profiles import StateProfile
+from ddhmm_core.results.tables import Results
+from ddhmm_core.results.views import StateViews, used
 from ddhmm_core.risk.depth import DepthRule
 from ddhmm_core.risk.held_out import HeldOut, held_out
 from ddhmm_core.risk.layer import Layer
@@ -33,6 +35,10 @@ from ddhmm_core.util.errors import DamagedRun, InputError
 from ddhmm_core.util.names import MAX_NAME, checked_name
 from ddhmm_core.util.storage import atomic, write_text
 from ddhmm_core.workspace.records import FORMAT_VERSION, RunInfo, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import plotly.graph_objects as go
 
 T = TypeVar("T")
 
@@ -204,12 +210,35 @@ class Run:
             return []
         return [self.info.state_names.get(i, state.name) for i, state in enumerate(self.profiles)]
 
+    @cached_property
+    def views(self) -> StateViews:
+        """The real views in each state, over the training and test sessions."""
+        sampled = self.summary.stored_sessions is not None
+        return StateViews.of(self.model, self.clickstream.sessions, used(self.roles), sampled)
+
+    @cached_property
+    def results(self) -> Results:
+        return Results(self.views, self.state_names, self.profiles, self.estimation.uneven)
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """One of the run's tables, such as `profiles`, `emissions`, `renewal` or `transitions`."""
+        from ddhmm_core.results import registry
+
+        return registry.table(self, name).copy()
+
+    def figure(self, name: str) -> "go.Figure":
+        """One of the run's figures, by the same names as `table`."""
+        from ddhmm_core.results import registry
+
+        return registry.chart(self, name).figure
+
     @contextmanager
     def _editing(self) -> Iterator[RunInfo]:
         with self.reading("run.json"):
             self.folder.stat()
         with FileLock(self.folder / ".lock"):
-            self.__dict__.pop("info", None)
+            for stale in ("info", "results"):
+                self.__dict__.pop(stale, None)
             yield self.info
             write_text(self.folder / "run.json", self.info.model_dump_json(indent=1))
 

@@ -4,6 +4,8 @@ import pytest
 from ddhmm_core.cli import main
 
 KEYS = {
+    "states": ["state", "measure"],
+    "profiles": ["state", "page"],
     "initial": ["state"],
     "durations": ["state", "parameter"],
     "renewal": ["state", "duration"],
@@ -19,7 +21,7 @@ def export(run, out):
     return ended.value.code
 
 
-def test_export_writes_the_six_tables(run, tmp_path, capsys):
+def test_export_writes_the_tables(run, tmp_path, capsys):
     run.rename_state(0, "=1+1")
     assert export(run.folder, tmp_path / "new" / "tables") == 0
     assert "approximate" in capsys.readouterr().out

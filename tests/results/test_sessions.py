@@ -5,6 +5,7 @@ from ddhmm_core.model.sample import SAMPLE_STATES, simulate_sample
 from ddhmm_core.results import paths, session_index
 from ddhmm_core.results.charts.one_session import live_chart, smoothed_chart, timeline_chart
 from ddhmm_core.results.session_index import Catalogue, Query, SessionIndex
+from ddhmm_core.results.views import StateViews
 from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.scoring.scores import score_views
 from tests.support.models import sample_model
@@ -78,7 +79,7 @@ def test_only_smoothing_changes_with_later_views():
     assert (live[0]["risk_lower"] < live[0]["risk_upper"]).all()
     later = [paths.smoothed(MODEL, SAMPLE_STATES, one) for one in (short, long)]
     assert not later[0][:3].equals(later[1][:3])
-    assert later[1]["page"].tolist() == [*VISITS[4], "Exit"]
+    assert later[1]["page"].tolist() == VISITS[4]
 
 
 @pytest.mark.parametrize(
@@ -94,13 +95,13 @@ def test_every_kind_of_ending_is_drawn(position, outcome, story, modelled):
     live = paths.filtered(MODEL, SAMPLE_STATES, paths.risk_draws(MODEL), session)
     assert len(live_chart(live, SAMPLE_STATES, window).figure.data[0].x) == modelled
     later = smoothed_chart(paths.smoothed(MODEL, SAMPLE_STATES, session), SAMPLE_STATES, window)
-    assert len(later.figure.data[0].x) == modelled + (outcome == "Left")
+    assert len(later.figure.data[0].x) == modelled
+    assert "left in" not in later.sentence
 
 
-@pytest.mark.parametrize("smooth", [False, True])
-def test_shares_by_depth_follow_the_true_states(smooth):
+def test_shares_by_depth_follow_the_true_states():
     simulated = simulate_sample(1500, seed=2)
-    table = paths.shares_by_depth(MODEL, SAMPLE_STATES, simulated.sessions, smooth, 6)
+    table = paths.shares_by_depth(StateViews(MODEL, simulated.sessions), SAMPLE_STATES, 6)
     assert table["step"].max() == 6
     for step, rows in table.groupby("step"):
         states = simulated.states[simulated.sessions.steps == step]

@@ -4,9 +4,10 @@ import numpy as np
 
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.parameters import Parameters
-from ddhmm_core.model.sample import SAMPLE_STATES, sample_parameters, sample_spec
+from ddhmm_core.model.sample import SAMPLE_STATES, sample_parameters, sample_spec, simulate_sample
 from ddhmm_core.results.profiles import StateProfile
 from ddhmm_core.results.tables import Results
+from ddhmm_core.results.views import StateViews
 
 
 def sample_model(method="quick", draws=200, noise=0.1, **changes):
@@ -28,9 +29,11 @@ def sample_model(method="quick", draws=200, noise=0.1, **changes):
     return FittedModel(sample_spec(), method, truth, many)
 
 
-def results_for(model, uneven=()):
+def results_for(model, uneven=(), views=None):
     profiles = [
-        StateProfile(name=name, share=1 / 3, symbols={}, purchase_rate=0, reach=reach)
+        StateProfile(name=name, reach=reach)
         for name, reach in zip(SAMPLE_STATES, (8, 30, 2), strict=True)
     ]
-    return Results(model, SAMPLE_STATES, profiles, uneven)
+    return Results(
+        views or StateViews(model, simulate_sample(50).sessions), SAMPLE_STATES, profiles, uneven
+    )

@@ -29,7 +29,7 @@ def as_nuts(run, **changes):
     report = run.estimation.model_copy(update=update)
     likelihoods = pointwise(np.random.default_rng(0).normal(-20, 0.1, (4, 250, 20)))
     fit = Estimate(model, report, Trace(model.spec, model.draws, 4, {}, likelihoods))
-    health = assess(fit, run.profiles, run.info.settings, run.training)
+    health = assess(fit, run.views.share.value, run.info.settings, run.training)
     model.save(run.folder)
     write_text(run.folder / "estimation.json", report.model_dump_json())
     write_text(run.folder / "health.json", health.model_dump_json())

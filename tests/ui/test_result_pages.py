@@ -12,13 +12,12 @@ from ddhmm_core.data.options import ImportOptions, ImportReport
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.sample import simulate_sample
-from ddhmm_core.report.content import main_charts
-from ddhmm_core.results.opening import results_of
+from ddhmm_core.results import registry
 from ddhmm_core.util.storage import csv_bytes
 from ddhmm_core.workspace.fitting import fit_into
 from tests.support.sessions import make_sessions
 
-PAGES = ("states", "durations", "transitions", "sessions")
+PAGES = ("home", "states", "durations", "transitions", "sessions")
 HOSTILE = "=<img src=x>![a](b)"
 
 
@@ -75,7 +74,7 @@ def test_every_variant_can_be_explored(workspace, render, change, settings, expe
     text = "\n".join(words(render(page, run="run")) for page in PAGES)
     assert [phrase for phrase in expected if phrase not in text] == []
     assert not re.search(r"\b(nan|inf|None)\b", text)
-    tables = results_of(run).exported()
+    tables = registry.exported(run)
     assert not any(t[["estimate", "lower", "upper"]].isna().any(axis=None) for t in tables.values())
     static = settings["variant"] == "static_hmm"
     assert tables["transitions"].empty == static == np.isinf(tables["durations"]["upper"]).any()
@@ -103,18 +102,15 @@ def test_the_largest_model_with_hostile_names_stays_text(workspace, render):
         assert "<img" not in json.dumps(charts) + html
         assert not re.search(r"(?<!\\)(<img|!\[)", prose(app))
     assert "Paths side by side" in words(app)
-    for chart in main_charts(run):
+    for chart in registry.reported(run):
         assert not re.search(rb'(^|,)"?=', csv_bytes(chart.table), re.MULTILINE)
 
 
-def test_controls_change_the_emissions_and_a_new_name_reaches_the_page(run, render):
+def test_a_new_name_reaches_the_effects(run, render):
     run.rename_state(2, "Drifting")
     app = render("states", run=run.folder.name)
-    assert "In the average situation" in words(app)
-    widget(app.selectbox, "device").select_index(1)
     widget(app.selectbox, "In the state").select_index(2)
     text = words(app.run())
-    assert "With device = mobile" in text
     assert "leaving in “Drifting”" in text
     assert "Non-sticky" not in text
 

@@ -6,13 +6,11 @@ import socket
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from ddhmm_core.cli import main
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.results.findings import main_findings
-from ddhmm_core.results.outcomes import outcome_shares
 from ddhmm_core.ui.components.text import distinct
 from ddhmm_core.ui.navigation import PAGES
 from ddhmm_core.workspace import starting
@@ -60,7 +58,7 @@ def test_a_failed_fit_is_flagged_on_every_page(render, old):
 
 def test_a_bug_is_worded_for_users(render, old, monkeypatch):
     monkeypatch.delenv("DDHMM_DEBUG")
-    monkeypatch.setattr("ddhmm_core.ui.pages.home.outcome_chart", lambda _: 1 / 0)
+    monkeypatch.setattr("ddhmm_core.ui.pages.home.chart_of", lambda *_: 1 / 0)
     assert "Try again" in render("home", run="old").error[-1].value
 
 
@@ -69,16 +67,6 @@ def test_home_follows_a_renamed_state(render, run):
     for state in range(3):
         run.rename_state(state, f"Mood{state}")
     assert any("Mood" in heading.value for heading in render("home", run=run.folder.name).subheader)
-
-
-def test_shares_of_exits_and_purchases_are_those_counted_on_smoothed_states(fitted_run):
-    sessions = fitted_run.training
-    smoothed = fitted_run.model.smooth(sessions)
-    exits = np.nansum(smoothed.at_exit, axis=0)
-    orders = smoothed.states[(sessions.offsets[:-1] + sessions.order_step - 1)[sessions.purchased]]
-    shares = outcome_shares(fitted_run.profiles, fitted_run.state_names)
-    np.testing.assert_allclose(shares["exits"], exits / exits.sum(), atol=1e-6)
-    np.testing.assert_allclose(shares["purchases"], orders.mean(axis=0), atol=1e-6)
 
 
 def test_home_is_honest_about_a_static_untested_fit_without_purchases(render, workspace):

@@ -13,16 +13,15 @@ from ddhmm_core.diagnostics.traffic import describe
 from ddhmm_core.inference.choice import prior_of
 from ddhmm_core.inference.replication import replicate
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.results.profiles import StateProfile
 
 if TYPE_CHECKING:
     from ddhmm_core.inference.estimation import Estimate
 
 
 def assess(
-    fit: "Estimate", profiles: Sequence[StateProfile], settings: FitSettings, training: Sessions
+    fit: "Estimate", shares: Sequence[float], settings: FitSettings, training: Sessions
 ) -> Health:
-    """Check a fit against a sample of the sessions that it learnt from."""
+    """Check a fit against a sample of the sessions that it learnt from. `shares` are of views."""
     model, report = fit.model, fit.report
     real = describe(training, settings.min_pages, settings.max_pages)
     simulated = predictive.simulate_traffic(model, training, settings)
@@ -40,7 +39,7 @@ def assess(
         *convergence,
         states.check_replication(replication, model.spec),
         search.check_optima(report.optima),
-        states.check_sizes([profile.share for profile in profiles]),
+        states.check_sizes(shares),
         states.check_distinct(model, training),
         priors.check_priors(narrowing),
         *predictive.check_predictions(real, simulated),

@@ -47,7 +47,7 @@ def check_sizes(shares: Sequence[float]) -> Check:
     empty = [state for state, share in enumerate(shares) if share < SMALLEST_SHARE]
     finding = f"The smallest state holds {min(shares):.1%} of page views"
     finding += ", too few to say much about it." if empty else "."
-    rule = f"Review if a state holds under {SMALLEST_SHARE:.0%} of the training views."
+    rule = f"Review if a state holds under {SMALLEST_SHARE:.0%} of the page views."
     title, remedy = "Is every state used?", _remedy(len(shares))
     return Check.graded("sizes", title, "review" if empty else "pass", finding, remedy, rule, empty)
 

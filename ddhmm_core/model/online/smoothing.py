@@ -1,4 +1,4 @@
-"""The smoother and Viterbi: states given the whole session. Never used for exit risk."""
+"""States given the whole session: the smoother, Viterbi and drawn paths. Never for exit risk."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -212,3 +212,65 @@ def viterbi(spec: Spec, tables: Tables, sessions: Sessions) -> BestPath:
 
     at_exit = np.concatenate([np.zeros(0, np.int32), *on_all_cores(run, split_visits(visits))])
     return BestPath(path[0], path[1], at_exit)
+
+
+@routine
+def _draw_path(
+    tables: Tables, cursor: Cursor, trace: _ForwardPass, uniforms: np.ndarray, path: np.ndarray
+) -> None:
+    """Backward sampling: fill `path[symbol]` from the forward pass over one session."""
+    groups, k, ages = cursor.belief.shape
+    weights = trace.later[0]
+    group, state, age = 0, 0, 0
+    for t in range(len(path) - 1, -1, -1):
+        live, total, last = min(t + 1, ages), 0.0, t == len(path) - 1
+        if not last:
+            apply_jump_covariates(tables, trace.rows[t + 1], live, cursor.moves)
+        for g in range(groups):
+            for s in range(k):
+                for d in range(live):
+                    weights[g, s, d] = trace.beliefs[t, g, s, d] * trace.chances[t, s]
+                    if not last:
+                        leads_on = g == group and age == (min(d + 1, ages - 1) if s == state else 0)
+                        weights[g, s, d] *= cursor.moves[g, s, state, d] * leads_on
+                    total += weights[g, s, d]
+        rest = uniforms[t] * total
+        for g in range(groups):
+            for s in range(k):
+                for d in range(live):
+                    if rest >= 0 and weights[g, s, d] > 0:
+                        group, state, age = g, s, d
+                        rest -= weights[g, s, d]
+        path[t] = state
+
+
+@routine
+def _sample(
+    tables: Tables,
+    plan: Plan,
+    cursor: Cursor,
+    visits: Visits,
+    trace: _ForwardPass,
+    uniforms: np.ndarray,
+    symbols: np.ndarray,
+) -> None:
+    """Fill `symbols` with states. Session i starts at its first view plus i: room for Exit."""
+    for i in range(len(visits.starts)):
+        first = visits.starts[i] + i
+        end = first + _forward(tables, plan, cursor, visits, i, trace)
+        _draw_path(tables, cursor, trace, uniforms[first:end], symbols[first:end])
+
+
+def sample_paths(
+    spec: Spec, tables: Tables, sessions: Sessions, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A path for each session, drawn from P(states | the whole session).
+
+    Returns the state of each view, and of each session's exit step; -1 where there is none.
+    """
+    plan, visits = spec.design.plan, spec.design.encode(sessions)
+    uniforms = np.random.default_rng(seed).random(sessions.n_views + len(sessions))
+    symbols, cursor = np.full(len(uniforms), -1, np.int32), new_cursor(tables, plan)
+    _sample(tables, plan, cursor, visits, _new_pass(cursor, visits), uniforms, symbols)
+    exits = sessions.offsets[1:] + np.arange(len(sessions))
+    return np.delete(symbols, exits), symbols[exits]

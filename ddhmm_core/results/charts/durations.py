@@ -6,9 +6,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from ddhmm_core.model.parameters import Parameters
-from ddhmm_core.results.charts.panels import Panels, horizon, whiskers
+from ddhmm_core.results.charts.panels import Panels, horizon, real_dots
+from ddhmm_core.results.stays import beside
 from ddhmm_core.results.tables import LONGEST_STAY, Results
-from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, band, state_colour, style
+from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, band, state_colour, style, translucent
 from ddhmm_core.util.wording import listed, pages, percent
 
 _TRIAL_PAGES = 20
@@ -52,7 +53,7 @@ def _renewal_sentence(results: Results, table: pd.DataFrame) -> str:
 
 def renewal_chart(results: Results) -> Chart:
     panels = Panels(results)
-    table = panels.shown(results.renewal(max(panels.horizons)))
+    table = beside(panels.shown(results.renewal()), results.views.stays.renewal(results.names))
     for state, name in enumerate(results.names):
         rows = table[table["state"] == name]
         curve = band(
@@ -64,9 +65,13 @@ def renewal_chart(results: Results) -> Chart:
             colour=state_colour(state),
             legend=False,
         )
-        panels.add(state, [*curve, _memoryless(rows["memoryless"].iloc[0], len(rows), state == 0)])
+        flat = _memoryless(rows["memoryless"].iloc[0], len(rows), state == 0)
+        panels.add(state, [*curve, flat, real_dots(rows, state_colour(state), state == 0)])
     figure = panels.finish("Pages in the state", "Chance of staying")
-    sentence = _renewal_sentence(results, table) + panels.note
+    sentence = (
+        f"{_renewal_sentence(results, table)} Lines are the model's chances {results.going_on}. "
+        f"Dots count real stays.{panels.note}"
+    )
     return Chart("The chance of staying for another page", sentence, figure, table)
 
 
@@ -77,21 +82,22 @@ def stay_chart(results: Results) -> Chart:
         for lasting, profile in zip(survival, results.profiles, strict=True)
     ]
     panels = Panels(results, horizons)
-    table = panels.shown(results.stays(max(horizons)))
+    table = beside(panels.shown(results.stays()), results.views.stays.lengths(results.names))
     for state, name in enumerate(results.names):
         rows = table[table["state"] == name]
-        marker = {"color": state_colour(state), "line_width": 0}
-        bars = go.Bar(
-            x=rows["duration"], marker=marker, showlegend=False, **whiskers(rows, "y", caps=0)
-        )
-        panels.add(state, [bars])
+        marker = {"color": translucent(state_colour(state), 0.5), "line_width": 0}
+        bars = go.Bar(x=rows["duration"], y=rows["estimate"], marker=marker, showlegend=False)
+        bars.hovertemplate = "Model: %{y:.1%}<extra></extra>"
+        panels.add(state, [bars, real_dots(rows, state_colour(state), False)])
     single = table[table["duration"] == 1].set_index("state")["estimate"]
     sentence = (
-        f"{percent(single.max())} of stays in “{single.idxmax()}” end after one page, against "
-        f"{percent(single.min())} in “{single.idxmin()}”. A stay also ends with the visit."
+        f"If visits never ended, {percent(single.max())} of stays in “{single.idxmax()}” would "
+        f"last one page, against {percent(single.min())} in “{single.idxmin()}”. Bars are the "
+        "model's. Dots are real stays, corrected for those that the visit's end cut short."
     )
-    figure = panels.finish("Length in pages", "Share of stays", 1.05 * table["upper"].max())
-    return Chart("How long stays last", sentence + panels.note, figure, table)
+    top = 1.05 * table[["estimate", "real_upper"]].max(axis=None)
+    figure = panels.finish("Length in pages", "Share of stays", top)
+    return Chart("How long stays would last", sentence + panels.note, figure, table)
 
 
 def trial_chart(values: Parameters, stays: dict[str, float]) -> Chart:
@@ -120,6 +126,7 @@ def trial_chart(values: Parameters, stays: dict[str, float]) -> Chart:
     change = "stays at that" if np.allclose(renewal, renewal[0]) else f"{renewal[9]:.0%} after ten"
     sentence = (
         f"The chance of staying is {renewal[0]:.0%} after one page and {change}. A stay lasts "
-        f"{f'{mean:.1f} pages' if mean < 100 else pages(mean)} on average."
+        f"{f'{mean:.1f} pages' if mean < 100 else pages(mean)} on average, if the visit "
+        "does not end first."
     )
     return Chart("A state of your own", sentence, figure, table)

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from ddhmm_core.data.sessions import EXIT
 from ddhmm_core.results.charts.panels import brief, label_rows, strong, whiskers
-from ddhmm_core.results.situations import Situations, jump_effects, page_effects
+from ddhmm_core.results.effects import Effects
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style, translucent
 from ddhmm_core.util.wording import listed
@@ -20,9 +20,9 @@ def _effect_sentence(clear: pd.DataFrame, outcome: str) -> str:
     top = clear.loc[clear["estimate"].abs().idxmax()]
     others = [f"“{name}”" for name in clear["covariate"].unique() if name != top["covariate"]]
     return (
-        f"The largest clear effect is “{top['covariate']}: {top['setting']}”. It takes the chance "
-        f"of {outcome} from {top['baseline']:.1%} ({top['against']}) to "
-        f"{top['baseline'] + top['estimate']:.1%}."
+        f"The largest clear effect is that of “{top['covariate']}”: the chance of {outcome} is "
+        f"{100 * abs(top['estimate']):.1f} points {'higher' if top['estimate'] > 0 else 'lower'} "
+        f"for {top['setting']} than for {top['against']}, with all else the same."
         + (f" There are also clear effects of {listed(others[:3])}." if others else "")
     )
 
@@ -38,8 +38,7 @@ def _effect_chart(table: pd.DataFrame, title: str, outcome: str) -> Chart:
         labels.append(strong(f"<b>{brief(str(covariate), 28)}</b>"))
         for setting, against in zip(rows["setting"], rows["against"], strict=True):
             places.append(len(labels))
-            versus = "" if against == "average" else f" vs {brief(against, 14)}"
-            labels.append(brief(setting, 18) + versus)
+            labels.append(f"{brief(setting, 18)} vs {brief(against, 14)}")
     points = shown[["estimate", "lower", "upper"]] * 100
     colours = np.where(shown["clear"], translucent(ACCENT, 0.7), translucent(NEUTRAL, 0.25))
     marker = {"color": colours, "line_width": 0}
@@ -54,19 +53,15 @@ def _effect_chart(table: pd.DataFrame, title: str, outcome: str) -> Chart:
     return Chart(title, sentence, figure, table)
 
 
-def page_effect_chart(
-    results: Results, situations: Situations, page: str = EXIT, state: int | None = None
-) -> Chart:
-    """For a page or Exit, in one state or averaged over all by their shares of steps."""
-    steps = np.array([own.share / (1 - own.symbols[EXIT]) for own in results.profiles])
-    weights = steps / steps.sum() if state is None else np.eye(len(steps))[state]
+def page_effect_chart(results: Results, page: str = EXIT, state: int | None = None) -> Chart:
+    """For a page or Exit, in one state or over all views."""
     outcome = "leaving" if page == EXIT else f"going to {page}"
     within = "" if state is None else f" in “{results.names[state]}”"
-    table = page_effects(results.model, situations, page, weights)
+    table = Effects.of(results.views).on_page(page, state)
     return _effect_chart(table, f"What changes the chance of {outcome}", outcome + within)
 
 
-def jump_effect_chart(results: Results, situations: Situations, source: int, target: int) -> Chart:
-    table = jump_effects(results.model, situations, source, target)
+def jump_effect_chart(results: Results, source: int, target: int) -> Chart:
+    table = Effects.of(results.views).on_jump(source, target)
     outcome = f"“{results.names[target]}” following a one-page stay in “{results.names[source]}”"
     return _effect_chart(table, "What changes where visitors go", outcome)

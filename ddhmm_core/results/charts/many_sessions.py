@@ -12,10 +12,6 @@ from ddhmm_core.util.theme import NEUTRAL, RISK, Chart, label, state_colour, sty
 DEEPEST = 40
 
 
-def _knowledge(smooth: bool) -> str:
-    return "With hindsight" if smooth else "As known at the time"
-
-
 def _cells(rows: pd.DataFrame, name: str, colour: str) -> go.Bar:
     hovers = [
         f"{label(session)}<br>{step}. {label(page)}<br>{label(name)}"
@@ -52,8 +48,9 @@ def paths_chart(table: pd.DataFrame, names: Sequence[str], smooth: bool) -> Char
     labels = [brief(name, 14) for name in ids]
     label_rows(figure, labels, 0.4, showgrid=False, tickfont_size=11, ticklabelstandoff=6)
     changing = int((modelled.groupby("lane")["state"].nunique() > 1).sum())
+    knowledge = "With hindsight" if smooth else "As known at the time"
     sentence = (
-        f"{_knowledge(smooth)}, the state changes in {changing} of these {len(ids)} visits, and "
+        f"{knowledge}, the state changes in {changing} of these {len(ids)} visits, and "
         f"the last page is most often in “{ends['state'].mode().iloc[0]}”. A row is a visit and a "
         "block is a page."
     )
@@ -62,7 +59,7 @@ def paths_chart(table: pd.DataFrame, names: Sequence[str], smooth: bool) -> Char
     return Chart("Paths side by side", sentence, figure, table)
 
 
-def depth_chart(table: pd.DataFrame, names: Sequence[str], smooth: bool) -> Chart:
+def depth_chart(table: pd.DataFrame, names: Sequence[str]) -> Chart:
     """From `paths.shares_by_depth`."""
     figure, last = go.Figure(), int(table["step"].max())
     for state, name in enumerate(names):
@@ -76,7 +73,7 @@ def depth_chart(table: pd.DataFrame, names: Sequence[str], smooth: bool) -> Char
         table.loc[table[table["step"] == step]["estimate"].idxmax()] for step in (1, min(last, 10))
     )
     sentence = (
-        f"{_knowledge(smooth)}, the largest state at the first page is “{first['state']}”, with "
+        f"As known at the time, the largest state at the first page is “{first['state']}”, with "
         f"{first['estimate']:.0%} of {first['sessions']:,} visits."
     )
     if last > 1:

@@ -130,12 +130,9 @@ def smoothed_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> 
     path.update(hovertext=hovers, hoverinfo="text", showlegend=False)
     figure = two_rows([*state_bars(rows, names), path], rows, 0.14, 260, len(names))
     figure.update_layout(yaxis2={**ticks(["Path"], [0.5]), "range": [0, 1], "showgrid": False})
-    views = table[table["page"] != EXIT]
-    stays = [f"“{name}” for {pages(len(list(run)))}" for name, run in groupby(views["state"])]
+    stays = [f"“{name}” for {pages(len(list(run)))}" for name, run in groupby(table["state"])]
     if len(stays) > _STAYS_TOLD:
         stays[_STAYS_TOLD - 1 :] = [f"{len(stays) - _STAYS_TOLD + 1} more stays"]
     sentence = f"The likeliest path is {listed(stays)}."
-    if len(views) < len(table):
-        sentence += f" The visitor left in “{table['state'].iloc[-1]}”."
     sentence += " This uses the whole visit and how it ended, so it explains but cannot predict."
     return Chart("With hindsight", sentence, figure, table)

@@ -66,6 +66,18 @@ def curve(
     return band(rows[x], estimate, lower, upper, name=name, colour=colour, legend=legend)
 
 
+def real_dots(rows: pd.DataFrame, colour: str, legend: bool) -> go.Scatter:
+    """The real figures of a table from `stays.beside`, with their intervals."""
+    rows = rows.dropna(subset="real")
+    real = rows.assign(estimate=rows["real"], lower=rows["real_lower"], upper=rows["real_upper"])
+    marker = {"color": colour, "size": 6, "line": {"color": "#10131A", "width": 1}}
+    dots = go.Scatter(
+        x=rows["duration"], mode="markers", marker=marker, **whiskers(real, "y", caps=0)
+    )
+    dots.update(error_y_thickness=1, cliponaxis=False)
+    return dots.update(name="Real stays", legendgroup="real", showlegend=legend)
+
+
 def label_rows(figure: go.Figure, labels: Sequence[str], margin: float = 0.5, **axis: Any) -> None:
     """Label the y axis's positions 0, 1, … from the top down."""
     figure.update_yaxes(ticks(labels), range=[len(labels) - margin, margin - 1], **axis)

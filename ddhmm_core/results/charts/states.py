@@ -1,66 +1,133 @@
-"""What visitors do in each state, and where they start."""
+"""What visitors do in each state, where they start, and where exits and purchases happen."""
+
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
+from ddhmm_core.data.sessions import EXIT
 from ddhmm_core.results.charts.panels import brief, label_rows, state_label, strong, ticks, whiskers
 from ddhmm_core.results.tables import Results
-from ddhmm_core.util.theme import SEQUENTIAL, Chart, label, state_colour, style
+from ddhmm_core.util.theme import NEUTRAL, SEQUENTIAL, Chart, label, state_colour, style, text_on
 from ddhmm_core.util.wording import percent
 
+_OUTCOMES = {"views": "Page views", "exits": "Exits", "purchases": "Purchases"}
+_LARGE_GAP = 0.03
 
-def emission_chart(results: Results, row: np.ndarray | None = None, setting: str = "") -> Chart:
-    """`setting` says in words what the design `row` stands for."""
-    names, symbols = results.names, results.model.spec.symbols
-    table = results.emissions(row)
-    chance, lower, upper = (
-        table[column].to_numpy().reshape(len(names), -1).T
-        for column in ("estimate", "lower", "upper")
-    )
-    roomy = len(names) <= 4
-    cells, hovers = np.empty((2, *chance.shape), object)
-    for (page, state), value in np.ndenumerate(chance):
-        bounds = f"{percent(lower[page, state])[:-1]} to {percent(upper[page, state])}"
+
+def _heat_map(table: pd.DataFrame, names: Sequence[str]) -> go.Figure:
+    """Of `state, page` and the estimate, with any `model` column in small print."""
+    pages = ["Then leave" if page == EXIT else page for page in table["page"].unique()]
+    cells, hovers, roomy = [], [], len(names) <= 4
+    for row in table.to_dict("records"):
+        value = row["estimate"]
         cell = f"<b>{percent(value)}</b>" if value >= 0.195 else percent(value)
-        small = f'  <span style="font-size:11px">({bounds})</span>'
-        cells[page, state] = strong(cell + small if roomy and value >= 0.005 else cell)
-        hovers[page, state] = (
-            f"{label(symbols[page])} in {label(names[state])}<br><b>{value:.1%}</b> "
-            f"({lower[page, state]:.1%} to {upper[page, state]:.1%})"
-        )
+        hover = f"{label(row['page'])} in {label(row['state'])}<br><b>{value:.1%}</b> "
+        hover += f"({row['lower']:.1%} to {row['upper']:.1%})"
+        if "model" in row:
+            hover += f"<br>The model expects {row['model']:.1%}"
+            if roomy and max(value, row["model"]) >= 0.005:
+                cell += f'<br><span style="font-size:11px">model {percent(row["model"])}</span>'
+        cells.append(strong(cell))
+        hovers.append(hover)
+    chance, text, hovertext = (
+        np.reshape(each, (len(names), -1)).T for each in (table["estimate"], cells, hovers)
+    )
     heat = go.Heatmap(z=chance, zmin=0, zmax=1.3 * chance.max(), colorscale=SEQUENTIAL)
-    heat.update(text=cells, texttemplate="%{text}", textfont_size=13, showscale=False)
-    heat.update(hovertext=hovers, hoverinfo="text", xgap=3, ygap=3)
-    width = 20 if len(names) <= 3 else 13 if len(names) <= 6 else 9
+    heat.update(text=text, texttemplate="%{text}", textfont_size=13, showscale=False)
+    heat.update(hovertext=hovertext, hoverinfo="text", xgap=3, ygap=3)
+    width = 11 if len(names) <= 4 else 9
     headings = [state_label(state, name, width, lines=3) for state, name in enumerate(names)]
     plain = {"showgrid": False, "showline": False, "ticklabelstandoff": 6}
-    figure = style(go.Figure(heat), height=70 + 30 * len(symbols))
-    figure.update_xaxes(ticks(headings), side="top", tickangle=0, **plain)
-    figure.update_yaxes(ticks([brief(page) for page in symbols]), autorange="reversed", **plain)
-    most, least = int(chance[-1].argmax()), int(chance[-1].argmin())
-    sentence = (
-        f"{f'With {setting}' if setting else 'In the average situation'}, the chance that the "
-        f"next step is to leave runs from {percent(chance[-1, least])} in “{names[least]}” to "
-        f"{percent(chance[-1, most])} in “{names[most]}”. Each column adds up to 100%."
+    figure = style(go.Figure(heat), height=70 + (40 if roomy else 30) * len(pages), margin_r=0)
+    figure.update_xaxes(ticks(headings), side="top", tickangle=0, tickfont_size=12, **plain)
+    figure.update_yaxes(ticks([brief(page, 18) for page in pages]), autorange="reversed", **plain)
+    return figure.add_hline(len(pages) - 1.5, line={"color": NEUTRAL, "width": 1.5})
+
+
+def _leaving(table: pd.DataFrame) -> str:
+    exits = table[table["page"] == EXIT].set_index("state")["estimate"]
+    return (
+        f"from {percent(exits.min())} in “{exits.idxmin()}” to {percent(exits.max())} in "
+        f"“{exits.idxmax()}”"
     )
-    return Chart("The next step in each state", sentence, figure, table)
+
+
+def profile_chart(results: Results) -> Chart:
+    table = results.views.profiles(results.names)
+    sentence = (
+        f"The share who leave after a page runs {_leaving(table)}. Above the line are the pages "
+        "really seen in each state, which add up to 100%."
+    )
+    gaps = (table["model"] - table["estimate"]).abs()
+    if gaps.max() < _LARGE_GAP:
+        sentence += f" The model expects every figure to within {100 * _LARGE_GAP:.0f} points."
+    else:
+        worst = table.loc[gaps.idxmax()]
+        what = "leaving" if worst["page"] == EXIT else worst["page"]
+        sentence += (
+            f" The model is furthest off for {what} "
+            f"in “{worst['state']}”: it expects {percent(worst['model'])}, against a real "
+            f"{percent(worst['estimate'])}."
+        )
+    return Chart("What happens in each state", sentence, _heat_map(table, results.names), table)
+
+
+def emission_chart(results: Results) -> Chart:
+    table = results.emissions()
+    sentence = (
+        f"With every covariate at its average, the model's chance of Exit runs {_leaving(table)}. "
+        "These are parameters: the profiles describe the real views."
+    )
+    return Chart(
+        "Emissions at average covariates", sentence, _heat_map(table, results.names), table
+    )
 
 
 def start_chart(results: Results) -> Chart:
-    table, names = results.initial(), results.names
-    rows = list(range(len(names)))
+    names, rows = results.names, list(range(len(results.names)))
+    table = results.views.start.estimates().table(state=names)
+    table["model"] = results.initial()["estimate"]
     marker = {"color": [state_colour(state) for state in rows], "line_width": 0}
     bars = go.Bar(y=rows, orientation="h", marker=marker, **whiskers(table, "x", caps=5))
-    shares = [strong(f"  {percent(share)}") for share in table["estimate"]]
-    numbers = go.Scatter(x=table["upper"], y=rows, text=shares, mode="text", hoverinfo="skip")
-    figure = go.Figure([bars, numbers.update(textposition="middle right", cliponaxis=False)])
-    height = 70 + 38 * len(names)
-    style(figure, x="Share of visits", height=height, margin_t=4, showlegend=False, bargap=0.35)
-    figure.update_xaxes(tickformat=".0%", range=[0, min(1.15 * table["upper"].max(), 1.08)])
-    label_rows(figure, [brief(name) for name in names], showgrid=False, ticklabelstandoff=8)
+    labels = [
+        f"{brief(row.state, 20)}<br>{strong(percent(row.estimate))}, model {percent(row.model)}"
+        for row in table.itertuples()
+    ]
+    figure = style(go.Figure(bars), x="Share of visits", height=70 + 44 * len(names), margin_t=4)
+    figure.update_xaxes(tickformat=".0%", rangemode="tozero")
+    label_rows(figure, labels, showgrid=False, ticklabelstandoff=8)
     top = table.loc[table["estimate"].idxmax()]
     sentence = (
-        f"The commonest start is “{top['state']}”, with {top['estimate']:.0%} of visits (95% "
-        f"interval {top['lower']:.0%} to {top['upper']:.0%})."
+        f"Going by their first page, {percent(top['estimate'])} of visits start in "
+        f"“{top['state']}”. The model's own start share for it is {percent(top['model'])}."
     )
     return Chart("Where visits start", sentence, figure, table)
+
+
+def outcome_chart(results: Results) -> Chart:
+    shares = results.views.outcomes(results.names)
+    columns = [column for column in _OUTCOMES if column in shares]
+    figure = go.Figure()
+    for state, row in enumerate(shares[columns].to_numpy()):
+        figure.add_bar(
+            x=row.tolist(),
+            y=[_OUTCOMES[column] for column in columns],
+            name=label(shares["state"].iloc[state]),
+            marker={"color": state_colour(state), "line_width": 0},
+            text=[f"{share:.0%}" if share >= 0.06 else "" for share in row],
+            textfont_color=text_on(state),
+        )
+    figure.update_traces(orientation="h", hovertemplate="%{x:.1%}")
+    figure.update_traces(textposition="inside", insidetextanchor="middle")
+    style(figure, height=230, barmode="stack", bargap=0.3, legend_traceorder="normal")
+    figure.update_xaxes(visible=False, range=[0, 1])
+    figure.update_yaxes(autorange="reversed", ticklabelstandoff=8)
+    leaders = [
+        f"Most {_OUTCOMES[column].lower()}: “{shares['state'][shares[column].idxmax()]}”, with "
+        f"{percent(shares[column].max())}."
+        for column in columns
+    ]
+    sentence = f"{' '.join(leaders)} An exit counts for the state of the visit's last page."
+    return Chart("Where views, exits and purchases happen", sentence, figure, shares)

@@ -10,10 +10,12 @@ from ddhmm_core.results.charts.panels import (
     brief,
     curve,
     label_rows,
+    real_dots,
     state_label,
     strong,
     whiskers,
 )
+from ddhmm_core.results.stays import beside
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import (
     ACCENT,
@@ -30,9 +32,10 @@ from ddhmm_core.util.wording import listed, pages, percent
 _DIFFERENCES_SHOWN = 16
 
 
-def jump_chart(results: Results, row: np.ndarray | None = None) -> Chart:
+def jump_chart(results: Results) -> Chart:
     names, panels = results.names, Panels(results, title="From {}")
-    table = panels.shown(results.transitions(max(panels.horizons), row), "from_state")
+    table = panels.shown(results.transitions(), "from_state")
+    table = beside(table, results.views.stays.transitions(names))
     in_legend = set()
     for (source, target), rows in table.groupby(["from_state", "to_state"], sort=False):
         state = names.index(target)
@@ -40,7 +43,7 @@ def jump_chart(results: Results, row: np.ndarray | None = None) -> Chart:
         shade, line = curve(rows, "duration", f"To {target}", state_colour(state), legend=first)
         line.legendrank = state
         shade.opacity = 1 if len(names) <= 3 else 0.45
-        panels.add(names.index(source), [shade, line])
+        panels.add(names.index(source), [shade, line, real_dots(rows, state_colour(state), False)])
         in_legend.add(state)
 
     shifts = []
@@ -53,8 +56,8 @@ def jump_chart(results: Results, row: np.ndarray | None = None) -> Chart:
             gains = curves[age] - curves[1]
             before, after = curves.loc[gains.idxmax(), [1, age]]
             text = (
-                f"Of those who move on from “{found.state}”, {before:.0%} go to “{gains.idxmax()}” "
-                f"after one page, and {after:.0%} after {age}."
+                f"In the model, of those who move on from “{found.state}”, {before:.0%} go to "
+                f"“{gains.idxmax()}” after one page, and {after:.0%} after {age}."
             )
             shifts.append((gains.max(), text))
     if shifts:
@@ -67,6 +70,7 @@ def jump_chart(results: Results, row: np.ndarray | None = None) -> Chart:
             f"{top['estimate']:.0%} of those who move on after one page. The length of the stay "
             f"makes no {why}."
         )
+    sentence += " Lines are the model's chances, and dots count real stays."
     figure = panels.finish("Pages in the state", "Chance of going there")
     return Chart("Where visitors go when a stay ends", sentence + panels.note, figure, table)
 
@@ -87,10 +91,10 @@ def _note(at: complex, text: str, **options: Any) -> dict[str, Any]:
     return {"x": at.real, "y": at.imag, "text": text, "showarrow": False, **options}
 
 
-def diagram_chart(results: Results, age: int, row: np.ndarray | None = None) -> Chart:
+def diagram_chart(results: Results, age: int) -> Chart:
     """Circles with the chance of staying after `age` pages, and arrows with that of each jump."""
     names, count = results.names, len(results.names)
-    table = results.moves(age, row)
+    table = results.moves(age)
     turn = np.pi if count == 2 else np.pi / 2 + (count % 2 == 0) * np.pi / count
     places = np.exp(1j * (turn - 2 * np.pi * np.arange(count) / count))
     radius, least = (0.27, 0.005) if count <= 4 else (0.19, 0.05)
@@ -137,9 +141,9 @@ def diagram_chart(results: Results, age: int, row: np.ndarray | None = None) -> 
     supported = jumps[~jumps["beyond_data"]]
     top = jumps.loc[(supported if len(supported) else jumps)["estimate"].idxmax()]
     sentence = (
-        f"After {pages(age)} in a state, the likeliest move is from “{top['from_state']}” to "
+        f"After {pages(age)} in a state, the widest arrow is from “{top['from_state']}” to "
         f"“{top['to_state']}”: {top['estimate']:.0%} (95% interval {top['lower']:.0%} to "
-        f"{top['upper']:.0%})."
+        f"{top['upper']:.0%}) take it {results.going_on}."
     )
     if beyond := [f"“{name}”" for name in jumps[jumps["beyond_data"]]["from_state"].unique()]:
         sentence += f" Hardly any stay in {listed(beyond)} lasts so long: pale is extrapolation."

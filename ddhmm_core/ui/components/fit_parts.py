@@ -1,24 +1,20 @@
 """What the pages about a fit's states share."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.results import opening
+from ddhmm_core.results import registry
 from ddhmm_core.results.dependence import Evidence, Verdict
-from ddhmm_core.results.situations import Control
+from ddhmm_core.results.findings import Finding
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.components.parts import empty_state, pick, show_table, state_chip
+from ddhmm_core.ui.components.parts import empty_state, show_table, state_chip
 from ddhmm_core.ui.components.text import md
-from ddhmm_core.util.wording import listed
 from ddhmm_core.workspace.run import Run
 
-results_of = per_run(opening.results_of)
-situations_of = per_run(opening.situations_of)
+chart_of = per_run(registry.chart)
 
 _BADGES: dict[Verdict, tuple[str, Literal["violet", "gray"]]] = {
     "supported": ("Time in the state matters", "violet"),
@@ -33,6 +29,24 @@ def state_cards(count: int) -> Iterator[int]:
     for state in range(count):
         with grid.container():
             yield state
+
+
+def show_finding(finding: Finding) -> None:
+    with st.container(gap=None):
+        st.subheader(md(finding.headline), anchor=False)
+        st.markdown(md(finding.detail))
+
+
+def show_stay_note(run: Run) -> None:
+    """What a stay is, and how real ones are counted."""
+    typical = ""
+    if run.model.spec.has_heterogeneity or run.model.spec.shape.jump_columns:
+        typical = " The model's figures are for the typical visitor, and the real ones for all."
+    st.caption(
+        f"A stay is a run of pages in one state. Real stays are counted in {run.views.basis}. "
+        "States are not seen, so each visit gets one path of states, drawn by how well it explains "
+        f"the whole visit. Where pages say little, that path leans on the model.{typical}"
+    )
 
 
 def show_verdict(evidence: Evidence) -> None:
@@ -51,7 +65,7 @@ def show_evidence(names: Sequence[str], evidence: Sequence[Evidence]) -> None:
 
 def show_interval_note(run: Run, *groups: str) -> None:
     """What the intervals are: a warning if those of these parameter groups are doubtful."""
-    results = results_of(run)
+    results = run.results
     if results.doubtful(groups):
         st.warning(md(results.interval_note(groups)), icon=":material/warning:")
     else:
@@ -69,42 +83,3 @@ def show_static(consequence: str) -> None:
         f"{consequence}. To see states change, fit another kind of model."
     )
     empty_state("States never change in this run", advice, "states", "fit")
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The position of the option chosen for each control; None is the average."""
-
-    choices: tuple[int | None, ...] = ()
-
-    def _chosen(self, run: Run) -> list[tuple[Control, int]]:
-        chosen = [(number, i) for number, i in enumerate(self.choices) if i is not None]
-        return [(situations_of(run).controls[number], i) for number, i in chosen]
-
-    def row(self, run: Run) -> np.ndarray | None:
-        """None for the average, and for settings that no real view has together."""
-        options = [control.options[i] for control, i in self._chosen(run)]
-        return situations_of(run).row(options) if options else None
-
-    def words(self, run: Run) -> str:
-        parts = [f"{control.name} = {control.options[i].label}" for control, i in self._chosen(run)]
-        return listed(parts) if parts else ""
-
-
-def choose_setting(run: Run) -> Setting:
-    """A box for each covariate. A mix that no real view has gives the average, with a note."""
-    controls, choices = situations_of(run).controls, []
-    grid = st.grid(5, min_column_width=160, vertical_alignment="bottom")
-    for number, control in enumerate(controls):
-        labels = [option.label for option in control.options]
-        key = f"setting-{run.folder.name}-{number}"
-        choices.append(pick(grid, md(control.name), labels, "Average", key=key))
-    setting = Setting(tuple(choices))
-    if setting.words(run) and setting.row(run) is None:
-        st.info(
-            "Hardly any real page view has these settings together, so the average is shown. "
-            "Clear one of them.",
-            icon=":material/info:",
-        )
-        return Setting()
-    return setting

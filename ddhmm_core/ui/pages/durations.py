@@ -1,71 +1,64 @@
 """Durations: how long stays last, and whether time in a state matters."""
 
-import pandas as pd
 import streamlit as st
 
-from ddhmm_core.results.charts.durations import renewal_chart, stay_chart, trial_chart
-from ddhmm_core.ui.cache import per_run
+from ddhmm_core.results.charts.durations import trial_chart
+from ddhmm_core.results.findings import stay_finding
 from ddhmm_core.ui.components.fit_parts import (
-    results_of,
+    chart_of,
     show_estimates,
+    show_finding,
     show_interval_note,
     show_static,
+    show_stay_note,
     show_verdict,
     state_cards,
 )
 from ddhmm_core.ui.components.parts import show_chart, state_chip
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
-from ddhmm_core.util.theme import Chart
+from ddhmm_core.util.wording import percent
 from ddhmm_core.workspace.run import Run
-
-_LONGEST_SHOWN = 1000
-
-
-@per_run
-def _charts(run: Run) -> list[Chart]:
-    return [renewal_chart(results_of(run)), stay_chart(results_of(run))]
 
 
 def render(run: Run) -> None:
     if run.model.spec.static:
         show_static("every stay lasts until the visit ends")
         return
-    results, summary = results_of(run), run.summary
-    means = results.mean_stays()
-    for state in state_cards(len(means)):
+    results = run.results
+    show_finding(stay_finding(run))
+    for state in state_cards(len(results.names)):
         st.html(state_chip(state, results.names[state]))
-        _mean_stay(means.iloc[state])
+        _pages_seen(run, state)
         show_verdict(results.dependence[state].stay)
-    typical = " Figures are for the typical visitor." if run.model.spec.has_heterogeneity else ""
-    st.caption(
-        "A stay is a run of pages in one state. Its length here is what it would be if the visit "
-        f"went on; visits end after {summary.train_views / summary.train_sessions:.1f} pages on "
-        f"average.{typical}"
-    )
-    for chart in _charts(run):
-        show_chart(chart)
+    show_stay_note(run)
+    for name in ("renewal", "durations"):
+        show_chart(chart_of(run, name))
     show_interval_note(run, "stays")
     _try_it(run)
     family = run.model.spec.family
     symbols = ", ".join(one.symbol for one in family.parameters)
     with st.expander(f"Details: {symbols} and the mean stay"):
         st.markdown(md(family.description))
+        st.markdown(
+            "The mean is that of stays that no visit's end cuts short. Where `beyond_data` is "
+            "ticked, it is mostly extrapolation."
+        )
         show_estimates(results.durations, "durations")
 
 
-def _length(pages: float) -> str:
-    if pages >= _LONGEST_SHOWN:
-        return f"over {_LONGEST_SHOWN:,}"
-    return f"{pages:.1f}" if pages < 100 else f"{pages:.0f}"
-
-
-def _mean_stay(mean: pd.Series) -> None:
+def _pages_seen(run: Run, state: int) -> None:
+    stays, mean = run.views.stays, run.results.mean_stays().iloc[state]
+    note = (
+        f"{percent(stays.final[state] / max(stays.count[state], 1))} of stays end with the visit."
+    )
+    if not mean["beyond_data"]:
+        note += (
+            f" If none did, they would last {mean['estimate']:.1f} pages (95% interval "
+            f"{mean['lower']:.1f} to {mean['upper']:.1f})."
+        )
     with st.container(gap=None):
-        st.metric("Average stay", f"{_length(mean['estimate'])} pages")
-        note = f"95% interval {_length(mean['lower'])} to {_length(mean['upper'])}"
-        if mean["beyond_data"]:
-            note += "  \n**An extrapolation:** it counts on stays longer than most visits."
+        st.metric("Pages seen in a stay", f"{stays.pages_seen[state]:.1f}")
         st.caption(note)
 
 

@@ -6,9 +6,9 @@ import streamlit as st
 
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.results.findings import main_findings
-from ddhmm_core.results.outcomes import outcome_chart, outcome_shares
 from ddhmm_core.risk.metrics import Metrics
 from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.fit_parts import chart_of
 from ddhmm_core.ui.components.parts import Metric, show_chart, show_metrics
 from ddhmm_core.ui.components.run_labels import badges, describe_settings
 from ddhmm_core.ui.components.text import md
@@ -137,4 +137,4 @@ def _results(run: Run) -> None:
             st.subheader(md(finding.headline), anchor=False)
             st.markdown(md(finding.detail))
             link(finding.page, f"More on {PAGES[finding.page].title}")
-    show_chart(outcome_chart(outcome_shares(run.profiles, run.state_names)))
+    show_chart(chart_of(run, "flow"))

@@ -4,17 +4,18 @@ import streamlit as st
 
 from ddhmm_core.results.charts.effects import jump_effect_chart
 from ddhmm_core.results.charts.panels import horizon
-from ddhmm_core.results.charts.transitions import diagram_chart, jump_chart, visitor_chart
+from ddhmm_core.results.charts.transitions import diagram_chart
+from ddhmm_core.results.effects import covariates
+from ddhmm_core.results.findings import move_finding
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.fit_parts import (
-    Setting,
-    choose_setting,
-    results_of,
+    chart_of,
     show_estimates,
     show_evidence,
+    show_finding,
     show_interval_note,
     show_static,
-    situations_of,
+    show_stay_note,
 )
 from ddhmm_core.ui.components.parts import show_chart
 from ddhmm_core.ui.components.text import md
@@ -31,36 +32,23 @@ _METHOD = (
 
 
 @per_run
-def _jumps(run: Run, setting: Setting) -> Chart:
-    return jump_chart(results_of(run), setting.row(run))
-
-
-@per_run
-def _diagram(run: Run, age: int, setting: Setting) -> Chart:
-    return diagram_chart(results_of(run), age, setting.row(run))
+def _diagram(run: Run, age: int) -> Chart:
+    return diagram_chart(run.results, age)
 
 
 @per_run
 def _effects(run: Run, source: int, target: int) -> Chart:
-    return jump_effect_chart(results_of(run), situations_of(run), source, target)
-
-
-@per_run
-def _visitors(run: Run) -> Chart:
-    return visitor_chart(results_of(run))
+    return jump_effect_chart(run.results, source, target)
 
 
 def render(run: Run) -> None:
-    spec, results = run.model.spec, results_of(run)
+    spec, results = run.model.spec, run.results
     if spec.static:
         show_static("there are no transitions")
         return
-    setting = Setting()
-    if spec.shape.jump_columns:
-        st.markdown("In this model the situation changes which state comes next.")
-        setting = choose_setting(run)
+    show_finding(move_finding(run))
     if spec.has_jumps:
-        show_chart(_jumps(run, setting))
+        show_chart(chart_of(run, "transitions"))
         if spec.has_durations:
             show_evidence(results.names, [found.jump for found in results.dependence])
     else:
@@ -69,13 +57,14 @@ def render(run: Run) -> None:
             "other, so there is nothing to estimate. The map shows how likely that is.",
             icon=":material/info:",
         )
-    _map(run, setting)
-    if spec.shape.jump_columns:
+    show_stay_note(run)
+    _map(run)
+    if spec.shape.jump_columns and any(covariates(spec.design)):
         _effect_section(run)
     if spec.has_heterogeneity:
         st.header("Differences between visitors", anchor=False)
         st.markdown("This model lets visitors differ. The charts above show the typical one.")
-        show_chart(_visitors(run))
+        show_chart(chart_of(run, "visitors"))
     show_interval_note(run, "stays", "mu", "delta", "spread")
     if spec.has_jumps or spec.has_heterogeneity:
         with st.expander("Details: μ and δ"):
@@ -85,16 +74,16 @@ def render(run: Run) -> None:
 
 @st.fragment
 @guarded()
-def _map(run: Run, setting: Setting) -> None:
+def _map(run: Run) -> None:
     st.header("The next step, stay or move", anchor=False)
     age = 1
     if run.model.spec.has_durations:
         longest = horizon(max(profile.reach for profile in run.profiles))
         age = st.slider("Pages in the state so far", 1, longest, width=420)
-    show_chart(_diagram(run, age, setting))
+    show_chart(_diagram(run, age))
     st.caption(
         "The arrows from a state and its chance of staying add up to 100%. Leaving the shop is not "
-        "an arrow: it happens within a state, as States shows."
+        "an arrow: States shows how many leave from each state."
     )
 
 

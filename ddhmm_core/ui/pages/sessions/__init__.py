@@ -7,7 +7,8 @@ from ddhmm_core.model.online.step import Tables
 from ddhmm_core.results import paths
 from ddhmm_core.results.charts.many_sessions import DEEPEST, depth_chart, paths_chart
 from ddhmm_core.results.charts.one_session import live_chart, smoothed_chart, timeline_chart
-from ddhmm_core.results.session_index import OUTCOMES, evenly
+from ddhmm_core.results.session_index import OUTCOMES
+from ddhmm_core.results.views import StateViews, used
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.fit_parts import show_interval_note
 from ddhmm_core.ui.components.parts import empty_state, show_chart
@@ -25,7 +26,6 @@ from ddhmm_core.workspace.run import Run
 
 _WINDOW = 60
 _SIDE_BY_SIDE = 25
-_DEPTH_VIEWS = 40_000
 _KNOWLEDGE = ("Known at the time", "With hindsight")
 
 
@@ -44,8 +44,7 @@ def _one(run: Run, position: int, part: int) -> list[Chart]:
     if window.start < session.modelled_lengths[0]:
         live = paths.filtered(run.model, names, _draws(run), session)
         charts.append(live_chart(live, names, window))
-        to_the_end = slice(window.start, None) if window.stop >= len(live) else window
-        charts.append(smoothed_chart(paths.smoothed(run.model, names, session), names, to_the_end))
+        charts.append(smoothed_chart(paths.smoothed(run.model, names, session), names, window))
     return charts
 
 
@@ -57,10 +56,18 @@ def _side_by_side(run: Run, search: Search, smooth: bool) -> Chart:
 
 
 @per_run
-def _by_depth(run: Run, search: Search, smooth: bool) -> tuple[Chart, int]:
-    sample = evenly(catalogue_of(run).sessions, found_by(run, search).matches, _DEPTH_VIEWS)
-    table = paths.shares_by_depth(run.model, run.state_names, sample, smooth, DEEPEST)
-    return depth_chart(table, run.state_names, smooth), len(sample)
+def _by_depth(run: Run, search: Search) -> tuple[Chart, str]:
+    """With the sessions behind it. As elsewhere, those left out of the fit do not count."""
+    matches, described = found_by(run, search).matches, used(run.roles)
+    counted = matches[np.isin(matches, described)]
+    chosen, views = counted if len(counted) else matches, run.views
+    if not np.array_equal(chosen, described):
+        views = StateViews.of(run.model, run.clickstream.sessions, chosen)
+    basis = f"{'a sample of ' * views.sampled}{len(views.sessions):,} matching sessions"
+    if len(chosen) < len(matches):
+        basis += f", without the {len(matches) - len(chosen):,} left out of the fit"
+    table = paths.shares_by_depth(views, run.state_names, DEEPEST)
+    return depth_chart(table, run.state_names), basis
 
 
 def render(run: Run) -> None:
@@ -96,14 +103,12 @@ def _show_one(run: Run, position: int) -> None:
 
 
 def _show_many(run: Run, search: Search) -> None:
-    knowledge = st.segmented_control("States", _KNOWLEDGE, default=_KNOWLEDGE[1], required=True)
+    knowledge = st.segmented_control("States", _KNOWLEDGE, default=_KNOWLEDGE[0], required=True)
     smooth = knowledge == _KNOWLEDGE[1]
     show_chart(_side_by_side(run, search, smooth))
-    chart, used = _by_depth(run, search, smooth)
+    chart, basis = _by_depth(run, search)
     show_chart(chart)
-    matches = len(found_by(run, search).matches)
-    basis = f"an even sample of {used:,} of the" if used < matches else "all"
     st.caption(
-        f"The paths are the first in the list above. The shares come from {basis} {matches:,} "
-        "matching sessions; the bands allow for their number, not for doubt about the fit."
+        f"The paths are the first in the list above. The shares come from {basis}. The bands allow "
+        "for their number, not for doubt about the fit."
     )

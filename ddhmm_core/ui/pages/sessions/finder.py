@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.results import opening
-from ddhmm_core.results.session_index import OUTCOMES, Order, Query
+from ddhmm_core.results.session_index import (
+    INDEX_FILE,
+    OUTCOMES,
+    Catalogue,
+    Order,
+    Query,
+    SessionIndex,
+)
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.parts import download_csv, pick, show_table
 from ddhmm_core.workspace.run import Run
 
-catalogue_of = per_run(opening.catalogue_of)
 _LISTED = 200
 _LENGTHS = (1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100)
 
@@ -30,6 +35,13 @@ class Found:
     matches: np.ndarray
     listed: np.ndarray
     table: pd.DataFrame
+
+
+@per_run
+def catalogue_of(run: Run) -> Catalogue:
+    sessions = run.clickstream.sessions
+    with run.reading(INDEX_FILE):
+        return Catalogue(sessions, SessionIndex.load(run.folder, len(sessions)), run.roles)
 
 
 @per_run

@@ -1,0 +1,156 @@
+"""What each covariate does to a probability, averaged over real views.
+
+One covariate is set to two values in turn at every view. All else stays as it was, the state too.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, softmax
+
+from ddhmm_core.data.sessions import EXIT
+from ddhmm_core.features.design import Design, Feature
+from ddhmm_core.features.history import histories
+from ddhmm_core.features.registry import CALENDAR, WEEKDAYS, calendar
+from ddhmm_core.model.parameters import Parameters, emission_logits
+from ddhmm_core.results.estimates import summarise
+from ddhmm_core.results.session_index import evenly
+from ddhmm_core.results.views import StateViews
+
+_VIEWS = 600
+_DRAWS = 100
+_AMOUNTS = {
+    "depth": ("Pages seen so far", {"3": 3, "10": 10}),
+    "category_visits": ("Visits to this category", {"1": 1, "3": 3}),
+    "time_on_page": ("Time on previous page", {"10 seconds": 10, "a minute": 60}),
+}
+_BANDS = {"Midday": 13, "Morning": 8, "Evening": 20}
+_CLOCK = {f"{hour}:00": hour for hour in (12, 18, 0, 6)}
+
+Settings = dict[str, dict[int, float]]
+"""By label, raw values by their slot in a history. The first is what the others are set against."""
+
+
+def _slot(design: Design, kind: str, of: str = "", level: str = "") -> int:
+    return design.slot(Feature(kind=kind, of=of, level=level))
+
+
+def _moment(design: Design, kinds: Sequence[str], hour: int = 12, day: int = 0) -> dict[int, float]:
+    values = dict(zip(CALENDAR, calendar(np.array(hour), np.array(day)).tolist(), strict=True))
+    return {_slot(design, kind): values[kind] for kind in kinds}
+
+
+def covariates(design: Design) -> Iterator[tuple[str, Settings]]:
+    """Those of the design's covariates that can be set without changing the pages seen."""
+    kinds = {feature.kind for feature in design.features}
+    for trait, levels in design.traits.items() if "trait" in kinds else ():
+        slots = {level: _slot(design, "trait", trait, level) for level in levels[1:]}
+        yield (
+            trait,
+            {one: {slot: float(own == one) for own, slot in slots.items()} for one in levels},
+        )
+    for kind, (name, amounts) in _AMOUNTS.items():
+        if kind in kinds:
+            yield name, {text: {_slot(design, kind): np.log1p(n)} for text, n in amounts.items()}
+    if kinds & {"weekend", *WEEKDAYS}:
+        days = {"Monday" if kinds & {*WEEKDAYS} else "Weekday": 0}
+        days |= {name: day for day, name in enumerate(WEEKDAYS, 1) if name in kinds}
+        days |= {"Weekend": 5} if "weekend" in kinds else {}
+        yield "Day", {n: _moment(design, ("weekend", *WEEKDAYS), day=d) for n, d in days.items()}
+    for pair, hours in ((("hour_sine", "hour_cosine"), _CLOCK), (("morning", "evening"), _BANDS)):
+        if kinds & {*pair}:
+            yield "Time of day", {name: _moment(design, pair, hour) for name, hour in hours.items()}
+    for feature in design.features:
+        if feature.kind == "extra":
+            ends = np.clip(
+                feature.centre + np.array([-1, 1]) * feature.scale, feature.low, feature.high
+            )
+            yield feature.of, {f"{value:.4g}": {design.slot(feature): value} for value in ends}
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    views: StateViews
+    raw: np.ndarray
+    """The histories of a sample of the views after which a visitor could leave."""
+    states: np.ndarray
+    """[view, state], for the state that decides what follows each of them."""
+
+    @classmethod
+    def of(cls, views: StateViews) -> "Effects":
+        model, spec = views.model, views.model.spec
+        some = evenly(views.sessions, np.arange(len(views.sessions)), 20 * _VIEWS)
+        model = replace(model, draws=model.point[None])
+        if spec.exit_step:
+            smoothed = model.smooth(some)
+            states = np.roll(smoothed.states, -1, axis=0)
+            states[some.offsets[1:] - 1] = smoothed.at_exit
+        else:
+            states = model.filter(some).states
+        modelled = some.steps <= some.modelled_lengths.repeat(some.lengths)
+        counted = ((some.exit_labels() >= 0) & (some.steps >= spec.min_pages))[modelled]
+        chosen = np.random.default_rng(0).permutation(np.flatnonzero(counted))[:_VIEWS]
+        raw = histories(spec.design.encode(some), spec.design.plan)
+        return cls(views, raw[chosen], states[modelled][chosen])
+
+    def rows(self, setting: dict[int, float]) -> np.ndarray:
+        """The design rows under a setting, [column, view]."""
+        design, raw = self.views.model.spec.design, self.raw.copy()
+        plan, time = design.plan, _slot(design, "time_on_page")
+        raw[:, list(setting)] = list(setting.values())
+        raw[np.isnan(self.raw[:, time]), time] = np.nan  # A first view has no previous page.
+        scaled = (np.clip(raw[:, plan.slot], plan.low, plan.high) - plan.centre) * plan.gain
+        features = np.vstack([np.nan_to_num(scaled).T, np.ones(len(raw))]).astype(np.float32)
+        return features[plan.left] * features[plan.middle] * features[plan.right]
+
+    def _changes(self, chance: Callable[[Parameters, np.ndarray], np.ndarray]) -> pd.DataFrame:
+        """`covariate, setting, against` and the change in `chance(draws, rows)`, largest first."""
+        model, groups = self.views.model, []
+        model = replace(model, draws=model.draws.thinned(_DRAWS))
+        for name, settings in covariates(model.spec.design):
+            rows = [self.rows(setting) for setting in settings.values()]
+
+            def changes(values: Parameters, rows: list[np.ndarray] = rows) -> np.ndarray:
+                chances = np.stack([chance(values, each) for each in rows], axis=-1, dtype=float)
+                return chances[:, 1:] - chances[:, :1]
+
+            against, *others = settings
+            table = summarise(model, changes).table(
+                covariate=[name], setting=others, against=[against]
+            )
+            groups.append(table)
+        groups.sort(key=lambda group: -group["estimate"].abs().max())
+        return pd.concat(groups, ignore_index=True)
+
+    def on_page(self, page: str = EXIT, state: int | None = None) -> pd.DataFrame:
+        """On the chance of leaving or, with an exit step, of a page. In one state, or over all."""
+        spec, weights = self.views.model.spec, self.states.T.copy()
+        if state is not None:
+            weights[np.arange(spec.states) != state] = 0
+        weights /= max(weights.sum(), 1e-12)
+
+        def chance(values: Parameters, rows: np.ndarray) -> np.ndarray:
+            logits = emission_logits(values, rows)
+            chances = (
+                softmax(logits, axis=2)[:, :, spec.symbols.index(page)]
+                if spec.exit_step
+                else expit(logits[:, :, -1])
+            )
+            return np.einsum("dsv,sv->d", chances, weights)
+
+        return self._changes(chance)
+
+    def on_jump(self, source: int, target: int) -> pd.DataFrame:
+        """On the chance that a one-page stay in `source` is followed by `target`."""
+
+        def chance(values: Parameters, rows: np.ndarray) -> np.ndarray:
+            slopes = values.jump_effects[:, source]
+            logits = (values.mu + values.delta)[:, source, :, None] + slopes @ rows[
+                : slopes.shape[-1]
+            ]
+            logits[:, source] = -np.inf
+            return softmax(logits, axis=1)[:, target].mean(axis=-1)
+
+        return self._changes(chance)

@@ -1,0 +1,89 @@
+"""A quantity has one value on every page, in the report and in the exports."""
+
+import html
+import re
+import shutil
+
+import pandas as pd
+import plotly.graph_objects as go
+import pytest
+
+import ddhmm_core
+from ddhmm_core.report.content import report_html
+from ddhmm_core.results import registry
+from ddhmm_core.util.wording import percent
+from tests.release.doors import FIXTURES, ddhmm, text_of
+
+
+@pytest.fixture(params=["default", "format 1"])
+def any_run(request, workspace):
+    if request.param == "default":
+        return request.getfixturevalue("run")
+    folder = shutil.copytree(FIXTURES / "workspace" / "quick", workspace.root / "quick")
+    return ddhmm_core.load(folder)
+
+
+def test_cards_findings_report_and_exports_agree(any_run, render, tmp_path):
+    run, names = any_run, any_run.state_names
+    ddhmm("export", run.folder, "--out", tmp_path)
+    states = pd.read_csv(tmp_path / "states.csv").set_index(["state", "measure"])["estimate"]
+    profiles = pd.read_csv(tmp_path / "profiles.csv").set_index(["state", "page"])["estimate"]
+    page = render("states", run=run.folder.name)
+    cards = "".join(element.proto.body for element in page.get("html"))
+    rates = re.findall(r"<b>([\d.]+%)</b>", cards)
+    assert rates == [percent(value) for value in states]
+    for card, name in zip(cards.split('"ddhmm-mix"')[1:], names, strict=True):
+        mix = re.findall(r"<span>(\w+)</span><i>.*?<span>([\d.]+%)", card)
+        assert len(mix) == 4
+        assert all(percent(profiles[name, category]) == shown for category, shown in mix)
+    home, report = text_of(render("home", run=run.folder.name)), html.unescape(report_html(run))
+    for name in names:
+        share, leave, buy = map(percent, states[name])
+        assert profiles[name, "Exit"] == pytest.approx(states[name, "leave_rate"])
+        assert (
+            f"{share} of page views. After a page, {leave} leave and {buy} go on to buy" in report
+        )
+    told = re.findall(r"“([^”]+)” has (\S+) of the page views.*?there, (\S+) (leave|go)", home)
+    assert len(told) == 2
+    for name, share, rate, verb in told:
+        assert share == percent(states[name, "share_of_views"])
+        assert rate == percent(states[name, "leave_rate" if verb == "leave" else "purchase_rate"])
+    assert f"{run.summary.conversion:.1%} end in an order" in home
+    start = re.search(r"first page, (\S+) of visits start in (“[^”]+”)", text_of(page))
+    many = text_of(render("sessions", run=run.folder.name, view="Many sessions"))
+    assert f"first page is {start[2]}, with {start[1]}" in many
+    stay = re.search(r"Visitors see .*?(\d+\.\d) pages in a row", home)
+    assert stay[1] in [metric.value for metric in render("durations", run=run.folder.name).metric]
+
+
+def test_tables_and_figures_have_names(any_run):
+    for name, table in registry.exported(any_run).items():
+        pd.testing.assert_frame_equal(any_run.table(name), table)
+    for name in ("emissions", "renewal", "transitions", "profiles", "flow"):
+        assert isinstance(any_run.figure(name), go.Figure)
+        assert len(any_run.table(name))
+    for door in (any_run.table, any_run.figure):
+        with pytest.raises(ddhmm_core.InputError, match=r"Choose from .*profiles"):
+            door("visitors")
+    any_run.rename_state(0, "Renamed")
+    assert "Renamed" in set(any_run.table("renewal")["state"])
+
+
+def test_an_extrapolated_stay_is_no_headline(run, render):
+    stored = run.folder / "states.json"
+    assert "If none did" in text_of(render("durations", run=run.folder.name))
+    stored.write_text(stored.read_text().replace('"extrapolated":false', '"extrapolated":true'))
+    assert "If none did" not in text_of(render("durations", run=run.folder.name))
+
+
+def test_two_segments_or_periods_can_be_compared(run, render):
+    def box(label):
+        return next(one for one in app.selectbox if one.label == label)
+
+    app = render("states", run=run.folder.name)
+    box("Compare by").set_value(box("Compare by").options.index("device")).run()
+    assert re.search("desktop (against|and) mobile", text_of(app))
+    box("Second group").set_value("desktop").run()
+    assert "Choose two that do not overlap" in text_of(app)
+    box("Compare by").set_value(box("Compare by").options.index("Period")).run()
+    assert "Mar 2024" in text_of(app)

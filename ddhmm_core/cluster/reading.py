@@ -1,5 +1,6 @@
 """Workers read the input, a file each, into tables of events."""
 
+import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from ddhmm_core.cluster.connection import Cluster, Remote
 from ddhmm_core.data.account import Account
-from ddhmm_core.data.events.collect import Events, collect
+from ddhmm_core.data.events.collect import Events, add_main_tables, collect, needs_event_log
 from ddhmm_core.data.events.traits import TraitColumns
 from ddhmm_core.data.formats.unpack import files_in
 from ddhmm_core.data.options import (
@@ -18,6 +19,7 @@ from ddhmm_core.data.options import (
     NotAClickstreamError,
 )
 from ddhmm_core.data.times import NO_TIME
+from ddhmm_core.data.vendors.registry import EVENT_LOG
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import silent
 
@@ -81,6 +83,9 @@ def _read(piece: _Piece, options: ImportOptions) -> tuple[pa.Table | None, Event
         events = collect(piece.paths, options, silent)
     except InputError as error:
         return None, error
+    if events.n_rows:  # Each piece numbers its tables from 0.
+        source = events.numbers("source") + np.uint32(zlib.crc32(bytes(piece.paths[0])))
+        events.columns["source"] = pa.chunked_array([source])
     times = np.full(events.n_rows, NO_TIME) if events.times is None else events.times
     notes = replace(events, columns={}, times=None if events.times is None else np.empty(0))
     return pa.table({**events.columns, TIME: times}), notes
@@ -115,7 +120,10 @@ def read_files(cluster: Cluster, files: list[Path], options: ImportOptions) -> R
             raise DateOrderError(
                 "Some files have the day first and others the month. Export them in one format."
             )
-    return _combined(tables, found, options)
+    whole = _combined(tables, found, options)
+    if needs_event_log(whole.notes):
+        return read_files(cluster, files, options.changed(layout=EVENT_LOG))
+    return whole
 
 
 def _combined(
@@ -127,7 +135,6 @@ def _combined(
     for piece, notes in found.items():
         if isinstance(notes, Events):
             usable[piece] = notes
-            _add(whole, notes)
         elif isinstance(notes, _NO_DATA if piece.optional else EmptyFileError):
             skipped.append(notes)
         else:
@@ -135,6 +142,9 @@ def _combined(
             raise notes if name in str(notes) else InputError(f"{name}: {notes}")
     if not usable:
         raise min(skipped, key=lambda error: isinstance(error, EmptyFileError))
+    pairs = list(usable.items())
+    used = add_main_tables(whole, [(notes, piece.optional) for piece, notes in pairs])
+    usable = dict(pairs[at] for at in used)
     for error in skipped[:5]:
         whole.account.warn(f"Skipped: {error}")
     numbered = [plan for plan in whole.plans if plan.roles["journey"] and not plan.roles["session"]]
@@ -144,18 +154,3 @@ def _combined(
             "session. Add a session_id column, or join them with `ddhmm prepare` first."
         )
     return Read([tables[piece] for piece in usable], [e.n_rows for e in usable.values()], whole)
-
-
-def _add(whole: Events, part: Events) -> None:
-    whole.n_rows += part.n_rows
-    whole.files += part.files
-    whole.plans += [plan for plan in part.plans if plan not in whole.plans]
-    whole.account.add(part.account)
-    whole.event_names += part.event_names
-    whole.traits.refused |= part.traits.refused
-    whole.unreadable_time = whole.unreadable_time or part.unreadable_time
-    whole.times_are_starts |= part.times_are_starts
-    if part.times is not None:
-        whole.times = part.times
-    if part.day_first is not None:
-        whole.day_first = part.day_first

@@ -1,8 +1,9 @@
 """The running count of what became of each row, and of what the user should be told."""
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -59,6 +60,12 @@ class Account:
         """The rows that were kept, then those left out, with the largest group first."""
         lines = [LedgerLine(outcome=name, rows=rows, kept=True) for name, rows in kept if rows]
         return (*lines, *(LedgerLine(outcome=n, rows=r) for n, r in self.left_out.most_common()))
+
+
+def column_flags(**roles: Sequence[str]) -> str:
+    """The flags that give columns to roles, ready to be typed."""
+    pairs = (f"{role}={name}" for role, names in roles.items() for name in names or [""])
+    return " ".join(f"--column {shlex.quote(pair)}" for pair in pairs)
 
 
 def quoted(values: Iterable[object], most: int = 8) -> str:

@@ -1,5 +1,6 @@
 """Importing any export as sessions, with an account of every row."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -8,20 +9,22 @@ import pandas as pd
 import pyarrow as pa
 
 from ddhmm_core.data import quality
-from ddhmm_core.data.account import RowOutcome, quoted
+from ddhmm_core.data.account import RowOutcome, column_flags, quoted
 from ddhmm_core.data.addresses import masked
 from ddhmm_core.data.categories.assign import unmatched_groups
-from ddhmm_core.data.events.collect import Events, collect
+from ddhmm_core.data.events.collect import Events, collect, needs_event_log
 from ddhmm_core.data.formats.sources import Input
-from ddhmm_core.data.options import EventCount, ImportOptions, ImportReport
+from ddhmm_core.data.options import Columns, EventCount, ImportOptions, ImportReport
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.sessionizing.assemble import Assembled, assemble
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.data.vendors.registry import GUESSED
+from ddhmm_core.data.times import HOUR, MINUTE
+from ddhmm_core.data.vendors.registry import EVENT_LOG, GUESSED, LAYOUTS
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress, portion, silent
 
 _EVENTS_REPORTED = 50
+_LONG_PAUSE = 2 * HOUR
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -34,6 +37,8 @@ def read_clickstream(
     """
     options = options or ImportOptions()
     events = collect(paths, options, portion(progress, 0.0, 0.75))
+    if needs_event_log(events):
+        return read_clickstream(paths, options.changed(layout=EVENT_LOG), progress)
     return sessions_from(events, options, portion(progress, 0.75, 1.0))
 
 
@@ -80,6 +85,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         *quality.lost_rows(account, total, events.unreadable_time),
         *quality.doubtful_ids(pa.array(sessions.ids), sessions.lengths),
         *quality.shared_ids(sessions, made.visitor),
+        *_long_pauses(sessions, events.roles(), options),
         *quality.odd_views(sessions, made.address),
         *(() if options.reused else quality.odd_categories(sessions, unmatched_views)),
     ]
@@ -89,7 +95,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
     paths = paths.group_by("page").aggregate([("views", "sum")])
     return ImportReport(
         files=tuple(events.files),
-        layout=" and ".join(dict.fromkeys(plan.layout.title for plan in events.plans)),
+        layout=" and ".join(dict.fromkeys(LAYOUTS[plan.layout_key].title for plan in events.plans)),
         guessed=any(plan.layout_key == GUESSED for plan in events.plans),
         columns=events.roles(),
         rows=total,
@@ -101,6 +107,22 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         unmatched=unmatched_groups(paths["page"].combine_chunks(), paths["views_sum"].to_numpy()),
         data_end=None if made.data_end is None else _EPOCH + timedelta(microseconds=made.data_end),
     )
+
+
+def _long_pauses(sessions: Sessions, roles: Columns, options: ImportOptions) -> Iterator[str]:
+    """A warning if the export's session ids often outlast a pause of hours."""
+    if sessions.times is None or not roles.session:
+        return
+    limit = max(_LONG_PAUSE, options.timeout_minutes * MINUTE)
+    paused = np.append(False, np.diff(sessions.times) > limit) & (sessions.steps > 1)
+    count = np.logical_or.reduceat(paused, sessions.offsets[:-1]).sum()
+    if count >= 0.01 * len(sessions):
+        flags = column_flags(session=(), visitor=roles.visitor or roles.session)
+        yield (
+            f"{count:,} of the {len(sessions):,} sessions go on after a gap of more than "
+            f"{limit / HOUR:g} hours, which hides an exit. To end a session after "
+            f"{options.timeout_minutes:g} idle minutes, go by the visitor instead ({flags})."
+        )
 
 
 def _resolved(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from ddhmm_core.data.account import Account, quoted
+from ddhmm_core.data.account import Account, RowOutcome, quoted
 from ddhmm_core.data.arrays import key
 from ddhmm_core.data.events.reader import EventReader, Part
 from ddhmm_core.data.events.traits import TraitColumns
@@ -16,7 +16,9 @@ from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.labels import Labels
 from ddhmm_core.data.options import Columns, EmptyFileError, ImportOptions, NotAClickstreamError
 from ddhmm_core.data.times import NO_TIME, choose_order, in_utc
+from ddhmm_core.data.vendors.layout import EVENT_CATEGORIES, VIEW_EVENTS
 from ddhmm_core.data.vendors.mapping import FIRST_FILLED, ColumnPlan, check_plan, plan_for
+from ddhmm_core.data.vendors.registry import EVENT_LOG
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import Progress
 
@@ -38,6 +40,23 @@ class Events:
     times_are_starts: bool = False
     """The times are only those at which the sessions start."""
     day_first: bool | None = None
+    has_pages: bool = False
+
+    def add(self, other: "Events") -> None:
+        """Take over what was noted of other files, but not their rows."""
+        self.n_rows += other.n_rows
+        self.files += other.files
+        self.plans += [plan for plan in other.plans if plan not in self.plans]
+        self.account.add(other.account)
+        self.event_names += other.event_names
+        self.traits.refused |= other.traits.refused
+        self.unreadable_time = self.unreadable_time or other.unreadable_time
+        self.times_are_starts |= other.times_are_starts
+        self.has_pages |= other.has_pages
+        if other.times is not None:
+            self.times = other.times
+        if other.day_first is not None:
+            self.day_first = other.day_first
 
     def labels(self, name: str) -> Labels:
         if name not in self.columns:
@@ -64,7 +83,7 @@ class Events:
 
 def collect(given: Input, options: ImportOptions, progress: Progress) -> Events:
     events = Events(TraitColumns(options))
-    parts: list[Part] = []
+    tables: list[tuple[Events, bool, list[Part]]] = []
     missing = {name for _, names in options.columns for name in names or ()} | set(options.extras)
     skipped: list[InputError] = []
     known: list[str] = []
@@ -75,28 +94,74 @@ def collect(given: Input, options: ImportOptions, progress: Progress) -> Events:
                 for table, plan in _clickstreams(source, options, skipped):
                     missing = {name for name in missing if not table.find(name)}
                     known = known or table.columns
-                    reader = EventReader(table, plan, options, events.traits)
-                    for count, part in enumerate(reader.parts(sum(len(p.rows) for p in parts) + 1)):
+                    reader, parts = (
+                        EventReader(table, plan, options, events.traits, len(tables)),
+                        [],
+                    )
+                    for count, part in enumerate(
+                        reader.parts(sum(t[0].n_rows for t in tables) + 1)
+                    ):
                         parts.append(part)
                         progress("Reading the files", (at + count / (count + 20)) / len(found))
-                    _note(events, table, plan, reader)
-    if not events.plans:
+                    notes = Events(events.traits, n_rows=sum(len(part.rows) for part in parts))
+                    _note(notes, table, plan, reader)
+                    tables.append((notes, source.optional, parts))
+    if not tables:
         skipped.sort(key=lambda error: not isinstance(error, NotAClickstreamError))
         raise skipped[0] if skipped else InputError("There is no data file. Add the export itself.")
     if missing and not options.reused:
         raise InputError(
             f"There is no column {quoted(sorted(missing))}. The columns are {quoted(known, 12)}."
         )
-    if all(plan.is_vendor and not plan.roles["page"] for plan in events.plans):
-        raise InputError(
-            f"This {events.plans[0].layout.title} export has no column of page URLs. Export them "
-            "too, say which column has them (--column page=NAME), or choose the layout "
-            "of an event log, in which the events stand for the pages (--layout events)."
-        )
     for error in skipped[:5]:
         events.account.warn(f"Skipped: {error}")
-    _combine(events, parts, options)
+    used = add_main_tables(events, [(notes, optional) for notes, optional, _ in tables])
+    _combine(events, [part for at in used for part in tables[at][2]], options)
     return events
+
+
+def add_main_tables(events: Events, tables: list[tuple[Events, bool]]) -> list[int]:
+    """Add the notes of all tables but a schema's others, and return their positions.
+
+    Each comes with whether it lay in a folder or archive.
+    """
+    vendors = {plan.vendor for notes, _ in tables for plan in notes.plans if plan.is_main}
+    used, others = [], []
+    for at, (notes, optional) in enumerate(tables):
+        beside = (p.vendor in vendors or (optional and not p.vendor) for p in notes.plans)
+        if vendors and all(beside) and not any(plan.is_main for plan in notes.plans):
+            others += notes.files
+        else:
+            used.append(at)
+            events.add(notes)
+    if others:
+        events.account.warn(
+            f"Skipped: {quoted(others)}, beside the export's tables of views and events."
+        )
+    return used
+
+
+def needs_event_log(events: Events) -> bool:
+    """Whether an export has no URLs, and so must be read again with its events as the pages.
+
+    Raises InputError if its events would not serve.
+    """
+    if events.has_pages or not all(p.is_vendor and p.layout_key != EVENT_LOG for p in events.plans):
+        return False
+    names = set(map(key, events.event_names))
+    steps = set(map(key, "|".join(EVENT_CATEGORIES.values()).split("|")))
+    if names & steps and not names & set(map(key, VIEW_EVENTS)):
+        return True
+    if (
+        any(plan.roles["page"] for plan in events.plans)
+        and not events.account.left_out[RowOutcome.NO_PAGE]
+    ):
+        return False  # No view was recognised, which has a message of its own.
+    raise InputError(
+        f"This {events.plans[0].layout.title} export has no column of page URLs. Export them "
+        "too, say which column has them (--column page=NAME), or choose the layout "
+        "of an event log, in which the events stand for the pages (--layout events)."
+    )
 
 
 def _clickstreams(
@@ -142,7 +207,8 @@ def _note(events: Events, table: Table, plan: ColumnPlan, reader: EventReader) -
             f"This {plan.layout.title} export names no events, so every row counts as a page view. "
             "Unless it holds only page views, export the event name too."
         )
-    events.unreadable_time = events.unreadable_time or reader.unreadable_time
+    events.unreadable_time = reader.clock.unreadable
+    events.has_pages = reader.has_pages
     events.times_are_starts |= bool(plan.roles["journey"]) and not reader.listed_times
 
 

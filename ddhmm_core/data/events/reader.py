@@ -1,5 +1,6 @@
 """Picking the page views and purchases out of a table, a batch of rows at a time."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +8,6 @@ from enum import IntEnum
 from functools import reduce
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,19 +17,23 @@ from ddhmm_core.data.addresses import clean_event_name
 from ddhmm_core.data.arrays import as_numbers, as_text, key, mask, matches, present, without
 from ddhmm_core.data.categories.urls import page_names
 from ddhmm_core.data.events import agents
+from ddhmm_core.data.events.clock import Clock
 from ddhmm_core.data.events.traits import DEVICE, VISITOR_TYPE, TraitColumns
 from ddhmm_core.data.formats import journeys
 from ddhmm_core.data.formats.table import Batch, Table
 from ddhmm_core.data.limits import MAX_EVENT_COUNT
 from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.sessions import EVENTS_BEFORE
-from ddhmm_core.data.times import MINUTE, NO_TIME, Readings, read_times
+from ddhmm_core.data.times import Readings, read_times
 from ddhmm_core.data.vendors import layout
-from ddhmm_core.data.vendors.guessing import choices
+from ddhmm_core.data.vendors.columns import first_named
 from ddhmm_core.data.vendors.mapping import ColumnPlan
+from ddhmm_core.data.vendors.registry import EVENT_LOG
 from ddhmm_core.util.errors import InputError
 
 _EVENT_NAMES_COUNTED = 1_000
+_PARTITION = "_table_suffix|is_intraday"
+"""In tables that were joined into one file, the column that tells them apart."""
 
 
 class EventKind(IntEnum):
@@ -48,7 +52,8 @@ class Part:
 
     rows: pa.Table
     """`kind`, `page` and `address` (the whole URL's hash), and where the table has them:
-    `session`, `visitor`, `user`, `event` (its id's hash), `sequence:N`, `path` (the address beside
+    `session`, `visitor`, `user`, `event` (its id's hash), `source` (a number for its table),
+    `sequence:N`, `path` (the address beside
     a category), `transaction`, `revenue`, `name` (of a signal), `count:NAME`, `trait:NAME` and
     `extra:NAME`."""
     times: Readings | None
@@ -58,39 +63,48 @@ class Part:
 
 class EventReader:
     def __init__(
-        self, table: Table, plan: ColumnPlan, options: ImportOptions, traits: TraitColumns
+        self,
+        table: Table,
+        plan: ColumnPlan,
+        options: ImportOptions,
+        traits: TraitColumns,
+        number: int,
     ):
+        """`number` tells the table apart from the others."""
+        self._number = number
         self.table, self.plan, self.roles, self.layout = table, plan, plan.roles, plan.layout
         self.traits, self.trait_columns = traits, traits.of(table, plan)
         self.extras = {name: found for name in options.extras if (found := table.find(name))}
         self.counts = [column for column in table.columns if column.startswith(EVENTS_BEFORE)]
         self.account = Account()
         self.event_names: Counter[str] = Counter()
-        self.unreadable_time = ""
+        self.has_pages = False
         journey, time = self.roles["journey"], self.roles["time"]
         self.listed_times = bool(journey and time and journeys.lists_times(table, time[0]))
-        usual = self.layout.views or layout.VIEW_EVENTS
+        usual = self.layout.views + layout.VIEW_EVENTS
         usual += () if plan.is_vendor else layout.LOOSE_VIEW_EVENTS
         self._views = _event_keys(options.view_events, usual, options.reused)
         usual = layout.PURCHASE_EVENTS + self.layout.purchases
         self._purchases = _event_keys(options.purchase_events, usual, options.reused)
         self._no_signal = self._purchases | set(map(key, usual + layout.AFTER_PURCHASE_EVENTS))
-        self._every_event = not (self.roles["page"] or plan.is_vendor or options.view_events)
+        vague = set(layout.VAGUE_PURCHASE_EVENTS) - set(map(key, options.purchase_events or ()))
+        self._purchase_actions = self._purchases - vague
+        self._events_are_pages = plan.layout_key == EVENT_LOG or not (
+            self.roles["page"] or plan.is_vendor
+        )
+        self._every_event = self._events_are_pages and not options.view_events
+        self._names_are_paths = plan.names_are_paths and not self._events_are_pages
+        self._robots = layout.ROBOT_FLAGS | self.layout.crawler
+        self.clock = Clock(table, plan, options, self.account)
 
     def parts(self, first_row: int) -> Iterator[Part]:
         """`first_row` numbers the sessions of a file that has lists of pages and no ids."""
         roles, own = self.roles, self.layout
-        names = [
-            *own.purchase_when,
-            *own.purchase_unless,
-            *own.excluded,
-            *own.crawler,
-            *own.unit_price,
-            own.true_start,
-        ]
-        for name in names:
-            self.table.expect(name.split("|")[0])
-        wanted = [column for name in names for (column,) in choices(self.table, name)]
+        tests = own.purchase_when | own.purchase_unless | own.excluded | self._robots
+        self.table.expect(own.unit_price[1])
+        names = [*tests, *own.unit_price, _PARTITION]
+        wanted = [column for name in names for column in first_named(self.table, name)]
+        wanted += self.clock.reference
         wanted += [column for columns in roles.values() for column in columns]
         wanted += [*self.trait_columns.values(), *self.extras.values(), *self.counts]
         # With neither times nor a sequence, equal rows are how two views of a page look.
@@ -109,14 +123,17 @@ class EventReader:
         keep = np.ones(len(next(iter(batch.values()))), bool)
         account.drop(keep, RowOutcome.EXCLUDED, self._any(batch, self.layout.excluded))
         event = self._first(batch, roles["event"])
-        is_view, is_purchase = self._classify(batch, event)
+        action = self._first(batch, roles["action"])
+        if self._events_are_pages:
+            event = pc.coalesce(action, event)
+        is_view, is_purchase = self._classify(batch, event, action)
         ids = self._ids(batch)
         has_id = np.any([present(values) for values in ids.values()], axis=0)
         is_page = is_view | is_purchase
-        name = self._signal_names(batch, event, ~is_page & has_id)
+        name = self._signal_names(batch, pc.coalesce(action, event), ~is_page & has_id)
         account.drop(keep, RowOutcome.OTHER_EVENT, ~is_page & ~present(name))
 
-        crawler = self._any(batch, self.layout.crawler)
+        crawler = self._any(batch, self._robots)
         if roles["user_agent"]:
             crawler |= agents.is_crawler(self._first(batch, roles["user_agent"]), is_view)
         account.drop(keep, RowOutcome.CRAWLER, crawler)
@@ -133,8 +150,12 @@ class EventReader:
             columns["event"] = arrays.hashes(self._joined(batch, roles["event_id"]))
         for at, column in enumerate(() if roles["journey"] else roles["sequence"]):
             columns[f"sequence:{at}"] = _sequence(as_text(batch[column]))
-        times = self._times(batch, self._site_offset(batch))
-        return Part(pa.table(columns).filter(keep), times and times.take(keep), self.plan.is_vendor)
+        source = np.full(len(keep), self._number, np.uint32)
+        for column in first_named(self.table, _PARTITION):
+            source += arrays.hashes(as_text(batch[column])).astype(np.uint32)
+        columns["source"] = source
+        times = self.clock.read(batch, ids.get("session", ids.get("visitor")))
+        return Part(pa.table(columns).filter(keep), times and times.take(keep), self.clock.in_utc)
 
     def _page_columns(self, batch: Batch, event: pa.Array, rows: np.ndarray) -> Batch:
         """What only views and purchases have. It is missing outside `rows`."""
@@ -143,7 +164,8 @@ class EventReader:
             batch = {name: values.filter(rows) for name, values in batch.items()}
             event = event.filter(rows)
         address = self._addresses(batch, event)
-        page = arrays.per_value(address, lambda pages: page_names(pages, self.plan.is_vendor))
+        page = arrays.per_value(address, lambda pages: page_names(pages, self._names_are_paths))
+        self.has_pages |= page.null_count < len(page)
         text = {"page": page, **self._traits(batch)}
         if roles["address"]:
             address = pc.coalesce(self._first(batch, roles["address"]), address)
@@ -166,7 +188,7 @@ class EventReader:
         position = pa.array(np.cumsum(rows) - 1, mask=~rows)
         return {name: values.take(position) for name, values in columns.items()}
 
-    def _signal_names(self, batch: Batch, event: pa.Array, rows: np.ndarray) -> pa.Array:
+    def _signal_names(self, batch: Batch, names: pa.Array, rows: np.ndarray) -> pa.Array:
         """The stored name of each event among `rows`. Missing for those that tell of a purchase."""
         if not rows.any():
             return pa.nulls(len(rows), pa.string())
@@ -176,7 +198,6 @@ class EventReader:
             words = ["" if key(w) in self._no_signal else clean_event_name(w) for w in words]
             return pa.array([word or None for word in words], pa.string())
 
-        names = pc.coalesce(self._first(batch, self.roles["action"]), event)
         rows = rows & ~self._any(batch, self.layout.purchase_when)
         return arrays.per_value(without(names, ~rows), cleaned)
 
@@ -208,11 +229,13 @@ class EventReader:
     def _any(self, batch: Batch, tests: layout.RowTests) -> np.ndarray:
         found = np.zeros(len(next(iter(batch.values()))), bool)
         for names, pattern in tests.items():
-            for (column,) in choices(self.table, names)[:1]:
-                found |= matches(as_text(batch[column]), pattern)
+            for column in first_named(self.table, names):
+                found |= matches(pc.fill_null(as_text(batch[column]), ""), pattern)
         return found
 
-    def _classify(self, batch: Batch, event: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    def _classify(
+        self, batch: Batch, event: pa.Array, action: pa.Array
+    ) -> tuple[np.ndarray, np.ndarray]:
         encoded = event.dictionary_encode()
         names, position = encoded.dictionary.to_pylist(), arrays.codes(encoded)
         if len(self.event_names) < _EVENT_NAMES_COUNTED:
@@ -223,12 +246,21 @@ class EventReader:
         views = [k not in background if self._every_event else k in self._views for k in keys]
         is_view = np.array([*views, True])[position]  # A row with no event name is a view.
         is_purchase = np.array([*(k in self._purchases for k in keys), False])[position]
+        if self.roles["action"]:
+            named = [
+                n
+                for n in action.drop_null().unique().to_pylist()
+                if key(n) in self._purchase_actions
+            ]
+            is_purchase |= mask(pc.is_in(action, pa.array(named, pa.string())))
         is_purchase |= self._any(batch, self.layout.purchase_when)
         return is_view, is_purchase & ~self._any(batch, self.layout.purchase_unless)
 
     def _ids(self, batch: Batch) -> dict[str, pa.Array]:
         roles = self.roles
         ids = {r: self._joined(batch, roles[r]) for r in ("session", "visitor") if roles[r]}
+        if not self.plan.is_vendor and (roles["visitor"] or roles["user"]):
+            ids = {role: _without_placeholders(values) for role, values in ids.items()}
         if roles["journey"]:
             return {"session": ids.get("session", as_text(batch[journeys.ROW_NUMBER]))}
         if roles["user"]:
@@ -245,7 +277,7 @@ class EventReader:
             if self.plan.is_vendor:  # A site search may come without a URL.
                 pages = pc.if_else(mask(pc.equal(event, "search")), "/search", pages)
             return pages
-        if self.plan.is_vendor:
+        if not self._events_are_pages:
             return pa.nulls(len(event), pa.string())
         return arrays.per_value(event, _event_categories)
 
@@ -272,31 +304,10 @@ class EventReader:
             )
         return numbers
 
-    def _times(self, batch: Batch, shift: np.ndarray) -> Readings | None:
-        found = None
-        for column in self.roles["time"]:
-            values = batch[column]
-            if self.roles["clock"]:
-                day = pc.replace_substring_regex(as_text(values), r"[ T]00:00:00(\.0+)?$", "")
-                values = arrays.joined([day, self._first(batch, self.roles["clock"])], " ")
-            if found is None:
-                found = read_times(values)
-            elif not found.readable.all():
-                found = found.filled_from(read_times(values))
-            if not self.unreadable_time and not found.readable.all():
-                self.unreadable_time = arrays.example(as_text(values), ~found.readable)
-        return found.shifted(-shift) if found and shift.any() else found
 
-    def _site_offset(self, batch: Batch) -> np.ndarray:
-        """How far each visit's times are shifted from UTC, to the nearest quarter of an hour."""
-        start, roles = self.table.find(self.layout.true_start), self.roles
-        if not (start and roles["time"] and roles["session"]):
-            return np.broadcast_to(0, len(next(iter(batch.values()))))
-        shifted, true = (read_times(batch[c]).day_first for c in (roles["time"][0], start))
-        known = (shifted != NO_TIME) & (true != NO_TIME)
-        ahead = pd.Series(np.where(known, shifted - true, np.nan))
-        least = ahead.groupby(arrays.hashes(self._joined(batch, roles["session"]))).transform("min")
-        return (least.fillna(0) / (15 * MINUTE)).round().to_numpy(np.int64) * 15 * MINUTE
+def _without_placeholders(ids: pa.Array) -> pa.Array:
+    """Ids, missing where they or their last part are a tool's word for none."""
+    return without(ids, matches(ids, f"(^|:)({'|'.join(map(re.escape, layout.NO_IDS))})$"))
 
 
 def _event_keys(chosen: tuple[str, ...] | None, usual: tuple[str, ...], reused: bool) -> set[str]:

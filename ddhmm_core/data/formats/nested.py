@@ -113,7 +113,7 @@ def _shape(wanted: Iterable[Route]) -> Any:
     steps = _by_first_step(route for route in wanted if route and route[0] is not Move.PARSE)
     if not steps:
         return "VARCHAR"
-    if fields := {key(s): s for s in steps if isinstance(s, str)}:  # SQL ignores letter case.
+    if fields := {s.lower(): s for s in steps if isinstance(s, str)}:  # SQL ignores letter case.
         return {name: _shape(steps[name]) for name in fields.values()}
     if keyed := [step for step in steps if isinstance(step, Keyed)]:
         slots = dict.fromkeys(_VALUE_SLOTS, "VARCHAR")

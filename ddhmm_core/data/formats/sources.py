@@ -1,6 +1,7 @@
 """Paths or a DataFrame to tables, each read by the reader of its format."""
 
 import csv
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -80,10 +81,18 @@ def sources(given: Input, encoding: str | None) -> Iterator[list[Source]]:
             header = _feed_header(members) or shared  # Each delivery has its own.
             for member in members:
                 stem = Path(member.name).name.split(".")[0].lower()
-                if not (header and (_ADOBE_HEADER in stem or stem in _ADOBE_LOOKUPS)):
+                is_lookup = header and (_ADOBE_HEADER in stem or stem in _ADOBE_LOOKUPS)
+                if not (is_lookup or (len(members) + len(groups) > 2 and _is_manifest(member))):
                     tables = partial(_tables, member, encoding, header)
                     found.append(Source(member.name, tables, member.optional))
         yield found
+
+
+def _is_manifest(member: Member) -> bool:
+    """Whether a file only lists the others of a delivery, or marks its end."""
+    with member.path.open("rb") as file:
+        is_adobes = b"Datafeed-Manifest" in file.read(60)
+    return is_adobes or bool(re.search(r"(?i)manifest(\.\w+)?$|\.fin$", member.name))
 
 
 def _feed_header(members: list[Member]) -> list[str]:

@@ -22,7 +22,7 @@ POSITION = "(position)"
 """Each item's place in its list, where rows hold lists of events."""
 
 _SAMPLE_ROWS = 1_000
-_PREFIX = re.compile(r"(?i)^(\*\.)?(event[_ ]?)?(params|parameters|properties)[_.: ]")
+_PREFIX = re.compile(r"(?i)^(\*\.)?(event[_ ]?)?(params?|parameters|properties)[_.: ]")
 _ACTION = re.compile(
     r"(?i)actionDetails_(?P<n>\d+)_(?P<a>\w+)|(?P<b>\w+) \(actionDetails (?P<m>\d+)\)"
 )
@@ -46,9 +46,11 @@ class Table:
         self._index: dict[str, str] = {}
         for column in self._routes:
             self._index.setdefault(key(column), column)
-        for column in sorted(self._routes, key=lambda column: column.count(".")):
-            for short in (_PREFIX.sub("", column), column.partition(".")[2]):
-                self._index.setdefault(key(short), column)
+        by_depth = sorted(self._routes, key=lambda column: column.count("."))
+        for column in by_depth:  # An event's own `path` comes before that of any other record.
+            self._index.setdefault(key(_PREFIX.sub("", column)), column)
+        for column in by_depth:
+            self._index.setdefault(key(column.partition(".")[2]), column)
 
     @property
     def columns(self) -> list[str]:
@@ -74,7 +76,8 @@ class Table:
         beside = (
             r for r in self._routes.values() if Move.PARSE in r and route_name(r[:-1]) == parent
         )
-        if parent and not self.find(name) and (route := next(beside, None)):
+        known = name in self._routes if "$" in name else self.find(name)
+        if parent and not known and (route := next(beside, None)):
             self._routes[name], self._samples = (*route[:-1], leaf), {}
 
     def sample(self, column: str) -> pa.Array:

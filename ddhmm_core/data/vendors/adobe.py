@@ -46,5 +46,10 @@ LAYOUT = ExportLayout(
     read_revenue=_order_values,
     purchase_when={"post_event_list|event_list": r"(^|,)\s*1\s*(,|$)"},
     purchase_unless={"duplicate_purchase": "^1$"},
-    excluded={"exclude_hit": "[1-9]", "hit_source": "^[5789]$", "customer_perspective": "[1-9]"},
+    excluded={
+        "exclude_hit": "[1-9]",
+        "hit_source": "^[5789]$",
+        "post_customer_perspective": "[1-9]",
+        "customer_perspective": "[1-9]",
+    },
 )

@@ -9,7 +9,10 @@ import pyarrow as pa
 from ddhmm_core.data.arrays import amounts
 
 RowTests = dict[str, str]
-"""Regular expressions by column. A row passes if any column that the table has matches."""
+"""Regular expressions by column. A row passes if any column that the table has matches.
+
+Of the columns `a|b`, the first that the table has is used. A missing value is empty text.
+"""
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,12 @@ class ExportLayout:
     signature: tuple[str, ...]
     """Columns that must all be there; `a|b` is either."""
     roles: dict[str, str] = field(default_factory=dict)
-    """For each role of `Columns`, choices divided by `|`, best first. `a+b` needs both."""
+    """For each role of `Columns`, choices divided by `|`, best first.
+
+    `a+b` needs both columns, and `*` stands for any text.
+    """
     views: tuple[str, ...] = ()
-    """The page-view events, if not the usual ones."""
+    """The tool's own names for a page view. The usual ones count too."""
     purchases: tuple[str, ...] = ()
     """Purchase events beside the usual ones."""
     purchase_when: RowTests = field(default_factory=dict)
@@ -39,23 +45,30 @@ class ExportLayout:
     """The columns of a price and a quantity, for purchases that have no revenue."""
     read_revenue: Callable[[pa.Array], np.ndarray] = amounts
     """From the text of the revenue column to order values."""
-    true_start: str = ""
-    """For times that are shifted to the site's zone: the column with the visit's real start."""
+    true_clocks: dict[str, str] = field(default_factory=dict)
+    """For a time column that can be hours off, another that is right at a visit's start."""
+    may_be_local: bool = False
+    """Whether some exports give the project's local time as if it were UTC."""
+    main_table: str = ""
+    """Columns, one of which every table of views or events has and the schema's others lack."""
 
 
 USUAL_NAMES = {
     "session": "session_id|session|session_key|full_visitor_id+visit_id|visit_id|id_visit|visit"
     "|user_session|sid"
     "|session_uuid|sess_id|id_session|session_token|session_hash|session_id_hash|sitzung"
-    "|sitzungs_id|besuch|journey_id",
+    "|sitzungs_id|besuch|journey_id|case:concept:name|case_id",
     "visitor": "anonymous_id|visitor_id|client_id|cookie_id|device_id|full_visitor_id|visitor"
     "|user_pseudo_id|id_visitor|cookie|browser_id|vid|cid|besucher|besucher_id",
     "user": "user_id|user|customer_id|uid|distinct_id|customer|member_id|person_id|kunde",
     "time": "timestamp|event_timestamp|event_time|date_time|ts|event_datetime|occurred_at"
+    "|client_timestamp|client_event_time|client_time|client_ts|device_timestamp|device_time"
     "|viewed_at|hit_time|server_time|created_at|event_ts|timestamp_utc|time_utc|timestamp_ms"
     "|server_timestamp_epoch_ms|zeitstempel|zeitpunkt|horodatage|time|date|event_date|datum|zeit"
     "|fecha|day|when|session_start|start_time|timestamps|times",
     "clock": "time|time_of_day|uhrzeit|zeit|heure|hora",
+    "offset": "timeframe|time_offset|offset|offset_ms|offset_seconds|elapsed|elapsed_time|hit_time"
+    "|hits_time|time",
     "sequence": "step|(position)|seq|sequence|sequence_number|hit_number|event_index|page_number"
     "|position|click_order|view_order|page_order|step_number|order",
     "page": "page|page_category|page_type|page_url|page_location|url|page_path|path|pathname"
@@ -65,6 +78,7 @@ USUAL_NAMES = {
     "|views|page_views|events|trajectory|urls",
     "event": "event_name|event_type|event|action|action_type|hit_type|behavior_type|behavior"
     "|behaviour|activity|interaction|type",
+    "action": "product_action|ecommerce_action|event_action|action|action_type|event_name",
     "address": "address|page_address|page_url|page_location|url|page_path|path|pathname|uri|href",
     "transaction": "transaction_id|order_id|order_number|purchase_id|order_no|bestellnummer",
     "revenue": "revenue|order_value|purchase_revenue|transaction_revenue|order_total|order_amount"
@@ -85,6 +99,8 @@ PURCHASE_EVENTS = (
     "complete_purchase", "completed_purchase", "purchase_complete", "order_complete", "buy",
     "checkout_complete", "complete_checkout", "ecommerce_purchase", "order_confirmed",
 )  # fmt: skip
+VAGUE_PURCHASE_EVENTS = ("order", "orders", "buy")
+"""As an action these are as likely a button or a sorting, so there they are no purchase."""
 AFTER_PURCHASE_EVENTS = ("transaction_item", "item", "refund", "order_refunded", "in_app_purchase")
 """Like purchases, these are never counted as events before a view."""
 EVENT_CATEGORIES = {
@@ -102,3 +118,9 @@ BACKGROUND_EVENTS = (
     "heartbeat", "$pageleave", "identify",
 )  # fmt: skip
 NULLS = ("NULL", "null", "\\N", "undefined", "None")
+NO_IDS = ("-1", "(not set)", "(none)", "(data deleted)", "$posthog_cookieless")
+"""What analytics tools write for a missing id. It keeps that meaning in a file of any layout."""
+ROBOT_FLAGS: RowTests = dict.fromkeys(
+    ("is_bot", "bot", "is_robot", "is_crawler", "is_spider", "spider_or_robot", "$virt_is_bot"),
+    "^(true|t|1|yes|y)$",
+)

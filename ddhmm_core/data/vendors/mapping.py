@@ -1,13 +1,21 @@
 """Recognising a table's layout, and deciding which column plays which role."""
 
+import re
 from dataclasses import dataclass
 
 from ddhmm_core.data.account import quoted
 from ddhmm_core.data.arrays import key
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.options import Columns, ImportOptions, NotAClickstreamError
-from ddhmm_core.data.vendors.guessing import Roles, choices, guess_roles
-from ddhmm_core.data.vendors.layout import USUAL_NAMES, ExportLayout
+from ddhmm_core.data.vendors.columns import (
+    choices,
+    has_values,
+    holds_categories,
+    is_filled,
+    may_hold_pages,
+)
+from ddhmm_core.data.vendors.guessing import Roles, guess_roles
+from ddhmm_core.data.vendors.layout import PURCHASE_EVENTS, USUAL_NAMES, VIEW_EVENTS, ExportLayout
 from ddhmm_core.data.vendors.registry import EVENT_LOG, GUESSED, JOURNEYS, LAYOUTS, PLAIN, VENDORS
 from ddhmm_core.util.errors import InputError
 
@@ -15,6 +23,7 @@ FIRST_FILLED = ("page", "time", "event", "action", "transaction", "revenue", "us
 """Roles that take the first of their columns that is filled. Ids join all of theirs."""
 
 _ESSENTIAL = ("session", "visitor", "time", "page", "journey")
+_CUSTOM = re.compile(r"(?i)(properties|params?|parameters|traits)[._]")
 
 
 @dataclass(frozen=True)
@@ -24,14 +33,20 @@ class ColumnPlan:
     layout_key: str
     roles: Roles
     """Every role, with the table's own spelling of its columns."""
+    vendor: str = ""
+    """The tool that wrote the table, also where its events stand for the pages."""
+    names_are_paths: bool = False
+    """Whether a page's name, such as `shop:product:123`, is read like an address."""
+    is_main: bool = False
+    """Whether it is surely a tool's table of views or events."""
 
     @property
     def layout(self) -> ExportLayout:
-        return LAYOUTS[self.layout_key]
+        return LAYOUTS[self.vendor or self.layout_key]
 
     @property
     def is_vendor(self) -> bool:
-        return self.layout_key in VENDORS
+        return bool(self.vendor)
 
 
 def plan_for(table: Table, options: ImportOptions) -> ColumnPlan:
@@ -39,13 +54,20 @@ def plan_for(table: Table, options: ImportOptions) -> ColumnPlan:
     if options.layout and options.layout not in LAYOUTS:
         raise InputError(f"'{options.layout}' is not a layout. Use one of {', '.join(LAYOUTS)}.")
     chosen = _chosen(table, options)
-    name = options.layout or next((k for k, v in VENDORS.items() if _fits(table, v)), GUESSED)
-    if name in VENDORS:
-        roles = _vendor_roles(table, VENDORS[name]) | chosen
-    else:
-        roles = guess_roles(table, chosen)
-        name = options.layout or _kind(roles)
-    return ColumnPlan(name, {role: roles.get(role, ()) for role in Columns.model_fields})
+    if options.layout == EVENT_LOG:
+        chosen = {"page": (), "journey": ()} | chosen
+    vendor = _recognised(table) if options.layout in (None, EVENT_LOG) else options.layout
+    if vendor not in VENDORS:
+        roles = dict.fromkeys(Columns.model_fields, ()) | guess_roles(table, chosen, options)
+        return ColumnPlan(options.layout or _kind(roles), roles)
+    layout = VENDORS[vendor]
+    roles = dict.fromkeys(Columns.model_fields, ()) | _vendor_roles(table, layout) | chosen
+    names_are_paths = not any(holds_categories(table, c) for c in chosen.get("page", ()))
+    signs = (
+        choices(table, layout.main_table) if layout.main_table else roles["event"] + roles["page"]
+    )
+    is_main = bool(signs or re.search(r"(?i)(^|[\W_])pages\b", table.name))
+    return ColumnPlan(options.layout or vendor, roles, vendor, names_are_paths, is_main)
 
 
 def _chosen(table: Table, options: ImportOptions) -> Roles:
@@ -59,23 +81,55 @@ def _chosen(table: Table, options: ImportOptions) -> Roles:
     return chosen
 
 
-def _fits(table: Table, layout: ExportLayout) -> bool:
-    return all(choices(table, names) for names in layout.signature)
+def _recognised(table: Table) -> str:
+    """The vendor whose layout fits best, if any. A shop's own properties are weak evidence."""
+    page = table.find("page")
+    if page and table.find("session_id") and holds_categories(table, page):
+        return ""
+    fits = {}
+    for name, layout in VENDORS.items():
+        found = [choices(table, names) for names in layout.signature]
+        own = [any(not _CUSTOM.search(choice[0]) for choice in some) for some in found]
+        if all(found) and own[0]:
+            events = choices(table, layout.roles.get("event", ""))
+            has_views = any(has_values(table, column, layout.views) for (column,) in events)
+            filled = sum(any(is_filled(table, choice[0]) for choice in some) for some in found)
+            fits[name] = (has_views, sum(own) / len(own), filled / len(found))
+    return max(fits, key=fits.__getitem__, default="")
 
 
 def _vendor_roles(table: Table, layout: ExportLayout) -> Roles:
+    for names in (*layout.purchase_when, *map(layout.roles.get, ("transaction", "revenue"))):
+        table.expect((names or "").split("|")[0])  # Purchases may be too rare for the sample.
     roles: Roles = {}
     for role, names in layout.roles.items():
-        if role in ("transaction", "revenue"):  # Purchases may be too rare to be in the sample.
-            table.expect(names.split("|")[0])
         found = choices(table, names)
+        if role == "page":
+            found = _pages(table, found)
+        if role == "event":
+            found = [choice for choice in found if _names_events(table, choice[0], len(found))]
         if role in (*FIRST_FILLED, "sequence"):
             roles[role] = tuple(dict.fromkeys(column for choice in found for column in choice))
         elif found:
-            roles[role] = found[0]
-    if not roles["page"] and (found := choices(table, USUAL_NAMES["page"])):
-        roles["page"] = found[0]
+            roles[role] = max(found, key=lambda choice: all(is_filled(table, c) for c in choice))
     return roles
+
+
+def _pages(table: Table, found: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """The vendor's columns that may hold pages, and if all are empty, one of a usual name."""
+    own, usual = (
+        [choice for choice in some if may_hold_pages(table, choice[0])]
+        for some in (found, choices(table, USUAL_NAMES["page"]))
+    )
+    if any(is_filled(table, column) for (column,) in own):
+        return own
+    return own + [choice for choice in usual if is_filled(table, choice[0])][:1]
+
+
+def _names_events(table: Table, column: str, candidates: int) -> bool:
+    """A mere `name` may be a campaign's or a product's."""
+    vague = key(column.rpartition(".")[2]) == "name" and (candidates > 1 or "." in column)
+    return not vague or has_values(table, column, VIEW_EVENTS + PURCHASE_EVENTS)
 
 
 def _kind(roles: Roles) -> str:

@@ -4,21 +4,22 @@ from ddhmm_core.data.vendors.layout import ExportLayout
 
 LAYOUT = ExportLayout(
     "Matomo visit log",
-    ("idVisit", "actionDetails.type"),
+    ("idVisit", "actionDetails.type|type|action_type", "actionDetails.type|url"),
     {
         "session": "idVisit",
-        "time": "actionDetails.timestamp",
-        "sequence": "(position)",
-        "page": "actionDetails.url",
-        "event": "actionDetails.type",
-        "action": "actionDetails.eventAction",
-        "transaction": "actionDetails.orderId",
-        "revenue": "actionDetails.revenue",
-        "event_id": "idVisit+(position)",
+        "time": "actionDetails.timestamp|timestamp|server_time",
+        "sequence": "(position)|idlink_va",
+        "page": "actionDetails.url|url",
+        "event": "actionDetails.type|type|action_type",
+        "action": "actionDetails.eventAction|eventAction",
+        "transaction": "actionDetails.orderId|orderId",
+        "revenue": "actionDetails.revenue|revenue",
+        "event_id": "idVisit+(position)|idlink_va",
         "device": "deviceType",
         "visit_number": "visitCount",
     },
-    views=("action", "search"),
+    views=("action", "search", "1", "8"),  # The database numbers the types.
+    event_names={"2": "outlink", "3": "download", "10": "event", "13": "content"},
     purchases=("ecommerceOrder",),
-    true_start="firstActionTimestamp",
+    true_clocks={"timestamp": "firstActionTimestamp"},
 )

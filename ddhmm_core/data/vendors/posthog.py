@@ -18,5 +18,7 @@ LAYOUT = ExportLayout(
         "user_agent": "$raw_user_agent|$user_agent",
         "device": "$device_type",
     },
+    views=("$pageview", "$screen"),
+    crawler={"$browser_type": "^bot$"},
     no_id=("$posthog_cookieless",),
 )

@@ -9,17 +9,19 @@ VENDORS: dict[str, ExportLayout] = {
     name: import_module(f"ddhmm_core.data.vendors.{name}").LAYOUT
     for name in (
         "ga4",
+        "universal",
         "adobe",
         "snowplow",
         "matomo",
         "amplitude",
         "posthog",
         "mixpanel",
+        "umami",
         "segment",
         "shopify",
     )
 }
-"""Each names a file of this folder. A table gets the first whose signature it fits."""
+"""Each names a file of this folder. A table gets the one that fits it best, else the first."""
 
 PLAIN, GUESSED, EVENT_LOG, JOURNEYS = "plain", "guessed", "events", "journeys"
 LAYOUTS = {

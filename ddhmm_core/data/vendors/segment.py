@@ -23,4 +23,6 @@ LAYOUT = ExportLayout(
         "user_agent": "context_user_agent",
     },
     views=("page", "screen", "page_view"),
+    true_clocks={"original_timestamp": "received_at"},
+    main_table="event|type|url|path",
 )

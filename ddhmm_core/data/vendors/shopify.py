@@ -24,4 +24,5 @@ LAYOUT = ExportLayout(
         "event_id": "id|event_id",
         "user_agent": "context.navigator.userAgent|user_agent",
     },
+    views=("page_viewed",),
 )

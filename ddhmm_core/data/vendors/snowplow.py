@@ -2,9 +2,12 @@
 
 from ddhmm_core.data.vendors.layout import ExportLayout
 
-_ACTION = "unstruct_event_com_snowplowanalytics_snowplow_ecommerce_snowplow_ecommerce_action_1"
-_TRANSACTION = "contexts_com_snowplowanalytics_snowplow_ecommerce_transaction_1"
-_YAUAA = "contexts_nl_basjes_yauaa_context_1.deviceClass"
+# A loader ends these columns in the schema's version, such as `_1` or `_1_0_2`.
+_ACTION = "*snowplow_ecommerce_action_*"
+_TRANSACTION = "*ecommerce_transaction_*"
+_DEVICE_CLASS = "*yauaa*device*class"
+_FLAGGED = r'^true$|"(bot|spiderOrRobot|spider_or_robot)"\s*:\s*true'
+_TYPE = r'"type"\s*:\s*"transaction"'
 
 LAYOUT = ExportLayout(
     "Snowplow",
@@ -13,31 +16,39 @@ LAYOUT = ExportLayout(
         "session": "domain_sessionid|domain_userid+domain_sessionidx",
         "visitor": "domain_userid",
         "user": "user_id",
-        "time": "derived_tstamp|collector_tstamp|dvce_created_tstamp",
+        "time": "derived_tstamp|dvce_created_tstamp|collector_tstamp",
         "sequence": "dvce_created_tstamp",
         "page": "page_url|page_urlpath",
-        "event": "event|event_name",
-        "action": f"{_ACTION}.type|unstruct_event.data.data.type|se_action|event_name",
-        "transaction": f"tr_orderid|{_TRANSACTION}.transaction_id",
-        "revenue": f"tr_total|{_TRANSACTION}.revenue",
+        "event": "event_name|event",
+        "action": f"{_ACTION}type|unstruct_event.data.data.type|se_action",
+        "transaction": f"tr_orderid|{_TRANSACTION}transaction*id",
+        "revenue": f"tr_total|{_TRANSACTION}revenue",
         "event_id": "event_id",
         "user_agent": "useragent",
-        "device": f"{_YAUAA}|dvce_type",
+        "device": f"{_DEVICE_CLASS}|dvce_type",
         "visit_number": "domain_sessionidx",
     },
+    views=("page_view",),
     purchase_when={
-        "unstruct_event": r'snowplow_ecommerce_action.*"type"\s*:\s*"transaction"',
-        f"{_ACTION}.type|unstruct_event.data.data.type": "^transaction$",
+        "unstruct_event": f"snowplow_ecommerce_action.*{_TYPE}",
+        _ACTION: f"^transaction$|{_TYPE}",
     },
     mixes_events=True,
-    crawler={_YAUAA: "robot", "dvce_type": "robot", "br_type": "robot"},
+    crawler={
+        **dict.fromkeys((_DEVICE_CLASS, "dvce_type", "br_type"), "robot"),
+        **dict.fromkeys(
+            ("*bot_detection_*[._]bot", "*spider*or*robot", "derived_contexts"), _FLAGGED
+        ),
+    },
+    true_clocks={"dvce_created_tstamp": "collector_tstamp"},
 )
 
 _POSITIONS = {
     3: "collector_tstamp", 4: "dvce_created_tstamp", 5: "event", 6: "event_id", 12: "user_id",
     15: "domain_userid", 16: "domain_sessionidx", 29: "page_url", 35: "page_urlpath",
     54: "se_action", 58: "unstruct_event", 59: "tr_orderid", 61: "tr_total", 77: "useragent",
-    101: "dvce_type", 123: "domain_sessionid", 124: "derived_tstamp", 126: "event_name",
+    101: "dvce_type", 122: "derived_contexts", 123: "domain_sessionid", 124: "derived_tstamp",
+    126: "event_name",
 }  # fmt: skip
 SNOWPLOW_FIELDS = tuple(_POSITIONS.get(at, "") for at in range(131))
 """The enriched TSV, which has no header."""

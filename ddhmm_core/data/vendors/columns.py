@@ -1,0 +1,62 @@
+"""Finding a table's columns by name, and judging them by a sample of their values."""
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+from ddhmm_core.data.arrays import key, matches
+from ddhmm_core.data.formats.table import Table
+from ddhmm_core.data.sessions import STANDARD_CATEGORIES
+
+NUMBER = r"^-?\d+([.,]\d+)?$"
+_ENDPOINT = (
+    r"^(\w+://[^/]+)?/(api/.*|graphql|(\w{1,2}/)?(httpapi|batch|collect|track|capture|engage)"
+    r"|com\.snowplow.*|v\d/[a-z]+|i/v0/e|[ei]|(matomo|piwik)\.php)/?(\?|$)"
+)
+_CATEGORY = f"^({'|'.join(STANDARD_CATEGORIES)})$"
+
+
+def named(table: Table, name: str) -> list[str]:
+    """The column of this name. With `*` for any text, all those that are spelled just so."""
+    if "*" in name:
+        return [column for column in table.columns if fnmatchcase(column.lower(), name.lower())]
+    return [found] if (found := table.find(name)) else []
+
+
+def choices(table: Table, names: str) -> list[tuple[str, ...]]:
+    """Which of the choices `a|b+c` the table has, in its own spelling."""
+    found: list[tuple[str, ...]] = []
+    for choice in names.split("|"):
+        if "+" not in choice:
+            found += [(column,) for column in named(table, choice)]
+        elif all(parts := [table.find(name) for name in choice.split("+")]):
+            found.append(tuple(filter(None, parts)))
+    return found
+
+
+def first_named(table: Table, names: str) -> list[str]:
+    """The columns of the first of the names `a|b` that the table has."""
+    return next(filter(None, (named(table, name) for name in names.split("|"))), [])
+
+
+def is_filled(table: Table, column: str) -> bool:
+    return len(table.sample(column)) > 0
+
+
+def share(table: Table, column: str, pattern: str) -> float:
+    """The share of a column's sampled values that match."""
+    sample = table.sample(column)
+    return float(matches(sample, pattern).mean()) if len(sample) else 0.0
+
+
+def has_values(table: Table, column: str, names: Iterable[str], least: int = 1) -> bool:
+    values = table.sample(column).unique().to_pylist()
+    return len(set(map(key, values)) & set(map(key, names))) >= least
+
+
+def holds_categories(table: Table, column: str) -> bool:
+    return share(table, column, _CATEGORY) > 0.5
+
+
+def may_hold_pages(table: Table, column: str) -> bool:
+    """False for page numbers, and for the address to which the events were sent."""
+    return max(share(table, column, NUMBER), share(table, column, _ENDPOINT)) < 0.9

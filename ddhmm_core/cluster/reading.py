@@ -84,7 +84,7 @@ def _read(piece: _Piece, options: ImportOptions) -> tuple[pa.Table | None, Event
     except InputError as error:
         return None, error
     if events.n_rows:  # Each piece numbers its tables from 0.
-        source = events.numbers("source") + np.uint32(zlib.crc32(bytes(piece.paths[0])))
+        source = events.numbers("source", 0) + np.uint32(zlib.crc32(bytes(piece.paths[0])))
         events.columns["source"] = pa.chunked_array([source])
     times = np.full(events.n_rows, NO_TIME) if events.times is None else events.times
     notes = replace(events, columns={}, times=None if events.times is None else np.empty(0))

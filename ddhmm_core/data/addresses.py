@@ -65,6 +65,7 @@ _TOKEN = re.compile(
     r"|(?<![a-z\d])(?:(?=\d*[a-f])[\da-f]{16,}|[a-z\d]{32,}|\d{20,}"
     r"|(?=(?:[a-z]*\d+(?=[a-z]|\b)){3})[a-z\d]{20,})(?![a-z\d])"
 )
+_IN_TEXT = re.compile(r"""(?:https?://|www\.|(?<![^\s"'>|,;])/)[^\s"'>|]+""")
 _WORTH_A_LOOK = rf"[@=?#]|[a-z\d]{{16}}|[\da-f]{{8}}-[\da-f]{{4}}-|/{_PRIVATE_NAME}([^a-z]|$)"
 
 
@@ -114,6 +115,11 @@ def stored_addresses(pages: pa.Array) -> pa.Array:
 def clean_address(raw: str) -> str | None:
     """One URL or path as the importer stores it. None for a mere name, such as a category."""
     return stored_addresses(page_names(pa.array([raw.strip()]), False))[0].as_py()
+
+
+def with_clean_addresses(text: str) -> str:
+    """Any text to show, in which each URL or path is as the importer would store it."""
+    return _IN_TEXT.sub(lambda found: clean_address(found[0]) or "", text[:2000])
 
 
 @lru_cache(_REMEMBERED)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ddhmm_core.data import quality
 from ddhmm_core.data.account import RowOutcome, column_flags, quoted
-from ddhmm_core.data.addresses import masked
+from ddhmm_core.data.addresses import masked, with_clean_addresses
 from ddhmm_core.data.categories.assign import unmatched_groups
 from ddhmm_core.data.events.collect import Events, collect, needs_event_log
 from ddhmm_core.data.formats.sources import Input
@@ -101,7 +101,10 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         rows=total,
         ledger=ledger,
         warnings=tuple(warnings),
-        events=tuple(EventCount(name=name.split("?")[0][:200], rows=rows) for name, rows in names),
+        events=tuple(
+            EventCount(name=with_clean_addresses(name).split("?")[0][:200], rows=rows)
+            for name, rows in names
+        ),
         rule_views=tuple(rule_views.astype(int).tolist()),
         unmatched_views=unmatched_views,
         unmatched=unmatched_groups(paths["page"].combine_chunks(), paths["views_sum"].to_numpy()),

@@ -1,20 +1,13 @@
 """A first look at files, which works even when they cannot be imported as they are."""
 
-import re
 from itertools import islice
 
-from ddhmm_core.data.addresses import clean_address
+from ddhmm_core.data.addresses import with_clean_addresses
 from ddhmm_core.data.formats.sources import Input, reading, sources
 from ddhmm_core.data.options import Columns, ImportOptions, NotAClickstreamError, Preview
 from ddhmm_core.data.vendors.mapping import plan_for
 
 _FILES, _ROWS, _COLUMNS, _CHARACTERS = 5, 20, 40, 200
-_ADDRESS = re.compile(r"""(?:https?://|www\.|(?<![^\s"'>|,;])/)[^\s"'>|]+""")
-
-
-def _shown(value: str) -> str:
-    """A cell, in which an address has neither its query nor ids."""
-    return _ADDRESS.sub(lambda found: clean_address(found[0]) or "", value[:2000])[:_CHARACTERS]
 
 
 def preview(paths: Input, options: ImportOptions) -> Preview:
@@ -31,7 +24,10 @@ def preview(paths: Input, options: ImportOptions) -> Preview:
                         if len(used) > most:
                             shown = list(dict.fromkeys(used + table.columns))[:_COLUMNS]
                             rows = {
-                                name: [v and _shown(v) for v in values.to_pylist()]
+                                name: [
+                                    v and with_clean_addresses(v)[:_CHARACTERS]
+                                    for v in values.to_pylist()
+                                ]
                                 for name, values in table.head(_ROWS, shown).items()
                             }
                             best = Preview(file=table.name, rows=rows, guess=Columns(**roles))

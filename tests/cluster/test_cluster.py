@@ -150,6 +150,16 @@ def dirty(views):
     )
 
 
+def with_events(views):
+    """Other events, and purchase events whose transaction ids recur in other sessions."""
+    views = with_urls(views).assign(event="page_view")
+    later = views["timestamp"] + pd.Timedelta(seconds=1)
+    scrolls = views.assign(event="scroll", timestamp=later)[some(views, 0.3, 4)]
+    sales = views.assign(event="purchase", timestamp=later)[some(views, 0.02, 5)]
+    sales = sales.assign(order_id=[f"T{n // 2}" for n in range(len(sales))], revenue=20)
+    return pd.concat([views, scrolls, sales]).sort_values("timestamp", ignore_index=True)
+
+
 RULES = (Rule(pattern="/thanks", category="Order"), Rule(pattern="/x/acc*", category="Mine"))
 EXPORTS = {
     "plain": (lambda views: views, {}),
@@ -157,6 +167,7 @@ EXPORTS = {
     "visitors": (by_visitor, {"timeout_minutes": 3}),
     "partly keyed": (partly_keyed, {}),
     "URLs": (with_urls, {"rules": RULES, "collapse_reloads": True}),
+    "events": (with_events, {}),
     "lists of pages": (listed, {}),
     "dirty": (dirty, {"extras": ("coupon",), "timezone": "Europe/Berlin"}),
 }

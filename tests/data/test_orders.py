@@ -5,7 +5,7 @@ import pytest
 
 from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.options import Rule
-from tests.support.importing import ledger, log, read, visits, warned
+from tests.support.importing import journeys, ledger, log, read, visits, warned
 
 SALES = ("session_id", "timestamp", "event", "url", "order_id", "revenue")
 
@@ -18,10 +18,6 @@ def walk(*sessions, **options):
         for n, step in enumerate(steps.split())
     ]
     return log(*rows, **options)
-
-
-def pages(data):
-    return [" ".join(visit) for visit in visits(data).values()]
 
 
 @pytest.mark.parametrize(
@@ -38,13 +34,13 @@ def pages(data):
     ],
 )
 def test_a_confirmation_page_alone_is_an_order_only_after_a_checkout(paths, wanted):
-    assert pages(walk("/checkout", paths)) == ["Checkout", wanted]
+    assert journeys(walk("/checkout", paths)) == ["Checkout", wanted]
 
 
 def test_purchase_events_decide_and_both_counts_are_shown():
     sessions = ("/checkout /thank-you $ /thank-you", "/checkout /thank-you", "/thank-you")
     data = walk(*sessions)
-    assert pages(data) == ["Checkout Order Other", "Checkout Other", "Other"]
+    assert journeys(data) == ["Checkout Order Other", "Checkout Other", "Other"]
     assert warned(data, "Sessions with an order: 1. With a confirmation page: 3.")
     assert warned(data, "for 2 in all (--orders checkout)")
     assert walk(*sessions, orders="checkout").sessions.purchased.tolist() == [True, True, False]
@@ -53,12 +49,12 @@ def test_purchase_events_decide_and_both_counts_are_shown():
 
 
 def test_an_event_goes_with_the_page_after_its_own_checkout():
-    assert pages(walk("/thank-you /checkout /thank-you $")) == ["Other Checkout Order"]
+    assert journeys(walk("/thank-you /checkout /thank-you $")) == ["Other Checkout Order"]
 
 
 def test_the_category_order_and_a_rule_by_hand_need_no_checkout():
-    assert pages(read({"session_id": 1, "page": ["Home", "Order"]})) == ["Home Order"]
-    assert pages(walk("/ /x7", rules=(Rule(pattern="/x7", category="Order"),))) == ["Home Order"]
+    assert journeys(read({"session_id": 1, "page": ["Home", "Order"]})) == ["Home Order"]
+    assert journeys(walk("/ /x7", rules=(Rule(pattern="/x7", category="Order"),))) == ["Home Order"]
 
 
 def test_a_transaction_counts_once_in_all_the_sessions():

@@ -289,6 +289,53 @@ def _shopify(hit):
     }
 
 
+def _umami(hit):
+    return {
+        "website_id": "w",
+        "session_id": f"p{hit.visitor}",
+        "visit_id": f"v{hit.visitor}{hit.visit}",
+        "event_id": f"e{hit.number}",
+        "device": hit.on("mobile", "desktop"),
+        "url_path": hit.path,
+        "event_type": hit.named(1, 2, 2),
+        "event_name": hit.named("", "zoom", "purchase"),
+        "revenue": hit.value,
+        "created_at": hit.time,
+    }
+
+
+def _universal():
+    for visitor, visit in ((1, 1), (2, 1), (1, 2)):
+        hits = [hit for hit in HITS if (hit.visitor, hit.visit) == (visitor, visit)]
+        yield {
+            "fullVisitorId": f"00{visitor}",
+            "visitId": hits[0].epoch,
+            "visitStartTime": hits[0].epoch,
+            "totals": {"transactions": 1 if hits[-1].value else None},
+            "device": {"deviceCategory": hits[0].on("mobile", "desktop")},
+            "hits": [
+                {
+                    "hitNumber": number,
+                    "time": 1000 * (hit.seconds - hits[0].seconds),
+                    "type": hit.named("PAGE", "EVENT", "EVENT"),
+                    "page": {"pagePath": hit.path},
+                    "eventInfo": {"eventAction": hit.named(None, "Quickview Click", None)},
+                    # Google has not counted the second visitor's order.
+                    "eCommerceAction": {"action_type": "6" if hit.value or visitor == 2 else "0"},
+                    "transaction": {"transactionRevenue": hit.value and int(hit.value * 10**6)},
+                }
+                for number, hit in enumerate(hits, 1)
+            ],
+        }
+
+
+def _fivetran(hit):
+    names = {"event_name": "name", "event_timestamp": "timestamp", "category": "device_category"}
+    names |= {"session_id": "param_ga_session_id", "page_location": "param_page_location"}
+    names["purchase_revenue"] = "ecommerce_purchase_revenue"
+    return {names.get(name, name): value for name, value in _ga4_flat(hit).items()}
+
+
 def _parquet(records):
     return pd.DataFrame(records).to_parquet()
 
@@ -301,6 +348,13 @@ EXPORTS = {
     "ga4 JSON": lambda: _lines(map(_ga4, reversed(HITS))),
     "ga4 Parquet": lambda: _parquet(_ga4(hit, int) for hit in HITS),
     "ga4 flat": lambda: _csv(map(_ga4_flat, HITS)),
+    "ga4 Fivetran": lambda: _csv(map(_fivetran, HITS)),
+    "universal JSON": lambda: _lines(_universal()),
+    "universal Parquet": lambda: _parquet(_universal()),
+    "universal flat": lambda: _csv(
+        visit | {"hits": hit} for visit in _universal() for hit in visit["hits"]
+    ),
+    "umami CSV": lambda: _csv(map(_umami, HITS)),
     "adobe feed": _adobe,
     "snowplow TSV": _snowplow_tsv,
     "snowplow warehouse": lambda: _csv(dict(_snowplow(hit).values()) for hit in HITS),

@@ -32,6 +32,11 @@ def visits(data):
     return views.groupby("session_id", sort=False)["page"].agg(list).to_dict()
 
 
+def journeys(data):
+    """Each session's pages as one text."""
+    return [" ".join(pages) for pages in visits(data).values()]
+
+
 def ledger(data):
     return {line.outcome: line.rows for line in data.report.ledger}
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from ddhmm_core.data.account import Account, RowOutcome, quoted
+from ddhmm_core.data.account import Account, quoted
 from ddhmm_core.data.arrays import key
 from ddhmm_core.data.events.reader import EventReader, Part
 from ddhmm_core.data.events.traits import TraitColumns
@@ -152,11 +152,6 @@ def needs_event_log(events: Events) -> bool:
     steps = set(map(key, "|".join(EVENT_CATEGORIES.values()).split("|")))
     if names & steps and not names & set(map(key, VIEW_EVENTS)):
         return True
-    if (
-        any(plan.roles["page"] for plan in events.plans)
-        and not events.account.left_out[RowOutcome.NO_PAGE]
-    ):
-        return False  # No view was recognised, which has a message of its own.
     raise InputError(
         f"This {events.plans[0].layout.title} export has no column of page URLs. Export them "
         "too, say which column has them (--column page=NAME), or choose the layout "

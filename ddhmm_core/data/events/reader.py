@@ -26,7 +26,7 @@ from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.sessions import EVENTS_BEFORE
 from ddhmm_core.data.times import Readings, read_times
 from ddhmm_core.data.vendors import layout
-from ddhmm_core.data.vendors.columns import first_named
+from ddhmm_core.data.vendors.columns import first_named, is_filled
 from ddhmm_core.data.vendors.mapping import ColumnPlan
 from ddhmm_core.data.vendors.registry import EVENT_LOG
 from ddhmm_core.util.errors import InputError
@@ -78,7 +78,7 @@ class EventReader:
         self.counts = [column for column in table.columns if column.startswith(EVENTS_BEFORE)]
         self.account = Account()
         self.event_names: Counter[str] = Counter()
-        self.has_pages = False
+        self.has_pages = any(is_filled(table, column) for column in self.roles["page"])
         journey, time = self.roles["journey"], self.roles["time"]
         self.listed_times = bool(journey and time and journeys.lists_times(table, time[0]))
         usual = self.layout.views + layout.VIEW_EVENTS
@@ -101,7 +101,6 @@ class EventReader:
         """`first_row` numbers the sessions of a file that has lists of pages and no ids."""
         roles, own = self.roles, self.layout
         tests = own.purchase_when | own.purchase_unless | own.excluded | self._robots
-        self.table.expect(own.unit_price[1])
         names = [*tests, *own.unit_price, _PARTITION]
         wanted = [column for name in names for column in first_named(self.table, name)]
         wanted += self.clock.reference

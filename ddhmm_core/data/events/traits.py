@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ddhmm_core.data.account import Account, quoted
+from ddhmm_core.data.addresses import masked
 from ddhmm_core.data.arrays import key, matches
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.labels import Labels, most_frequent, spell_alike, tidy
@@ -160,7 +161,7 @@ def _first_values(
     """Each session's value at its first view, and whether later views agree."""
     if column is None:
         return _categorical(np.full(len(sessions), -1), []), True
-    words = [re.sub(r"(?s)\?\S*=.*", "", word) for word in column.values.to_pylist()]
+    words = [re.sub(r"(?s)\?\S*=.*", "", word) for word in masked(column.values).to_pylist()]
     views = _categorical(column.codes[rows], spell_alike(words, column.counts(rows), spellings))
     first = views[sessions.offsets[:-1]]
     differs = (views.codes >= 0) & (views.codes != np.repeat(first.codes, sessions.lengths))

@@ -13,7 +13,15 @@ import pyarrow.compute as pc
 from ddhmm_core.data import limits
 from ddhmm_core.data.account import Account, RowOutcome
 from ddhmm_core.data.arrays import as_text, key, mask, present
-from ddhmm_core.data.formats.nested import RECORD, Extraction, Move, Route, route_name, routes
+from ddhmm_core.data.formats.nested import (
+    RECORD,
+    Extraction,
+    Keyed,
+    Move,
+    Route,
+    route_name,
+    routes,
+)
 from ddhmm_core.util.errors import InputError
 
 Batch = dict[str, pa.Array]
@@ -71,14 +79,24 @@ class Table:
         return name if name in self._routes else self._index.get(key(name)) if name else None
 
     def expect(self, name: str) -> None:
-        """Add a JSON field too rare to be among the sampled rows, if others lie beside it."""
-        parent, _, leaf = name.rpartition(".")
-        beside = (
-            r for r in self._routes.values() if Move.PARSE in r and route_name(r[:-1]) == parent
-        )
-        known = name in self._routes if "$" in name else self.find(name)
-        if parent and not known and (route := next(beside, None)):
-            self._routes[name], self._samples = (*route[:-1], leaf), {}
+        """Add a nested field, by its dotted name, that is too rare to be among the sampled rows."""
+        parts = name.split(".")
+        if (
+            len(parts) < 2
+            or "*" in name
+            or (name in self._routes if "$" in name else self.find(name))
+        ):
+            return
+        records = [(f.name, "") for f in self._first.schema if pa.types.is_struct(f.type)]
+        known = [*self._routes.values(), *records]
+        for depth in reversed(range(len(parts))):
+            holder, rest = ".".join(parts[:depth]), parts[depth:]
+            for route, at in ((r, n) for r in known for n in range(1, len(r))):
+                step = route[at]
+                if not isinstance(step, Move) and route_name(route[:at]) == holder:
+                    first = Keyed(rest[0], step.slots) if isinstance(step, Keyed) else rest[0]
+                    self._routes[name], self._samples = (*route[:at], first, *rest[1:]), {}
+                    return
 
     def sample(self, column: str) -> pa.Array:
         """Some of a column's values as text, without the missing ones."""

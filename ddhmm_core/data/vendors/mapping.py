@@ -53,15 +53,16 @@ def plan_for(table: Table, options: ImportOptions) -> ColumnPlan:
     """The user's choices where this table has those columns, and guesses for the rest."""
     if options.layout and options.layout not in LAYOUTS:
         raise InputError(f"'{options.layout}' is not a layout. Use one of {', '.join(LAYOUTS)}.")
+    vendor = _recognised(table) if options.layout in (None, EVENT_LOG) else options.layout
+    own = _vendor_roles(table, VENDORS[vendor]) if vendor in VENDORS else {}
     chosen = _chosen(table, options)
     if options.layout == EVENT_LOG:
         chosen = {"page": (), "journey": ()} | chosen
-    vendor = _recognised(table) if options.layout in (None, EVENT_LOG) else options.layout
     if vendor not in VENDORS:
         roles = dict.fromkeys(Columns.model_fields, ()) | guess_roles(table, chosen, options)
         return ColumnPlan(options.layout or _kind(roles), roles)
     layout = VENDORS[vendor]
-    roles = dict.fromkeys(Columns.model_fields, ()) | _vendor_roles(table, layout) | chosen
+    roles = dict.fromkeys(Columns.model_fields, ()) | own | chosen
     names_are_paths = not any(holds_categories(table, c) for c in chosen.get("page", ()))
     signs = (
         choices(table, layout.main_table) if layout.main_table else roles["event"] + roles["page"]
@@ -99,8 +100,9 @@ def _recognised(table: Table) -> str:
 
 
 def _vendor_roles(table: Table, layout: ExportLayout) -> Roles:
-    for names in (*layout.purchase_when, *map(layout.roles.get, ("transaction", "revenue"))):
-        table.expect((names or "").split("|")[0])  # Purchases may be too rare for the sample.
+    of_purchases = [layout.roles.get(role, "") for role in ("transaction", "revenue")]
+    for name in "|".join([*of_purchases, *layout.purchase_when, *layout.unit_price]).split("|"):
+        table.expect(name)  # Purchases may be too rare for the sample.
     roles: Roles = {}
     for role, names in layout.roles.items():
         found = choices(table, names)

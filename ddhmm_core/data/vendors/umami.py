@@ -11,6 +11,7 @@ LAYOUT = ExportLayout(
         "time": "created_at",
         "page": "url_path",
         "event": "event_name|event_type",
+        "revenue": "revenue",
         "event_id": "event_id",
         "device": "device",
     },

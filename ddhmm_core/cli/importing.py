@@ -148,6 +148,9 @@ def print_account(data: "Clickstream", totals: tuple[int, int] | None = None) ->
 
     `totals` are the numbers of sessions and of purchases, if `data` holds only some of them.
     """
+    from ddhmm_core.data.categories.rules import rules_table
+    from ddhmm_core.data.options import Rule
+
     report, sessions = data.report, data.sessions
     typer.echo(f"Read {report.rows:,} rows. Layout: {report.layout}.")
     if report.guessed:
@@ -162,3 +165,9 @@ def print_account(data: "Clickstream", totals: tuple[int, int] | None = None) ->
     )
     for warning in report.warnings:
         typer.echo(f"Warning: {warning}", err=True)
+    for one in report.suggestions:
+        typer.echo(f"Suggestion: {one.pattern} looks like {one.category}. {one.reason}")
+    if report.suggestions:
+        typer.echo("To accept, save these lines as a file and name it with --rules:")
+        rules = [Rule(pattern=one.pattern, category=one.category) for one in report.suggestions]
+        typer.echo(rules_table(rules).drop(columns="note").to_csv(index=False), nl=False)

@@ -17,6 +17,7 @@ class RowOutcome(StrEnum):
     BROKEN = "Rows that could not be read"
     CUT_OFF = "Last line, cut off"
     HEADER = "Repeats of the header"
+    PARAMETER = "Further parameters of an event"
     REPEATED = "Rows delivered twice"
     EXCLUDED = "Hits that the analytics tool excludes"
     OTHER_EVENT = "Other events"

@@ -12,6 +12,7 @@ from ddhmm_core.data import quality
 from ddhmm_core.data.account import RowOutcome, column_flags, quoted
 from ddhmm_core.data.addresses import masked, with_clean_addresses
 from ddhmm_core.data.categories.assign import unmatched_groups
+from ddhmm_core.data.categories.suggestions import suggestions
 from ddhmm_core.data.events.collect import Events, collect, needs_event_log
 from ddhmm_core.data.formats.sources import Input
 from ddhmm_core.data.options import Columns, EventCount, ImportOptions, ImportReport
@@ -85,14 +86,17 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         *quality.lost_rows(account, total, events.unreadable_time),
         *quality.doubtful_ids(pa.array(sessions.ids), sessions.lengths),
         *quality.shared_ids(sessions, made.visitor),
+        *quality.odd_sessions(sessions, made.address),
         *_long_pauses(sessions, events.roles(), options),
         *quality.odd_views(sessions, made.address),
+        *quality.odd_orders(sessions),
         *(() if options.reused else quality.odd_categories(sessions, unmatched_views)),
     ]
     rule_views = np.bincount(found.rule + 1, found.views, len(found.rules) + 1)[1:]
     names = events.event_names.most_common(_EVENTS_REPORTED)
     paths = pa.table({"page": masked(found.pages.take(unmatched)), "views": found.views[unmatched]})
     paths = paths.group_by("page").aggregate([("views", "sum")])
+    groups = unmatched_groups(paths["page"].combine_chunks(), paths["views_sum"].to_numpy())
     return ImportReport(
         files=tuple(events.files),
         layout=" and ".join(dict.fromkeys(LAYOUTS[plan.layout_key].title for plan in events.plans)),
@@ -107,7 +111,8 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         ),
         rule_views=tuple(rule_views.astype(int).tolist()),
         unmatched_views=unmatched_views,
-        unmatched=unmatched_groups(paths["page"].combine_chunks(), paths["views_sum"].to_numpy()),
+        unmatched=groups,
+        suggestions=() if options.reused else suggestions(sessions, groups),
         data_end=None if made.data_end is None else _EPOCH + timedelta(microseconds=made.data_end),
     )
 

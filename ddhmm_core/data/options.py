@@ -1,7 +1,7 @@
 """How to read a clickstream, and the account of how one was read."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Final, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -11,6 +11,9 @@ from ddhmm_core.util.errors import InputError
 
 LEAVE_OUT = "Leave out"
 """The category that a rule gives to requests that are not pages."""
+
+PATH_VERSION: Final = 2
+"""The newest way of cutting a URL down to a path."""
 
 Names = tuple[str, ...]
 OrderSource = Literal["events", "checkout", "pages"]
@@ -96,6 +99,8 @@ class ImportOptions(_Record):
     rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES)
     builtin_rules: bool = True
     """Whether the built-in rules follow `rules`."""
+    path_version: Literal[1, 2] = PATH_VERSION
+    """How URLs become the paths that the rules see. A run keeps the way it was fitted with."""
     merge_rare: bool = False
     """Past the limit on categories, merge the rarest into Other instead of refusing."""
     traits: Names | None = None
@@ -168,6 +173,14 @@ class UrlGroup(_Record):
     example: str
 
 
+class Suggestion(_Record):
+    """A rule that the visitors' behaviour speaks for."""
+
+    pattern: str
+    category: str
+    reason: str
+
+
 class OtherColumn(_Record):
     """A column that could be a trait, and why it is not one (empty if it is)."""
 
@@ -195,6 +208,7 @@ class ImportReport(_Record):
     """The views that each of the resolved rules decided."""
     unmatched_views: int = 0
     unmatched: tuple[UrlGroup, ...] = ()
+    suggestions: tuple[Suggestion, ...] = ()
     other_columns: tuple[OtherColumn, ...] = ()
     data_end: datetime | None = None
 

@@ -1,6 +1,8 @@
 """The importer's result. It has its own module so that loading one is quick."""
 
+import re
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -33,6 +35,23 @@ class Clickstream:
             sessions = replace(self.sessions, open_from=round(start * 1e6))
             object.__setattr__(self, "sessions", sessions)
 
+    @property
+    def title(self) -> str:
+        """Its source and dates, such as `Google Analytics 4, 4 to 16 Nov 2020`.
+
+        Where no tool is recognised, the source is what the files' names share.
+        """
+        from ddhmm_core.data.vendors.registry import VENDORS
+
+        layout = self.report.layout
+        tools = [vendor.title for vendor in VENDORS.values() if vendor.title in layout]
+        stems = [Path(name).name.partition(".")[0] for name in self.report.files]
+        letters = takewhile(lambda same: len(set(same)) == 1, zip(*stems, strict=False))
+        shared = "".join(same[0] for same in letters)
+        shared = shared if len(set(stems)) == 1 else re.sub(r"[\W\d_]+$", "", shared)
+        source = " and ".join(tools) or shared or f"{len(stems):,} files"
+        return f"{source}, {self.sessions.period}" if self.sessions.period else source
+
     def save(self, folder: Path) -> None:
         """Write `sessions.parquet` and `import.json`."""
         folder.mkdir(parents=True, exist_ok=True)
@@ -50,4 +69,6 @@ class Clickstream:
 def load_account(folder: Path) -> tuple[ImportOptions, ImportReport]:
     """A saved clickstream's options and report, without its sessions."""
     stored = _StoredImport.model_validate_json((folder / IMPORT_FILE).read_bytes())
+    if "path_version" not in stored.options.model_fields_set:  # Format 1 had only the first.
+        return stored.options.changed(path_version=1), stored.report
     return stored.options, stored.report

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -81,6 +82,24 @@ class Sessions:
     def lengths(self) -> np.ndarray:
         """Views in each session."""
         return np.diff(self.offsets)
+
+    @property
+    def days(self) -> tuple[date, date] | None:
+        """The first and the last day, in the shop's zone."""
+        if self.times is None:
+            return None
+        ends = (int(self.times.min()), int(self.times.max()))
+        first, last = (pd.Timestamp(end, unit="us", tz=self.timezone).date() for end in ends)
+        return first, last
+
+    @property
+    def period(self) -> str:
+        """The days in words, such as `4 to 16 Nov 2020`. Empty without times."""
+        if not (days := self.days):
+            return ""
+        first, last = ([str(day.day), f"{day:%b}", str(day.year)] for day in days)
+        differing = max((at + 1 for at in range(3) if first[at] != last[at]), default=0)
+        return " ".join([*first[:differing], "to", *last] if differing else last)
 
     @property
     def steps(self) -> np.ndarray:

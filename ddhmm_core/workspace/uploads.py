@@ -47,6 +47,8 @@ class UploadRecord(BaseModel):
     problem: str = ""
     """Why they gave none. With neither result nor problem, they are yet to be read."""
     question: Question = "other"
+    title: str = ""
+    """The data's source and dates, once the files have been read."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ class Upload:
     @property
     def name(self) -> str:
         first, *others = self.record.files
-        return Path(first).name + (f" and {len(others):,} more" if others else "")
+        files = Path(first).name + (f" and {len(others):,} more" if others else "")
+        return self.record.title or files
 
     @property
     def prepared(self) -> Path | None:
@@ -84,7 +87,7 @@ class Upload:
     def add_files(self, files: Sequence[NamedFile]) -> None:
         with self._editing() as record:
             _store(self.folder, record, files)
-            record.preview, record.result, record.problem = None, "", ""
+            record.preview, record.result, record.problem, record.title = None, "", "", ""
 
     def prepare(self, progress: Progress = silent) -> None:
         """Read the files if that is pending, and keep either the sessions or the problem."""
@@ -105,6 +108,7 @@ class Upload:
             else:
                 record.result = f"prepared-{secrets.token_hex(4)}"
                 data.save(self.folder / record.result)
+                record.title = data.title
 
     def delete(self) -> None:
         """Remove the files and all that was made from them. Runs keep their own sessions."""

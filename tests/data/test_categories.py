@@ -1,11 +1,20 @@
 import itertools
+import json
 
 import pyarrow as pa
 import pytest
 
 from ddhmm_core.data.categories import rules as rule_module
-from ddhmm_core.data.categories.rules import checked_rule, first_matches, parse_rules, rules_table
+from ddhmm_core.data.categories.lookup import PageLookup
+from ddhmm_core.data.categories.rules import (
+    checked_rule,
+    first_matches,
+    in_words,
+    parse_rules,
+    rules_table,
+)
 from ddhmm_core.data.options import Rule
+from ddhmm_core.data.prepared import load_account
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.storage import csv_bytes
 from tests.support.importing import read, visits, warned
@@ -68,6 +77,58 @@ SHOPS = {
         "Marketing": "/prices-drop",
         "Info": "/content/1-delivery /contact-us",
     },
+    "Shopify with markets": {
+        "Home": "/zh-hant /es-419/ /web-pixels@1/custom/web-pixel-1@2/sandbox/modern",
+        "Overview": "/zh-hant/collections/hats",
+        "Cart": "/es-419/cart",
+        "Account": "/123/orders/abc /123/account/orders/9 /customer_authentication/login",
+        "Marketing": "/discount/SPRING",
+        None: "/search/suggest?q=a /recommendations/products?product_id=1",
+    },
+    "WooCommerce in other languages": {
+        "Overview": "/produkt-kategorie/a/ /categorie-produit/a/ /tienda/ /nl/winkel/page/2/"
+        " /kategoria-produktu/a/",
+        "Product": "/prodotto/a/ /pt/produto/a/",
+        "Cart": "/winkelmand/ /carrinho/ /varukorg/",
+        "Checkout": "/finalizar-compra/ /afrekenen/ /commander/ /zamowienie/",
+        "Order": "/finalizar-compra/order-received/1/ /kasse/bestellung-erhalten/1/",
+        "Account": "/mijn-account/ /moje-konto/orders/",
+    },
+    "WooCommerce with plain permalinks": {
+        "Overview": "/?post_type=product /?product_cat=hats&paged=2 /de/?product_tag=red",
+        "Product": "/?product=blue-hat /index.php?post_type=product&p=7",
+        "Search": "/shop/?s=a&post_type=product /page/2/?s=a /?post_type=product&s=a",
+        "Order": "/?page_id=8&order-received=3",
+        "Other": "/?page_id=7",
+        "Info": "/contact?product=blue-hat",
+    },
+    "Magento with store codes": {
+        "Home": "/german/ /b2b_uk /index.php/german/",
+        "Overview": "/german/damen.html",
+        "Search": "/german/catalogsearch/result/?q=x",
+        "Cart": "/german/checkout/cart/ /b2b_uk/checkout/cart/",
+        "Checkout": "/german/checkout/#payment",
+        "Account": "/b2b_uk/customer/account/",
+        "Info": "/help/checkout /help/cart /help/search",
+    },
+    "PrestaShop in other languages": {
+        "Overview": "/de/3-huete#/page-2 /it/piu-venduti"
+        " /index.php?id_category=3&controller=category",
+        "Product": "/de/huete/7-1-hut.html#/1-size-s /index.php?controller=product#/1-size-s",
+        "Search": "/it/ricerca?controller=search&s=x /pl/szukaj",
+        "Cart": "/nl/winkelmandje /pl/koszyk",
+        "Checkout": "/es/pedido /it/ordine /nl/bestelling /pl/szybkie-zakupy",
+        "Order": "/de/bestellbestatigung /es/confirmacion-pedido /it/conferma-ordine"
+        " /nl/order-bevestiging /pl/potwierdzenie-zamowienia /pt/confirmacao-encomenda",
+        "Account": "/de/bestellungsverlauf /nl/bestelling-volgen /es/seguimiento-pedido /discount",
+    },
+    "hash routes": {
+        "Home": "/#/ /#reviews /?a=1#top",
+        "Search": "/#search?q=a",
+        "Product": "/#product/7 /products/mug#cart",
+        "Cart": "/#cart /de/#warenkorb /#!cart /index.html#/cart /?utm_source=x#cart",
+    },
+    "a funnel with no checkout page": {"Checkout": "/shipping /billing"},
     "common words": {
         "Home": "/index.html /home /#top",
         "Cart": "/Shopping_Cart.aspx;jsessionid=1 /#/cart /Warenkorb",
@@ -87,6 +148,37 @@ def test_built_in_rules(shop):
     wanted = {path: name for name, paths in SHOPS[shop].items() for path in paths.split()}
     found = visits(pages([f"https://shop.example{path}" for path in wanted], orders="pages"))
     assert {path: found.get(str(n), [None])[0] for n, path in enumerate(wanted)} == wanted
+
+
+def test_a_run_of_format_1_keeps_its_way_of_reading_addresses(tmp_path):
+    urls = ["/#cart", "/?product=mug", "/7-hat.html#/cart", "/koszyk"]
+    pages(["/", "/cart", "/product/a"]).save(tmp_path)
+    stored = json.loads((tmp_path / "import.json").read_text())
+    now = load_account(tmp_path)[0]
+    del stored["options"]["path_version"]
+    (tmp_path / "import.json").write_text(json.dumps(stored))
+    for options, wanted in [
+        (now, ["Cart", "Product", "Other", "Other"]),
+        (load_account(tmp_path)[0], ["Home", "Home", "Other", "Other"]),
+    ]:
+        assert [PageLookup(options).category(url) for url in urls] == wanted
+        later = pages(urls, **dict(options.for_new_file()))
+        assert list(visits(later).values()) == [[name] for name in wanted]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "words"),
+    [
+        ("/a", "The page /a"),
+        ("/a/*", "Pages in /a/"),
+        ("/a*", "Pages that start with /a"),
+        ("/*.html", "Pages that end in .html"),
+        ("/a/*/b", "Pages like /a/…/b"),
+        ("re:^/a", "Pages that match an expression"),
+    ],
+)
+def test_rules_in_words(pattern, words):
+    assert in_words(checked_rule(pattern, "X")) == words
 
 
 def test_a_catalogue_of_unknown_shape_is_guessed_and_the_guess_is_reused():

@@ -32,6 +32,23 @@ def test_an_upload_keeps_its_question_then_its_answer(workspace):
     assert list(workspace.uploads.iterdir()) == []
 
 
+@pytest.mark.parametrize(
+    ("header", "last", "name"),
+    [
+        ("session_id,timestamp,page", "2024-03-04", "views, 4 Mar 2024"),
+        ("session_id,timestamp,page", "2025-01-02", "views, 4 Mar 2024 to 2 Jan 2025"),
+        ("user_pseudo_id,event_timestamp,url", "2024-03-09", "Google Analytics 4, 4 to 9 Mar 2024"),
+    ],
+)
+def test_an_upload_is_named_by_its_source_and_dates(workspace, header, last, name):
+    days = enumerate(["2024-03-04", last])
+    files = [(f"views_0{n}.csv", f"{header}\n{n},{day} 10:00:01,/\n".encode()) for n, day in days]
+    upload = save_upload(workspace.root, files)
+    assert upload.name == "views_00.csv and 1 more"
+    upload.prepare()
+    assert open_upload(workspace.root, upload.id).name == name
+
+
 def test_an_id_cannot_leave_the_uploads(workspace):
     upload = save_upload(workspace.root, [("a.csv", AMBIGUOUS)])
     for wrong in ("..", f"../.uploads/{upload.id}", str(upload.folder), ""):

@@ -19,11 +19,13 @@ class PageLookup:
 
     def __init__(self, options: ImportOptions) -> None:
         self.collapse_reloads = options.collapse_reloads
+        self._path_version = options.path_version
         self._rules = [(re2.compile(f"(?i){expression(r)}"), r.category) for r in options.rules]
         self.category = lru_cache(_REMEMBERED)(self._category)
 
     def _category(self, page: str) -> str:
-        name = page_names(pa.array([" ".join(page.split())]), False)[0].as_py() or "Other"
+        tidy = pa.array([" ".join(page.split())])
+        name = page_names(tidy, False, self._path_version)[0].as_py() or "Other"
         otherwise = "Other" if name.startswith("/") else name
         found = next((category for rule, category in self._rules if rule.search(name)), otherwise)
         return ORDER if fold(found) == "purchase" else found

@@ -22,6 +22,8 @@ from ddhmm_core.data.options import Rule
 from ddhmm_core.util.errors import InputError
 
 REGEX = "re:"
+YOURS = "Your rule"
+"""The note of a rule made on the Data page."""
 
 _LARGEST_PROGRAM = 3_000
 _PAGES_AT_FIRST, _PAGES_AT_MOST = 200, 20_000
@@ -57,6 +59,23 @@ def expression(rule: Rule) -> str:
             "Simplify it (no look-ahead, back-references or long repeats), or write a path with *."
         )
     return regex
+
+
+def in_words(rule: Rule) -> str:
+    """What a rule matches, for somebody who does not read patterns."""
+    pattern = rule.pattern.strip()
+    if pattern.startswith((REGEX, "^")):
+        return rule.note if rule.note not in ("", YOURS) else "Pages that match an expression"
+    parts = pattern.split("*")
+    if len(parts) == 1:
+        words = f"The page {pattern}"
+    elif len(parts) == 2 and not parts[1]:
+        words = f"Pages {'in' if parts[0].endswith('/') else 'that start with'} {parts[0]}"
+    elif len(parts) == 2 and parts[0] in ("", "/"):
+        words = f"Pages that end in {parts[1]}"
+    else:
+        words = f"Pages like {pattern.replace('*', '…')}"
+    return words if rule.note in ("", YOURS) else f"{words}. {rule.note}"
 
 
 def checked_rule(pattern: str, category: str, note: str = "") -> Rule:

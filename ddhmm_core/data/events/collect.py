@@ -11,6 +11,7 @@ from ddhmm_core.data.account import Account, quoted
 from ddhmm_core.data.arrays import key
 from ddhmm_core.data.events.reader import EventReader, Part
 from ddhmm_core.data.events.traits import TraitColumns
+from ddhmm_core.data.formats.matomo import VISIT_START
 from ddhmm_core.data.formats.sources import Input, Source, reading, sources
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.labels import Labels
@@ -205,6 +206,7 @@ def _note(events: Events, table: Table, plan: ColumnPlan, reader: EventReader) -
     events.unreadable_time = reader.clock.unreadable
     events.has_pages = reader.has_pages
     events.times_are_starts |= bool(plan.roles["journey"]) and not reader.listed_times
+    events.times_are_starts |= plan.roles["time"] == (VISIT_START,)
 
 
 def _utc(part: Part, day_first: bool | None, zone: str) -> np.ndarray:

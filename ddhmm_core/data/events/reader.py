@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
@@ -77,6 +77,7 @@ class EventReader:
         self.extras = {name: found for name in options.extras if (found := table.find(name))}
         self.counts = [column for column in table.columns if column.startswith(EVENTS_BEFORE)]
         self.account = Account()
+        self._paths = partial(page_names, version=options.path_version)
         self.event_names: Counter[str] = Counter()
         self.has_pages = any(is_filled(table, column) for column in self.roles["page"])
         journey, time = self.roles["journey"], self.roles["time"]
@@ -163,12 +164,12 @@ class EventReader:
             batch = {name: values.filter(rows) for name, values in batch.items()}
             event = event.filter(rows)
         address = self._addresses(batch, event)
-        page = arrays.per_value(address, lambda pages: page_names(pages, self._names_are_paths))
+        page = arrays.per_value(address, lambda pages: self._paths(pages, self._names_are_paths))
         self.has_pages |= page.null_count < len(page)
         text = {"page": page, **self._traits(batch)}
         if roles["address"]:
             address = pc.coalesce(self._first(batch, roles["address"]), address)
-            text["path"] = arrays.per_value(address, lambda pages: page_names(pages, False))
+            text["path"] = arrays.per_value(address, lambda pages: self._paths(pages, False))
         if roles["transaction"]:
             text["transaction"] = self._first(batch, roles["transaction"])
         columns = {name: values.dictionary_encode() for name, values in text.items()}
@@ -260,6 +261,9 @@ class EventReader:
         ids = {r: self._joined(batch, roles[r]) for r in ("session", "visitor") if roles[r]}
         if not self.plan.is_vendor and (roles["visitor"] or roles["user"]):
             ids = {role: _without_placeholders(values) for role, values in ids.items()}
+        if self.layout.hides_visitor and "visitor" in ids:
+            hidden = pa.array(arrays.hashes(ids["visitor"]), mask=~present(ids["visitor"]))
+            ids["visitor"] = hidden.cast(pa.string())
         if roles["journey"]:
             return {"session": ids.get("session", as_text(batch[journeys.ROW_NUMBER]))}
         if roles["user"]:

@@ -37,7 +37,9 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
     ]
     best = known.index(max(known))
     if known[best] >= 2 or (known[best] and filled[best] >= usual and best <= top + 1):
-        return Header(list(rows[best]), best + 1, known[best])
+        return Header(_names(rows, best), best + 1, known[best])
+    if top and _is_short_header(rows[top - 1], rows[top]):
+        return Header(_names(rows, top - 1), top, 0)
     if not _is_data(rows[top]):
         return Header(list(rows[top]), top + 1, 0)
     width = len(rows[top])
@@ -45,6 +47,23 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
         return Header(list(SNOWPLOW_FIELDS), 0, width)
     top = next(at for at, row in enumerate(rows) if _is_data(row) and len(row) == width)
     return Header([""] * width, top, 0)
+
+
+def _is_short_header(row: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether `row` names the columns but for an index, as pandas and R write them."""
+    named = sum(bool(cell.strip()) for cell in row)
+    has_gap = len(row) == len(below) - 1 or (len(row) == len(below) and not row[0].strip())
+    is_full = not _is_data(below) and not below[0].strip().isdigit()  # Then `below` is the header.
+    return has_gap and 2 * named > len(below) and not _is_data(row) and not is_full
+
+
+def _names(rows: Sequence[Sequence[str]], at: int) -> list[str]:
+    """The names in a row. R leaves out the cell above its row names."""
+    below = [row for row in rows[at + 1 : at + 20] if row]
+    shifted = below and all(len(row) == len(rows[at]) + 1 and row[-1].strip() for row in below)
+    numbered = all(row[0].strip().isdigit() for row in below)
+    distinct = len({row[0] for row in below}) == len(below) > 1
+    return ["", *rows[at]] if shifted and numbered and distinct else list(rows[at])
 
 
 def _is_data(row: Sequence[str]) -> bool:

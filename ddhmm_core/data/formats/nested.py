@@ -15,13 +15,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ddhmm_core.data import limits
-from ddhmm_core.data.arrays import as_text, key, mask
+from ddhmm_core.data.arrays import as_text, key, mask, matches
 
 RECORD = "(record)"
 """The name of the one column of a JSON file."""
 
 _LISTS_OF_EVENTS = {"actiondetails", "events", "hits", "pages", "pageviews", "views", "actions"}
 _VALUE_SLOTS = ("string_value", "int_value", "double_value", "float_value")
+_NESTED = re.compile(r"(\[\s*)?\{")
+_PRINTED = r"^\[?\{'"
+"""The start of a value as Python or DuckDB prints it, rather than as JSON."""
+_TOKEN = re.compile(
+    r"""(?P<quote>['"])(?P<text>(?:\\.|(?!(?P=quote))[^\\])*)(?P=quote)|(?P<gap>\}\s+\{)"""
+    r"|(?P<array>array\(|,\s*dtype=\w+\)|\))|(?P<word>[^\s,:\[\]{}][^,\[\]{}]*)"
+)
 
 
 class Move(Enum):
@@ -55,6 +62,18 @@ def load_json(text: str) -> Any:
         return None
 
 
+def _as_json(printed: str) -> str:
+    def token(found: re.Match[str]) -> str:
+        if found["quote"]:
+            return json.dumps(re.sub(r"\\(['\"\\])", r"\1", found["text"]))
+        if word := found["word"]:
+            is_null = word in ("None", "NULL", "nan")
+            return "null" if is_null else json.dumps(re.sub(r"^(\d+)\.0$", r"\1", word))
+        return "},{" if found["gap"] else ""
+
+    return _TOKEN.sub(token, printed)
+
+
 def routes(value: Any, route: Route) -> Iterator[tuple[Route, bool]]:
     """The way to each plain value inside `value`, and whether it is a JSON decimal."""
     if len(route) > limits.MAX_JSON_DEPTH:
@@ -68,8 +87,9 @@ def routes(value: Any, route: Route) -> Iterator[tuple[Route, bool]]:
     else:
         if route != (RECORD,):
             yield route, isinstance(value, _Decimal)
-        if isinstance(value, str) and value.startswith(("{", "[{")):
-            yield from routes(load_json(value) or {}, (*route, Move.PARSE))
+        if isinstance(value, str) and _NESTED.match(value):
+            text = _as_json(value) if re.match(_PRINTED, value) else value
+            yield from routes(load_json(text) or {}, (*route, Move.PARSE))
 
 
 def _routes_in_list(items: list[Any], route: Route) -> Iterator[tuple[Route, bool]]:
@@ -88,6 +108,8 @@ def _routes_in_list(items: list[Any], route: Route) -> Iterator[tuple[Route, boo
 
 
 def route_name(route: Route) -> str:
+    if route[1:3] == (Move.PARSE, *route[:1]):  # BigQuery's console wraps a cell in its own name.
+        route = route[2:]
     steps = [step for step in route if not isinstance(step, Move) and step != RECORD]
     return ".".join(step.name if isinstance(step, Keyed) else step for step in steps)
 
@@ -173,6 +195,9 @@ class Extraction:
         return items
 
     def _parse(self, text: pa.Array, wanted: list[Route]) -> pa.Array:
+        if (printed := matches(text, _PRINTED)).any():
+            converted = [_as_json(value) for value in text.filter(printed).to_pylist()]
+            text = pc.replace_with_mask(text, printed, pa.array(converted, pa.string()))
         # Decimals are quoted first, or the ids 12.50 and 12.5 would become one number.
         if names := self._decimals & {route[-1] for route in wanted if route}:
             choice = "|".join(re.sub(r"([!-/:-@\[-^`{-~])", r"\\\1", str(n)) for n in names)

@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 from ddhmm_core.data import limits
 from ddhmm_core.data.account import Account
-from ddhmm_core.data.formats import delimited, records, text
+from ddhmm_core.data.formats import delimited, logs, matomo, records, text
 from ddhmm_core.data.formats.table import Table
 from ddhmm_core.data.formats.unpack import DAMAGE, Member, Unpacker, is_workbook
 from ddhmm_core.data.formats.workbook import read_sheets
@@ -129,13 +129,19 @@ def _batches(
     blocks = chain([first], blocks)
     if first.strip() in (b"", b"No data available"):
         return
-    if first.lstrip()[:15].lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
+    if matomo.is_xml(first):
+        yield from matomo.read_xml(blocks, account)
+    elif first.lstrip()[:15].lower().startswith((b"<!doctype", b"<html", b"<?xml", b"%pdf")):
         raise NotAClickstreamError(
             f"{member.name} is a web page or document, not a table. Export the data as CSV, "
             "Excel, JSON or Parquet."
         )
-    if records.is_json(first):
+    elif records.is_json(first):
         yield from records.read_records(member.name, blocks, account)
+    elif logs.is_combined(first):
+        yield from logs.read_combined(blocks, account)
+    elif logs.is_w3c(first):
+        yield from logs.read_w3c(blocks, account)
     elif feed_header:
         yield from delimited.read_escaped(feed_header, blocks, account)
     else:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from ddhmm_core.data import limits
 from ddhmm_core.data.account import Account, RowOutcome
 from ddhmm_core.data.arrays import as_text, key, mask, present
+from ddhmm_core.data.formats.matomo import fold_actions
 from ddhmm_core.data.formats.nested import (
     RECORD,
     Extraction,
@@ -22,6 +23,8 @@ from ddhmm_core.data.formats.nested import (
     route_name,
     routes,
 )
+from ddhmm_core.data.formats.parameters import fold_parameters
+from ddhmm_core.data.formats.wide import join_numbered
 from ddhmm_core.util.errors import InputError
 
 Batch = dict[str, pa.Array]
@@ -31,9 +34,6 @@ POSITION = "(position)"
 
 _SAMPLE_ROWS = 1_000
 _PREFIX = re.compile(r"(?i)^(\*\.)?(event[_ ]?)?(params?|parameters|properties)[_.: ]")
-_ACTION = re.compile(
-    r"(?i)actionDetails_(?P<n>\d+)_(?P<a>\w+)|(?P<b>\w+) \(actionDetails (?P<m>\d+)\)"
-)
 
 
 class Table:
@@ -41,14 +41,15 @@ class Table:
 
     def __init__(self, name: str, batches: Iterator[pa.Table], account: Account) -> None:
         self.name, self.account = name, account
-        self._rest = (self._without_empty(_named(batch)) for batch in batches)
+        tidy = (join_numbered(self._without_empty(_named(batch))) for batch in batches)
+        self._rest = fold_parameters(tidy, account)
         self._first = pa.table({})
         for self._first in self._rest:  # noqa: B020
             if len(self._first):
                 break
         self._routes: dict[str, Route] = {}
         self._decimals: set[str] = set()
-        self._sample = _fold_actions(_spread(self._first))
+        self._sample = fold_actions(_spread(self._first))
         self._samples: Batch = {}
         self._discover()
         self._index: dict[str, str] = {}
@@ -105,7 +106,7 @@ class Table:
         return as_text(self._samples[column]).drop_null()
 
     def head(self, rows: int, columns: Iterable[str]) -> Batch:
-        batch = self._select(_fold_actions(self._first.slice(0, rows)), list(columns), Account())
+        batch = self._select(fold_actions(self._first.slice(0, rows)), list(columns), Account())
         return {name: as_text(values)[:rows] for name, values in batch.items()}
 
     def batches(self, columns: Iterable[str], drop_repeats: bool) -> Iterator[Batch]:
@@ -130,7 +131,7 @@ class Table:
                 self.account.leave_out(RowOutcome.REPEATED, repeats.sum())
                 raw = raw.filter(~repeats) if repeats.any() else raw
             if len(raw):
-                yield self._select(_fold_actions(raw), wanted, self.account)
+                yield self._select(fold_actions(raw), wanted, self.account)
 
     def _without_empty(self, raw: pa.Table) -> pa.Table:
         empty = np.arange(len(raw))
@@ -224,28 +225,3 @@ def _repeats(raw: pa.Table) -> np.ndarray:
     repeats = np.zeros(len(raw), bool)
     repeats[rows] = True
     return repeats
-
-
-def _fold_actions(raw: pa.Table) -> pa.Table:
-    """Matomo's numbered action columns as the list of actions that they stand for."""
-    numbered: dict[str, dict[int, str]] = defaultdict(dict)
-    for name in raw.column_names:
-        if found := _ACTION.fullmatch(name):
-            numbered[(found["a"] or found["b"]).lower()][int(found["n"] or found["m"])] = name
-    if "type" not in numbered:
-        return raw
-    slots, rows = sorted(numbered["type"]), len(raw)
-    by_visit = np.arange(rows * len(slots)).reshape(len(slots), rows).T.ravel()
-
-    def stacked(field: str) -> pa.Array:
-        names = [numbered[field].get(slot) for slot in slots]
-        parts = [raw[name].combine_chunks() if name else pa.nulls(rows) for name in names]
-        return pa.concat_arrays([as_text(part) for part in parts]).take(by_visit)
-
-    fields = ["type", "url", "timestamp", "eventaction", "orderid", "revenue"]
-    actions = pa.StructArray.from_arrays([stacked(field) for field in fields], fields)
-    filled = present(actions.field("type"))
-    offsets = np.concatenate([[0], filled.reshape(rows, len(slots)).sum(axis=1).cumsum()])
-    lists = pa.ListArray.from_arrays(offsets.astype(np.int32), actions.filter(filled))
-    visits = raw.select([name for name in raw.column_names if not _ACTION.fullmatch(name)])
-    return visits.append_column("actionDetails", lists)

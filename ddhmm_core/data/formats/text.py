@@ -23,6 +23,7 @@ _CODE_PAGES = [
     "gb18030", "cp932", "cp949", "cp950",
 ]  # fmt: skip
 _AS_WESTERN = "ddhmm-cp1252"
+_ENDS_IN_RETURN = re.compile(rb"[^\r\n]*\r+[^\r\n,;\t|]")
 _FENCE = re.compile(rb"(?m)^```\w*$")
 
 
@@ -36,10 +37,14 @@ codecs.register_error(_AS_WESTERN, _as_western)
 
 def blocks(member: Member, encoding: str | None, account: Account) -> Iterator[bytes]:
     """UTF-8 with `\\n` line ends. Only the last block can end in the middle of a line."""
-    rest = b""
+    rest, lone_return = b"", b""
     for piece in _decoded(member, encoding, account):
         rest += piece
-        cut = max(rest.rfind(b"\n"), rest.rstrip(b"\r").rfind(b"\r")) + 1
+        # A carriage return on its own ends lines only if it ends the first.
+        lone_return = lone_return or (b"\n" if _ENDS_IN_RETURN.match(rest) else b" ")
+        cut = rest.rfind(b"\n") + 1
+        if lone_return == b"\n":
+            cut = max(cut, rest.rstrip(b"\r").rfind(b"\r") + 1)
         if len(rest) < BLOCK_BYTES:
             continue
         if not cut and len(rest) > limits.MAX_LINE_BYTES:
@@ -51,15 +56,15 @@ def blocks(member: Member, encoding: str | None, account: Account) -> Iterator[b
             # Unbroken JSON: its reader joins the blocks again.
             cut = rest.rfind(b",") if rest.rfind(b",") > 0 else len(rest)
         if cut:
-            yield _tidy(rest[:cut])
+            yield _tidy(rest[:cut], lone_return)
             rest = rest[cut:]
     if rest:
-        yield _tidy(rest)
+        yield _tidy(rest, lone_return)
 
 
-def _tidy(block: bytes) -> bytes:
+def _tidy(block: bytes, lone_return: bytes) -> bytes:
     if b"\r" in block:
-        block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", lone_return)
     if b"```" in block:
         block = _FENCE.sub(b"", block)
     return block.replace(b"\0", b"").replace(codecs.BOM_UTF8, b"")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ddhmm_core.data.arrays import matches
 from ddhmm_core.data.categories.assign import Categorised
+from ddhmm_core.data.categories.rules import YOURS
 from ddhmm_core.data.labels import Labels
 from ddhmm_core.data.options import OrderSource
 from ddhmm_core.data.sessionizing.rows import Rows
@@ -157,7 +158,7 @@ class Journeys:
         if self.is_purchase.any():
             return "events"
         # Whoever writes a rule for the confirmation page may have none for the checkout.
-        by_hand = np.array([*(not rule.note for rule in self.found.rules), False])
+        by_hand = np.array([*(rule.note in ("", YOURS) for rule in self.found.rules), False])
         own = confirmation & np.append(by_hand[self.found.rule], False)[self.page]
         return "pages" if 2 * self._sessions(own & led) < self._sessions(own) else "checkout"
 

@@ -37,6 +37,8 @@ class ExportLayout:
     crawler: RowTests = field(default_factory=dict)
     mixes_events: bool = False
     """Whether other events have a URL too, so that only their name tells them from views."""
+    hides_visitor: bool = False
+    """Whether the visitor is an IP address, of which only a hash is kept."""
     no_id: tuple[str, ...] = ()
     """What stands for a missing id, beside the usual spellings of null."""
     event_names: dict[str, str] = field(default_factory=dict)

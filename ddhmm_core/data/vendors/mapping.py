@@ -151,6 +151,11 @@ def check_plan(table: Table, plan: ColumnPlan) -> None:
             f"{table.name} is Matomo's action table, which holds no URLs. Join idaction_url to "
             "log_action and name the URL column 'url', or export the visit log instead."
         )
+    if table.find("idVisit") and table.find("firstActionTimestamp") and not roles["page"]:
+        raise NotAClickstreamError(
+            f"{table.name} is a Matomo visit log without the visits' actions. Export it again "
+            "with Live.getLastVisitsDetails, and leave out doNotFetchActions and hideColumns."
+        )
     lacks = []
     if not any(roles[role] for role in ("session", "visitor", "user", "journey")):
         lacks.append(("session or visitor id", "session_id", "session"))

@@ -7,7 +7,7 @@ LAYOUT = ExportLayout(
     ("idVisit", "actionDetails.type|type|action_type", "actionDetails.type|url"),
     {
         "session": "idVisit",
-        "time": "actionDetails.timestamp|timestamp|server_time",
+        "time": "actionDetails.timestamp|timestamp|server_time|(visit start)",
         "sequence": "(position)|idlink_va",
         "page": "actionDetails.url|url",
         "event": "actionDetails.type|type|action_type",

@@ -19,6 +19,7 @@ VENDORS: dict[str, ExportLayout] = {
         "umami",
         "segment",
         "shopify",
+        "server_log",
     )
 }
 """Each names a file of this folder. A table gets the one that fits it best, else the first."""

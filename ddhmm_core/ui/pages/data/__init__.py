@@ -1,6 +1,7 @@
 """Data: upload files, see how they were read, and correct that."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 
 import streamlit as st
@@ -8,6 +9,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from ddhmm_core.data import limits
 from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.quality import alike
 from ddhmm_core.data.selection import MIN_TRAINING_SESSIONS
 from ddhmm_core.ui.components.run_labels import SIMULATED
 from ddhmm_core.ui.components.text import distinct, md
@@ -76,8 +78,8 @@ def uploader(label: str, key: str) -> list[NamedFile]:
 def _new_files() -> list[NamedFile]:
     st.subheader("Upload a clickstream", anchor=False)
     st.markdown(
-        f"Drop in the export as you have it. Those of {_TOOLS} are recognised; for any other "
-        "you can check the columns. Your data stays on this machine."
+        f"Drop in the export as you have it. Those of {_TOOLS} are recognised, as are server "
+        "logs; for any other you can check the columns. Your data stays on this machine."
     )
     files = uploader(f"{_FORMATS}. Choose files that belong together at once.", "new")
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -142,6 +144,8 @@ def _show_upload(upload: Upload) -> None:
     data = load_prepared(upload.prepared)
     with st.container():
         _headline(data)
+        with guarded():
+            rules.show_suggestions(upload, data)
         _continue_to_fit(data)
     account, categories, summary, options = _tabs("Columns and options")
     with account:
@@ -162,8 +166,16 @@ def _tabs(*more: str) -> list[DeltaGenerator]:
 
 def _headline(data: Clickstream) -> None:
     tables.show_totals(data.sessions)
-    for warning in data.report.warnings:
-        st.warning(plainly(warning), icon=":material/warning:")
+    show_warnings(data.report.warnings)
+
+
+def show_warnings(warnings: Sequence[str]) -> None:
+    """One alert for each kind of warning, with its repeats folded away below it."""
+    for first, *others in alike(warnings):
+        st.warning(plainly(first), icon=":material/warning:")
+        if others:
+            with st.expander(f"{len(others):,} more like this", type="compact"):
+                st.markdown("\n".join(f"- {plainly(other)}" for other in others))
 
 
 def _continue_to_fit(data: Clickstream) -> None:

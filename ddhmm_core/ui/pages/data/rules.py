@@ -1,12 +1,18 @@
 """The Data page's editor of category rules."""
 
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Sequence, Sized
+from typing import Any, Literal, NoReturn
 
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.data.categories.rules import checked_rule, parse_rules, rules_table
+from ddhmm_core.data.categories.rules import (
+    YOURS,
+    checked_rule,
+    in_words,
+    parse_rules,
+    rules_table,
+)
 from ddhmm_core.data.options import LEAVE_OUT, Rule
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.sessions import STANDARD_CATEGORIES
@@ -18,7 +24,10 @@ from ddhmm_core.ui.pages.data.tables import share_column
 from ddhmm_core.workspace.uploads import Upload
 
 _GROUPS_SHOWN = 5
-_YOURS = "Your rule"
+_PATTERN_HELP = (
+    "A path or a page name in which `*` stands for any text, or `re:` and a regular expression."
+)
+_PATTERNS = "Show every rule with its pattern"
 
 
 def show_rules(data: Clickstream) -> None:
@@ -27,7 +36,10 @@ def show_rules(data: Clickstream) -> None:
     if data.options.rules:
         st.subheader("Rules", anchor=False)
         st.markdown("These are used again whenever this run scores new data.")
-        show_table(_table(data), column_config={"Share of views": share_column()}, height="content")
+        if st.toggle(_PATTERNS):
+            show_table(_table(data), column_config=_columns(), height=_height(data.options.rules))
+        else:
+            _show_in_words(data)
         _export(data)
 
 
@@ -37,19 +49,18 @@ def show_editor(upload: Upload, data: Clickstream) -> None:
     show_chart(page_mix_chart(page_mix(data.sessions)))
     _assign_unmatched(upload, data, categories)
     st.subheader("Rules", anchor=False)
-    st.markdown(
-        "The first rule that matches a page decides its category. A pattern is a path or a page "
-        "name in which `*` stands for any text, or `re:` and a regular expression."
-    )
+    st.markdown("The first rule that matches a page decides its category.")
     with st.form(f"new-rule-{version}", border=False):
         row = st.container(horizontal=True, vertical_alignment="bottom")
-        pattern = row.text_input("Pages like", placeholder="/sale/*")
+        pattern = row.text_input("Pages like", placeholder="/sale/*", help=_PATTERN_HELP)
         hint = "Choose or type a category"
         category = row.selectbox("are", categories, None, placeholder=hint, accept_new_options=True)
         if row.form_submit_button("Add at the top"):
-            _set(upload, data, [checked_rule(pattern, category or "", _YOURS), *data.options.rules])
-    if data.options.rules:
+            _set(upload, data, [checked_rule(pattern, category or "", YOURS), *data.options.rules])
+    if data.options.rules and st.toggle(f"{_PATTERNS}, to edit it", key=f"patterns-{upload.id}"):
         _edit_table(upload, data)
+    elif data.options.rules:
+        _show_in_words(data)
     with st.container(horizontal=True, vertical_alignment="center"):
         if data.options.rules:
             _export(data)
@@ -84,6 +95,38 @@ def _table(data: Clickstream) -> pd.DataFrame:
     return table[["Category", "Share of views", "Note", "Pattern"]]
 
 
+def _columns() -> dict[str, Any]:
+    return {"Share of views": share_column(), "Pattern": st.column_config.TextColumn(width=300)}
+
+
+def _height(rows: Sized) -> Literal["content"] | int:
+    return "content" if len(rows) < 40 else 600
+
+
+def _show_in_words(data: Clickstream) -> None:
+    """The user's rules, and the others that decide any view."""
+    table = _table(data).assign(Pages=[in_words(rule) for rule in data.options.rules])
+    own = table["Note"].isin(["", YOURS])
+    shown = table[["Category", "Pages", "Share of views"]]
+    if own.any():
+        shown = shown.assign(**{"Your pattern": table["Pattern"].where(own, "")})
+    shown = shown[own | (table["Share of views"] > 0)]
+    show_table(shown, column_config=_columns(), height=_height(shown))
+
+
+def show_suggestions(upload: Upload, data: Clickstream) -> None:
+    """Categories that behaviour speaks for."""
+    for at, one in enumerate(data.report.suggestions):
+        row = st.container(
+            border=True, horizontal=True, vertical_alignment="center", key=f"suggestion-{at}"
+        )
+        text = f"**{md(one.pattern)}** looks like **{one.category}**. {md(one.reason)}"
+        row.markdown(f":material/lightbulb: {text}", width="stretch")
+        if row.button(f"Make it {one.category}", key=f"accept-{at}"):
+            rule = checked_rule(one.pattern, one.category, YOURS)
+            _set(upload, data, [rule, *data.options.rules])
+
+
 def _assign_unmatched(upload: Upload, data: Clickstream, categories: list[str]) -> None:
     report = data.report
     if not report.unmatched:
@@ -102,20 +145,19 @@ def _assign_unmatched(upload: Upload, data: Clickstream, categories: list[str]) 
             key = f"assign-{upload.record.result}-{at}"
             if category := st.pills(label, categories, format_func=md, key=key, wrap=True):
                 # Last in line, so that it takes no page from another rule.
-                rule = checked_rule(group.pattern, category, _YOURS)
+                rule = checked_rule(group.pattern, category, YOURS)
                 _set(upload, data, [*data.options.rules, rule])
 
 
 def _edit_table(upload: Upload, data: Clickstream) -> None:
     with st.form(f"rules-table-{upload.record.result}", border=False):
-        wide = st.column_config.TextColumn(width=300)
         edited = st.data_editor(
             _table(data),
             hide_index=True,
             num_rows="dynamic",
             disabled=["Share of views"],
-            column_config={"Share of views": share_column(), "Pattern": wide},
-            height="content" if len(data.options.rules) < 40 else 600,
+            column_config=_columns(),
+            height=_height(data.options.rules),
             placeholder="",
         )
         if st.form_submit_button("Apply changes in the table"):

@@ -27,14 +27,9 @@ def _show_counts(table: pd.DataFrame, name: str, *counts: str) -> None:
 
 def show_totals(sessions: Sessions) -> None:
     period = Metric("Period", None, note="The data has no times")
-    if sessions.times is not None:
-        first, last = (
-            pd.Timestamp(micros, unit="us", tz=sessions.timezone)
-            for micros in (int(sessions.times[0]), int(sessions.times.max()))
-        )
-        days = (last.date() - first.date()).days + 1
-        note = f"{first.day} {first:%b %Y}" + (f" to {last.day} {last:%b %Y}" if days > 1 else "")
-        period = Metric("Days" if days > 1 else "Day", days, note=note)
+    if ends := sessions.days:
+        days = (ends[1] - ends[0]).days + 1
+        period = Metric("Days" if days > 1 else "Day", days, note=sessions.period)
     bounces, buyers = (sessions.lengths == 1).mean(), sessions.purchased
     show_metrics(
         [

@@ -54,7 +54,8 @@ def _sources(workspace: Workspace) -> dict[str, _Source]:
     sources = {}
     for upload in list_uploads(workspace.root):
         if upload.prepared:
-            name, load = upload.name.partition(".")[0], partial(load_prepared, upload.prepared)
+            name = upload.name.partition(".")[0].partition(", ")[0]
+            load = partial(load_prepared, upload.prepared)
             sources[f"data:{upload.id}"] = _Source(upload.name, name or upload.name, load)
     for entry in list_runs(workspace):
         if not entry.damage:

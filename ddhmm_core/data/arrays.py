@@ -69,12 +69,15 @@ def per_value(text: pa.Array, compute: Callable[[pa.Array], pa.Array]) -> pa.Arr
 
 def as_text(values: pa.Array) -> pa.Array:
     """Any column as trimmed text, with blanks missing and spreadsheet guards removed."""
+    if pa.types.is_integer(values.type):
+        return values.cast(pa.string())
     text = pc.utf8_trim_whitespace(_cast(values))
     if pc.any(pc.starts_with(text, "'")).as_py():
         text = pc.replace_substring_regex(text, r"^'([=+\-@])", r"\1")
     if pc.any(pc.starts_with(text, '="')).as_py():
         text = pc.replace_substring_regex(text, r'^="([\d.]+)"$', r"\1")
-    return without(text, pc.equal(text, ""))
+    blank = pc.equal(text, "")
+    return without(text, blank) if blank.true_count else text
 
 
 def _cast(values: pa.Array) -> pa.Array:

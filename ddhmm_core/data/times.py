@@ -20,6 +20,8 @@ MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
 _EPOCH = date(1970, 1, 1).toordinal()
 _EARLIEST, _LATEST = 631_152_000, 4_102_444_800  # 1990 and 2100, in seconds.
 _EXCEL_EPOCH = 25_569
+_NO_DATE_FROM = 10**14
+"""A number this large cannot be a date and time written without punctuation."""
 _CLOCK = (
     r"^(?P<head>.*?[^\d]|)(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?(?P<tail>.*)$"
@@ -98,6 +100,8 @@ def _typed(values: pa.Array) -> Readings:
 def read_times(values: pa.Array) -> Readings:
     if pa.types.is_timestamp(values.type):
         return _typed(values)
+    if pa.types.is_integer(values.type) and (pc.min(values).as_py() or 0) >= _NO_DATE_FROM:
+        return _from_numbers(values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
     text = as_text(values)
     for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
         try:
@@ -109,16 +113,15 @@ def read_times(values: pa.Array) -> Readings:
         text = pc.if_else(grouped, pc.replace_substring_regex(text, r"\D", ""), text)
     numeric = matches(text, r"^\d+([.,]\d+)?(e\+?\d\d?)?$")
     numeric &= ~matches(text, r"^(199|20\d)\d[01]\d[0-3]\d(\d{4}|\d{6})?$")
-    numbers = _from_numbers(without(text, ~numeric))
+    numbers = _from_numbers(as_numbers(pc.replace_substring(without(text, ~numeric), ",", ".")))
     if (numeric | ~present(text)).all():
         return numbers
     return numbers.filled_from(_from_words(without(text, numeric)))
 
 
-def _from_numbers(text: pa.Array) -> Readings:
+def _from_numbers(numbers: np.ndarray) -> Readings:
     """Epoch times in any unit, whose ranges do not overlap, and spreadsheet serial numbers."""
-    numbers = as_numbers(pc.replace_substring(text, ",", "."))
-    micros = np.full(len(text), NO_TIME)
+    micros = np.full(len(numbers), NO_TIME)
     for unit in (1, 1e3, 1e6, 1e9):
         rows = (numbers >= _EARLIEST * unit) & (numbers < _LATEST * unit)
         micros[rows] = np.rint(numbers[rows] * (SECOND / unit))

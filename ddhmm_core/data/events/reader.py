@@ -224,7 +224,8 @@ class EventReader:
         text = as_text(values)
         if not self.plan.is_vendor:
             return text
-        return without(text, pc.is_in(text, pa.array(layout.NULLS + self.layout.no_id)))
+        absent = pc.is_in(text, pa.array(layout.NULLS + self.layout.no_id))
+        return without(text, absent) if absent.true_count else text
 
     def _any(self, batch: Batch, tests: layout.RowTests) -> np.ndarray:
         found = np.zeros(len(next(iter(batch.values()))), bool)

@@ -25,6 +25,7 @@ PAGES = {
     "transitions": Page(
         "Understand", "Transitions", "alt_route", "Where visitors go when a state ends."
     ),
+    "exits": Page("Understand", "Exits", "logout", "Which pages lose more visitors than expected."),
     "sessions": Page("Understand", "Sessions", "timeline", "Follow real visits, page by page."),
     "diagnostics": Page("Check", "Diagnostics", "stethoscope", "How far to trust this fit."),
     "compare": Page(

@@ -1,0 +1,1 @@
+"""Which pages lose more visitors than their category, state and depth predict."""

@@ -1,0 +1,168 @@
+"""A table of pages: their exits, those to expect, the excess, and the orders at stake."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc
+from scipy.stats import false_discovery_control
+
+from ddhmm_core.data.selection import Role
+from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.risk.exits.expectation import among_peers, usual_risk
+from ddhmm_core.risk.exits.shrinkage import shrunk_rates
+
+if TYPE_CHECKING:
+    from ddhmm_core.workspace.run import Run
+
+FALSE_DISCOVERIES = 0.05
+FEWEST_SESSIONS = 20
+"""A page that fewer sessions saw is listed, but not tested."""
+MAX_PAGES = 20_000
+"""Only this many pages are listed, the most viewed."""
+_FEWEST_IN_SEGMENT = 100
+_MAX_LEVELS = 8
+_DOUBT = 5
+"""The weight, in sessions, of the assumption that a session's views of a page count as one."""
+ENDS = ("", "_lower", "_upper")
+
+
+class Segment(NamedTuple):
+    trait: str
+    level: str
+
+
+@dataclass(frozen=True, eq=False)
+class Exits:
+    """Sessions with addresses, and what a run knows at each of their views."""
+
+    sessions: Sessions
+    states: np.ndarray
+    """[view, state], filtered."""
+    buys_if_stays: np.ndarray
+    """P(purchase | views so far, the visitor stays)."""
+    min_pages: int = 1
+
+    @cached_property
+    def _views(self) -> pd.DataFrame:
+        """The labelled views at which an exit was possible, indexed by position."""
+        sessions, labels = self.sessions, self.sessions.exit_labels()
+        views = {
+            "session": np.repeat(np.arange(len(sessions)), sessions.lengths),
+            "address": sessions.addresses,
+            "category": pd.Categorical.from_codes(sessions.pages, pd.Index(sessions.categories)),
+            "depth": sessions.steps,
+            "exited": labels == 1,
+            "buys": self.buys_if_stays,
+        }
+        usable = (labels >= 0) & (sessions.steps >= self.min_pages)
+        return pd.DataFrame(views)[usable].dropna(subset="address")
+
+    def _views_of(self, segment: Segment | None) -> pd.DataFrame:
+        if segment is None:
+            return self._views
+        members = (self.sessions.traits[segment.trait] == segment.level).to_numpy()
+        return self._views[members[self._views["session"]]]
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        """The commonest levels of each trait that splits the sessions."""
+        return [
+            Segment(str(name), str(level))
+            for name, trait in self.sessions.traits.items()
+            for level, count in trait.value_counts().head(_MAX_LEVELS).items()
+            if _FEWEST_IN_SEGMENT <= count < len(trait)
+        ]
+
+    @property
+    def order_value(self) -> float | None:
+        """The mean value of an order, if the data has any."""
+        revenue = self.sessions.revenue
+        return None if revenue is None or np.isnan(revenue).all() else float(np.nanmean(revenue))
+
+    def table(self, segment: Segment | None = None) -> pd.DataFrame | None:
+        """A row a page, the flagged ones first, by orders at stake.
+
+        A segment is compared only with itself. None unless there are both exits and stays.
+        """
+        views = self._views_of(segment)
+        if views["exited"].nunique() < 2:
+            return None
+        category, depth = views["category"].cat.codes.to_numpy(np.int64), views["depth"].to_numpy()
+        usual = usual_risk(category, self.states[views.index], depth, views["exited"].to_numpy())
+        table = _judged(_counted(views.assign(usual=usual)))
+        order = ["flagged", "orders_at_stake", "excess_exits", "views"]
+        return table.sort_values(order, ascending=False, ignore_index=True)
+
+    def examples(self, page: pd.Series, segment: Segment | None, count: int) -> pd.DataFrame:
+        """The sessions that ended on a page of `table` with the best chance of a purchase."""
+        views = self._views_of(segment)
+        here = (views["address"] == page["address"]) & (views["category"] == page["category"])
+        found = views[here & views["exited"]].nlargest(count, ["buys", "depth"])
+        return found[["depth", "buys"]].assign(session_id=self.sessions.ids[found["session"]])
+
+
+def _counted(views: pd.DataFrame) -> pd.DataFrame:
+    """Each page's totals and its design effect, `noise`.
+
+    One session's views of a page are not independent, so residuals are summed by session.
+    """
+    views = views.assign(
+        residual=views["exited"] - views["usual"], lost=views["buys"].where(views["exited"])
+    )
+    by_page = views.groupby(["address", "category"], observed=True)
+    pages = by_page.agg(
+        views=("exited", "size"),
+        exits=("exited", "sum"),
+        usual=("usual", "mean"),
+        buys=("lost", "mean"),
+    ).reset_index()
+    centred = views["residual"] - by_page["residual"].transform("mean")
+    sums = centred.groupby([by_page.ngroup(), views["session"]]).sum()
+    by_session = (sums**2).groupby(level=0)
+    sessions, squares = by_session.size(), by_session.sum()
+    rate = (pages["exits"] + pages["usual"]) / (pages["views"] + 1)
+    measured = squares / (pages["views"] * rate * (1 - rate))
+    noise = (sessions * measured + _DOUBT * pages["views"] / sessions) / (sessions + _DOUBT)
+    pages = pages.assign(sessions=sessions, noise=noise.clip(lower=1)).fillna({"buys": 0.0})
+    return pages.nlargest(MAX_PAGES, "views")
+
+
+def _judged(pages: pd.DataFrame) -> pd.DataFrame:
+    category = pages["category"].cat.codes.to_numpy()
+    views, exits, usual, noise = pages[["views", "exits", "usual", "noise"]].to_numpy(float).T
+    expected, doubt = among_peers(category, views, exits, usual, noise)
+    # As many independent views would say as much, if the expectation were known exactly.
+    trials, observed = 1 / (noise / views + doubt * expected * (1 - expected)), exits / views
+    excess = views * (shrunk_rates(observed, expected, trials) - expected)
+    peers = np.bincount(category)[category] - 1
+    tested = (pages["sessions"].to_numpy() >= FEWEST_SESSIONS) & (peers > 0)
+    tail = np.where(exits > 0, betainc(trials * observed, trials * (1 - observed) + 1, expected), 1)
+    flagged = tested & (excess[1] > 0)
+    flagged[tested] &= false_discovery_control(tail[tested]) <= FALSE_DISCOVERIES
+    orders = excess.clip(0) * pages["buys"].to_numpy()
+    table = pages[["address", "category", "views", "exits"]].astype(
+        {"address": "str", "category": "str"}
+    )
+    return table.assign(
+        expected_exits=views * expected,
+        **{f"excess_exits{end}": values for end, values in zip(ENDS, excess, strict=True)},
+        **{f"orders_at_stake{end}": values for end, values in zip(ENDS, orders, strict=True)},
+        flagged=flagged,
+        tested=tested,
+        similar_pages=peers,
+    )
+
+
+def exits_of(run: "Run") -> Exits | None:
+    """From the run's training and test sessions. None if the data has no addresses."""
+    sessions = run.clickstream.sessions
+    if sessions.addresses is None:
+        return None
+    sessions = sessions.take(np.isin(run.roles, [Role.TRAIN, Role.TEST]))
+    known = run.model.filter(sessions)
+    return Exits(
+        sessions, known.states, np.full(sessions.n_views, 0.05), run.info.settings.min_pages
+    )

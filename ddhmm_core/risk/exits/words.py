@@ -1,0 +1,78 @@
+"""The table of pages in plain words. All text is plain, not escaped."""
+
+import pandas as pd
+
+from ddhmm_core.risk.exits.pages import FALSE_DISCOVERIES, FEWEST_SESSIONS
+from ddhmm_core.util.wording import pages, percent
+
+ASSOCIATION = (
+    "This is an association, not proof that a page is at fault: it may draw visitors who were "
+    "going to leave anyway, or answer their question. Look at the page, then test a change."
+)
+METHOD = (
+    "Each page is compared with the other pages of its category, for visitors in the same state "
+    "and as deep into their visit. Its own exits do not set what is expected of it.",
+    "Extra exits are the real ones minus the expected ones, pulled towards zero where a page has "
+    "few views. Ranges are 95% intervals, and allow for one visit seeing a page several times.",
+    f"Among many pages, some look bad by luck. Pages are flagged so that, on average, at most "
+    f"{FALSE_DISCOVERIES:.0%} of the flags are such false alarms. A page is not tested if fewer "
+    f"than {FEWEST_SESSIONS} visits saw it, or if it is alone in its category.",
+    "Orders at stake are the extra exits times the chance that those who left would have bought "
+    "had they stayed. That is generous, since people who leave may be less keen than they look. "
+    "Their range covers only the doubt about the extra exits.",
+    "The figures are totals over the visits in this run, not for a month or a year.",
+)
+
+
+def amount(count: float) -> str:
+    """With a decimal only where the count is small."""
+    return f"{count:z,.{int(abs(count) < 9.95)}f}".replace("-", "−")
+
+
+def span(page: pd.Series) -> str:
+    """The interval of a page's extra exits."""
+    return f"{amount(page['excess_exits_lower'])} to {amount(page['excess_exits_upper'])}"
+
+
+def verdict(page: pd.Series) -> str:
+    if page["tested"]:
+        return "Loses more" if page["flagged"] else "No clear excess"
+    return "Too few visits" if page["similar_pages"] else "No similar page"
+
+
+def headline(table: pd.DataFrame) -> str:
+    count = table["flagged"].sum()
+    if count:
+        return f"{pages(count)} {'loses' if count == 1 else 'lose'} more visitors than expected"
+    if table["tested"].any():
+        return "No page clearly loses more visitors than expected"
+    return "There are too few visits to compare pages"
+
+
+def about(page: pd.Series) -> str:
+    """One page's figures in two sentences."""
+    if not page["similar_pages"]:
+        return f"No other page is in the category {page['category']}, so it cannot be compared."
+    real, expected = (percent(page[name] / page["views"]) for name in ("exits", "expected_exits"))
+    text = (
+        f"{real} of its {page['views']:,} views ended the visit, where other {page['category']} "
+        f"pages would lose {expected} of such visitors."
+    )
+    if not page["flagged"]:
+        return text + " That is no clear excess."
+    text += f" That is about {amount(page['excess_exits'])} extra exits"
+    orders = page["orders_at_stake"]
+    return text + (f", with {amount(orders)} orders at stake." if orders >= 0.05 else ".")
+
+
+def lead(table: pd.DataFrame) -> str:
+    """What follows the headline."""
+    first, tested = table.iloc[0], table["tested"].sum()
+    if first["flagged"]:
+        return f"Start with {first['address']}: {about(first)}"
+    if tested:
+        return f"Among the {pages(tested)} tested, luck could explain every excess of exits."
+    return (
+        f"A page needs {FEWEST_SESSIONS} visits, and another page in its category. Export a longer "
+        "period, or use broader categories."
+    )

@@ -1,0 +1,148 @@
+"""Exits: the pages that lose more visitors than expected, and a closer look at one."""
+
+import pandas as pd
+import streamlit as st
+
+from ddhmm_core.risk.exits import charts, pages, words
+from ddhmm_core.risk.exits.pages import Exits, Segment
+from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.parts import (
+    Metric,
+    download_csv,
+    empty_state,
+    pick,
+    show_chart,
+    show_metrics,
+    show_table,
+    switch,
+)
+from ddhmm_core.ui.components.text import md
+from ddhmm_core.ui.navigation import link
+from ddhmm_core.util import wording
+from ddhmm_core.workspace.run import Run
+
+_NO_ADDRESSES = (
+    "This page names the pages that lose more visitors than others of their kind, such as one "
+    "product among hundreds. This run knows only each view's category. Bring an export with each "
+    "page's address (a URL or path, such as GA4's page_location) and fit it. If yours had "
+    "addresses but was fitted with an older ddhmm, fit it again. The sample on Home has a leaking "
+    "page to find."
+)
+_LISTED = 500
+_EXAMPLES = 5
+exits_of = per_run(pages.exits_of)
+
+
+@per_run
+def _table(run: Run, segment: Segment | None) -> pd.DataFrame | None:
+    exits = exits_of(run)
+    return exits.table(segment) if exits else None
+
+
+def render(run: Run) -> None:
+    with st.spinner("Comparing the pages"):
+        exits = exits_of(run)
+    if exits is None:
+        empty_state("This run has no page addresses", _NO_ADDRESSES, "data", "home")
+        return
+    segment = _choose_segment(exits)
+    table = _table(run, segment)
+    if table is None:
+        advice = "These visits do not hold both exits and views that went on. Export more days."
+        empty_state("There is nothing to compare", advice, "data")
+        return
+    with st.container(border=True):
+        st.subheader(md(words.headline(table)), anchor=False)
+        st.markdown(md(words.lead(table)))
+        st.caption(md(words.ASSOCIATION))
+    if chart := charts.leak_chart(table):
+        _totals(table, exits)
+        show_chart(chart)
+    listed = table.sort_values("tested", ascending=False, kind="stable").head(_LISTED)
+    _one_page(run, exits, listed, segment)
+    _all_pages(table, listed)
+    with st.expander("How this is worked out"):
+        st.markdown("\n".join(f"- {md(line)}" for line in words.METHOD))
+
+
+def _choose_segment(exits: Exits) -> Segment | None:
+    if not exits.segments:
+        return None
+    names = [f"{trait}: {level}" for trait, level in exits.segments]
+    chosen = pick(st, "Visitors", names, "All visitors", width=280, label_visibility="collapsed")
+    return None if chosen is None else exits.segments[chosen]
+
+
+def _totals(table: pd.DataFrame, exits: Exits) -> None:
+    flagged = table[table["flagged"]]
+    extra, orders = flagged["excess_exits"].sum(), flagged["orders_at_stake"].sum()
+    share = f"{wording.percent(extra / table['exits'].sum())} of all exits"
+    cards = [Metric("Extra exits", extra, note=f"on {wording.pages(len(flagged))}; {share}")]
+    if exits.sessions.purchased.any():
+        note = "if those visitors had stayed"
+        cards.append(Metric("Orders at stake", words.amount(orders), note=note))
+    if value := exits.order_value:
+        note = f"at {value:,.0f} an order, in the data's currency"
+        cards.append(Metric("Revenue at stake", orders * value, note=note))
+    show_metrics(cards)
+
+
+def _one_page(run: Run, exits: Exits, listed: pd.DataFrame, segment: Segment | None) -> None:
+    st.header("Look closer", anchor=False)
+    names = [*(listed["address"] + " (" + listed["category"] + ")")]
+    page = listed.iloc[names.index(st.selectbox("Page", names))]
+    st.markdown(md(words.about(page)))
+    grid = st.grid(2, min_column_width=340)
+    if exits.segments:
+        with grid.container():
+            _by_segment(run, exits.segments, page)
+    with grid.container(), st.container(border=True):
+        st.subheader("Visits that ended here", anchor=False)
+        examples = exits.examples(page, segment, _EXAMPLES)
+        st.markdown("The likeliest buyers come first." if len(examples) else "There are none.")
+        for visit in examples.itertuples():
+            text = f"Left after {wording.pages(visit.depth)}"
+            if visit.buys:
+                text += f" · {wording.percent(visit.buys)} might have bought"
+            link("sessions", md(text), session=visit.session_id)
+
+
+def _by_segment(run: Run, segments: list[Segment], page: pd.Series) -> None:
+    place = st.container()
+    trait = switch("Split by", {segment.trait: md(segment.trait) for segment in segments})
+    tables = {one.level: _table(run, one) for one in segments if one.trait == trait}
+    rows = [
+        table.merge(page[["address", "category"]].to_frame().T).assign(segment=level)
+        for level, table in tables.items()
+        if table is not None
+    ]
+    with place:
+        if any(map(len, rows)):
+            show_chart(charts.segment_chart(pd.concat(rows), trait))
+        else:
+            st.caption("None of these groups saw the page.")
+
+
+def _all_pages(table: pd.DataFrame, listed: pd.DataFrame) -> None:
+    st.header("All pages", anchor=False)
+    shown = {
+        "Page": listed["address"],
+        "Verdict": listed.apply(words.verdict, axis=1),
+        "Views": listed["views"],
+        "Exit rate": 100 * listed["exits"] / listed["views"],
+        "Expected": 100 * listed["expected_exits"] / listed["views"],
+        "Extra exits": listed["excess_exits"].round(),
+        "95% interval": listed.apply(words.span, axis=1),
+        "Orders at stake": listed["orders_at_stake"],
+        "Category": listed["category"],
+    }
+    formats = {"Exit rate": "%.0f%%", "Expected": "%.0f%%", "Orders at stake": "%.1f"}
+    show_table(
+        pd.DataFrame(shown),
+        formats=formats | dict.fromkeys(("Views", "Extra exits"), "localized"),
+        column_config={"Page": st.column_config.TextColumn(width=260)},
+    )
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        rest = f" The first {_LISTED} are listed." if len(table) > _LISTED else ""
+        st.caption(f"{table['tested'].sum():,} of {wording.pages(len(table))} were tested.{rest}")
+        download_csv(table, "pages", label="CSV", quiet=True)

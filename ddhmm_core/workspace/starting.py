@@ -1,5 +1,6 @@
 """Adding a run to a workspace and queueing its fit."""
 
+from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.cost import estimate_seconds
@@ -14,10 +15,11 @@ _SAMPLE_SIZES = (200_000, 100_000, 50_000, 20_000, 10_000, 5_000, 2_000, 1_000)
 
 
 def read_sample() -> Clickstream:
-    """The simulated sample."""
+    """The simulated shop's export."""
     from ddhmm_core.data.importer import read_clickstream
 
-    return read_clickstream([sample_folder() / "sample_sessions.csv"])
+    options = ImportOptions(traits=("device", "source", "visitor_type"))
+    return read_clickstream([sample_folder() / "shop_export.csv.gz"], options)
 
 
 def start_fit(

@@ -1,0 +1,142 @@
+"""Write the simulated export of an outdoor shop: `python sample_data/simulate_shop.py`."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+SESSIONS, DAYS, SEED = 9000, 28, 1
+FIRST_DAY = datetime(2025, 3, 3, tzinfo=UTC).timestamp()
+SITE = "https://shop.example"
+LEAK, LEAK_ON = "/products/ridge-tent", {"mobile": 2.0, "tablet": 0.6, "desktop": 0.6}
+"""The leaking page, and what it adds to the log-odds of leaving on each device."""
+
+DEVICES = {"mobile": 0.56, "desktop": 0.39, "tablet": 0.05}
+SOURCES = {"search": 0.38, "direct": 0.22, "ads": 0.18, "social": 0.13, "email": 0.09}
+HOURS = np.array([2, 1, 1, 1, 1, 1, 2, 3, 4, 5, 5, 6, 7, 6, 5, 5, 6, 6, 7, 9, 10, 9, 6, 4])
+
+KINDS = {
+    "tent": 240, "jacket": 150, "boots": 130, "backpack": 95, "sleeping-bag": 120,
+    "fleece": 60, "stove": 45, "headlamp": 30, "bottle": 18, "socks": 14,
+}  # fmt: skip
+RANGES = {"trail": 0.8, "ridge": 1.0, "alpine": 1.4, "coast": 0.9, "summit": 1.7, "valley": 0.7}
+PRICES = {
+    f"/products/{name}-{kind}": round(price * factor) - 0.01
+    for name, factor in RANGES.items()
+    for kind, price in KINDS.items()
+}
+COLLECTIONS = ("camping", "clothing", "footwear", "backpacks", "cooking", "lighting", "new")
+ADDRESSES = {
+    "Home": ["/"],
+    "Marketing": ["/sale", "/offers/spring", "/offers/free-delivery", "/gift-cards"],
+    "Community": ["/blog/first-wild-camp", "/blog/choosing-boots", "/blog/layering"],
+    "Info": ["/pages/delivery", "/pages/returns", "/pages/size-guide", "/pages/contact"],
+    "Overview": [f"/collections/{name}" for name in COLLECTIONS],
+    "Search": ["/search"],
+    "Product": list(PRICES),
+    "Account": ["/account/login"],
+    "Cart": ["/cart"],
+    "Checkout": ["/checkout"],
+    "Order": ["/checkout/thank-you"],
+}
+
+ARRIVING, BROWSING, BUYING = range(3)
+PAGES = (
+    {"Home": 50, "Marketing": 20, "Community": 14, "Info": 8, "Overview": 4, "Product": 4},
+    {"Product": 56, "Overview": 32, "Search": 9, "Home": 2, "Info": 1},
+    {"Cart": 34, "Checkout": 46, "Account": 12, "Product": 5, "Info": 3},
+)
+LEAVING = (-0.5, -1.9, -2.1)
+"""Each state's log-odds of leaving after a view."""
+STAYS = ((0.6, 1.3), (0.2, 0.7), (0.1, 1.0))
+"""θ and c of each state's discrete Weibull stay."""
+RESTLESS = {"mobile": 0.15, "social": 0.4, "ads": 0.2, "email": -0.3}
+"""What a device or a source adds to the log-odds of leaving."""
+
+rng = np.random.default_rng(SEED)
+
+
+def draw(weights: dict) -> str:
+    shares = np.array([*weights.values()], float)
+    return [*weights][rng.choice(len(shares), p=shares / shares.sum())]
+
+
+def address_in(category: str) -> str:
+    """Earlier addresses are more popular."""
+    return draw({address: 1 / (rank + 6) for rank, address in enumerate(ADDRESSES[category])})
+
+
+def next_state(state: int, age: int) -> int:
+    theta, c = STAYS[state]
+    if rng.random() < (1 - theta) ** (age**c - (age - 1) ** c):
+        return state
+    if state == BROWSING:  # The longer the browsing, the likelier it is to end at the cart.
+        return BUYING if rng.random() < expit(-0.4 + 0.25 * age) else ARRIVING
+    return BROWSING
+
+
+def visit(device: str, source: str) -> Iterator[tuple[float, str, str, float | None]]:
+    """A visit's events: the seconds since the one before, the name, the address and any revenue."""
+    state, age = BROWSING if rng.random() < (0.6 if source == "ads" else 0.3) else ARRIVING, 1
+    restless = RESTLESS.get(device, 0) + RESTLESS.get(source, 0)
+    category, product, basket, seconds = "", address_in("Product"), [], 0.0
+    for depth in range(1, 81):
+        if state == BUYING and category == "Checkout" and rng.random() < 0.32:
+            yield seconds, "page_view", ADDRESSES["Order"][0], None
+            yield 0.4, "purchase", ADDRESSES["Order"][0], round(sum(basket), 2)
+            return
+        category = "Cart" if (state, age) == (BUYING, 1) else draw(PAGES[state])
+        address = address_in(category)
+        yield seconds, "page_view", address, None
+        odds = LEAVING[state] + restless + (0.9 if depth == 1 else 0.0)
+        if rng.random() < expit(odds + LEAK_ON[device] * (address == LEAK)):
+            return
+        seconds = rng.lognormal(3.3 if category in ("Product", "Checkout") else 2.7, 0.8)
+        product = address if category == "Product" else product
+        following = next_state(state, age)
+        to_the_cart = following == BUYING != state
+        if to_the_cart or (category == "Product" and rng.random() < 0.03):
+            basket.append(PRICES[product])
+            yield seconds, "add_to_cart", address, None
+            seconds = rng.lognormal(1, 0.5)
+        elif rng.random() < (0.5 if following == BROWSING else 0.2):
+            yield seconds / 2, "scroll", address, None
+            seconds /= 2
+        state, age = following, age + 1 if following == state else 1
+
+
+def events() -> Iterator[dict]:
+    hours = 24 * rng.integers(DAYS, size=SESSIONS) + rng.choice(24, SESSIONS, p=HOURS / HOURS.sum())
+    visitors: list[dict] = []
+    for start in np.sort(FIRST_DAY + 3600 * (hours + rng.random(SESSIONS))):
+        if len(visitors) > 100 and rng.random() < 0.25:
+            visitor = visitors[rng.integers(len(visitors) - 50)]
+        else:
+            name = f"{rng.integers(10**6, 10**7)}.{start:.0f}"
+            visitor = {"user_pseudo_id": name, "device_category": draw(DEVICES)}
+            visitors.append(visitor)
+        visitor["ga_session_number"] = visitor.get("ga_session_number", 0) + 1
+        session = visitor | {"ga_session_id": int(start), "source": draw(SOURCES)}
+        time = start
+        for seconds, name, address, revenue in visit(visitor["device_category"], session["source"]):
+            time += seconds
+            yield {
+                "event_timestamp": round(time * 10) * 100_000,
+                "event_name": name,
+                **session,
+                "page_location": SITE + address,
+                "transaction_id": f"T{time:.0f}" if revenue else None,
+                "purchase_revenue": revenue,
+            }
+
+
+if __name__ == "__main__":
+    pd.DataFrame(events()).to_csv(
+        Path(__file__).with_name("shop_export.csv.gz"),
+        index=False,
+        lineterminator="\n",
+        compression={"method": "gzip", "mtime": 0},
+    )

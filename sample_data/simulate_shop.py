@@ -49,9 +49,14 @@ PAGES = (
     {"Product": 56, "Overview": 32, "Search": 9, "Home": 2, "Info": 1},
     {"Cart": 34, "Checkout": 46, "Account": 12, "Product": 5, "Info": 3},
 )
+STRAY = 2
+"""The weight that every kind of page but Order has in every state, beside those above."""
+STARTS = {ARRIVING: 66, BROWSING: 29, BUYING: 5}
+JUMPS = ((BUYING, BROWSING, -2.2, -0.1), (BUYING, ARRIVING, -0.4, 0.25), (BROWSING, ARRIVING, 1, 0))
+"""For each state: two others, and the log-odds of the first at age 0 and per page of age."""
 LEAVING = (-0.5, -1.9, -2.1)
 """Each state's log-odds of leaving after a view."""
-STAYS = ((0.6, 1.3), (0.2, 0.7), (0.1, 1.0))
+STAYS = ((0.6, 1.3), (0.2, 0.7), (0.15, 1.0))
 """θ and c of each state's discrete Weibull stay."""
 RESTLESS = {"mobile": 0.15, "social": 0.4, "ads": 0.2, "email": -0.3}
 """What a device or a source adds to the log-odds of leaving."""
@@ -73,22 +78,26 @@ def next_state(state: int, age: int) -> int:
     theta, c = STAYS[state]
     if rng.random() < (1 - theta) ** (age**c - (age - 1) ** c):
         return state
-    if state == BROWSING:  # The longer the browsing, the likelier it is to end at the cart.
-        return BUYING if rng.random() < expit(-0.4 + 0.25 * age) else ARRIVING
-    return BROWSING
+    first, second, odds, per_page = JUMPS[state]
+    return first if rng.random() < expit(odds + per_page * age) else second
+
+
+def category_in(state: int) -> str:
+    return draw({name: PAGES[state].get(name, 0) + STRAY for name in ADDRESSES if name != "Order"})
 
 
 def visit(device: str, source: str) -> Iterator[tuple[float, str, str, float | None]]:
     """A visit's events: the seconds since the one before, the name, the address and any revenue."""
-    state, age = BROWSING if rng.random() < (0.6 if source == "ads" else 0.3) else ARRIVING, 1
+    state, age = draw(STARTS), 1
     restless = RESTLESS.get(device, 0) + RESTLESS.get(source, 0)
-    category, product, basket, seconds = "", address_in("Product"), [], 0.0
+    category, product, seconds = "", address_in("Product"), 0.0
+    basket = [PRICES[product]] * (state == BUYING)
     for depth in range(1, 81):
-        if state == BUYING and category == "Checkout" and rng.random() < 0.32:
+        if state == BUYING and category == "Checkout" and rng.random() < 0.2:
             yield seconds, "page_view", ADDRESSES["Order"][0], None
             yield 0.4, "purchase", ADDRESSES["Order"][0], round(sum(basket), 2)
             return
-        category = "Cart" if (state, age) == (BUYING, 1) else draw(PAGES[state])
+        category = category_in(state)
         address = address_in(category)
         yield seconds, "page_view", address, None
         odds = LEAVING[state] + restless + (0.9 if depth == 1 else 0.0)

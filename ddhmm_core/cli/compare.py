@@ -43,11 +43,13 @@ def compare(
     write_csv(out, results_table(results, false_alarms))
 
     width = max(len(result.label) for result in results)
-    typer.echo(f"{'Test AUROC':<{width}}  " + "".join(f"{name:<26}" for name in VIEWS.values()))
+    typer.echo(
+        f"{'Test AUROC':<{width}}  " + "".join(f"{name:<26}" for name in VIEWS.values()) + "Signals"
+    )
     for result in results:
         aurocs = (scores.test.auroc for scores in result.scores.values())
         cells = "".join(f"{a.estimate:.3f} ({a.lower:.3f} to {a.upper:.3f})    " for a in aurocs)
-        typer.echo(f"{result.label:<{width}}  {result.problem or cells.rstrip()}")
+        typer.echo(f"{result.label:<{width}}  {result.problem or f'{cells:<52}{result.signals}'}")
     for views, name in VIEWS.items():
         if found := verdict(results, views, false_alarms):
             typer.echo(f"\n{name}: {found.headline}")

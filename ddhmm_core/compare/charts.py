@@ -14,6 +14,7 @@ from ddhmm_core.compare.measures import (
     percent_position,
     scored,
 )
+from ddhmm_core.compare.models.catalogue import ALONE
 from ddhmm_core.compare.verdict import capital, in_words, outcome, reversed_lead
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, STATE_COLOURS, Chart, band, style
@@ -30,7 +31,7 @@ def featured(results: Sequence[ModelResult]) -> list[ModelResult]:
     """The few models worth drawing together: the run's own and its best-known rivals."""
     usable = [result for result in results if result.scores]
     states = {None, *(result.states for result in usable if result.own)}
-    known = ("ddhmm", "boosting", "mlsl", "markov")
+    known = ("ddhmm", ALONE, "boosting", "mlsl", "depth")
     chosen = [r for r in usable if r.own or (r.model in known and r.states in states)]
     return chosen if len(chosen) > 1 else usable[:4]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, field_validator
 
-from ddhmm_core.compare.models.catalogue import MODELS, model_label
+from ddhmm_core.compare.models.catalogue import MODELS
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.risk.metrics import Measured, Metrics, Ranking, rank
 from ddhmm_core.util.errors import InputError
@@ -48,6 +48,8 @@ MEANINGS = {
     "calibration_error": "The average gap between predicted risks and real exit rates. Lower is "
     "better.",
 }
+SCORING = 2
+"""The version of the rules for which views count. Results of two versions do not compare."""
 _FEWEST_EXITS = 10
 """A depth with fewer exits or stays than this gets no AUROC."""
 _SINGLE = ("auroc", "auprc", "log_loss", "calibration_error")
@@ -94,6 +96,9 @@ class Evaluation(BaseModel, frozen=True):
     train: Accuracy | None
     lead: Accuracy
     """The run's own model minus this one, on the test views, paired by session."""
+    mode_lead: Accuracy | None = None
+    """The same for the run's model at its posterior mode and without the layer. Only its twin with
+    or without durations has this."""
     precisions: Curve
     calibration: list[Group]
 
@@ -109,6 +114,11 @@ class ModelResult(BaseModel, frozen=True):
     test_sessions: int
     sampled: bool
     """Whether those sessions are a sample of the run's."""
+    layered: bool = False
+    """Whether its exit risk comes from the risk layer, on top of its states."""
+    averaged: bool = False
+    """Whether its risk is a mean over NUTS draws."""
+    scoring: int = 1
     problem: str = ""
     """Why there are no scores, and what to do."""
     tuning: dict[str, float] = {}
@@ -125,8 +135,16 @@ class ModelResult(BaseModel, frozen=True):
         return model
 
     @property
+    def name(self) -> str:
+        return MODELS[self.model].name + " with the layer" * self.layered
+
+    @property
     def label(self) -> str:
-        return model_label(self.model, self.states)
+        return self.name + (f", {self.states} states" if self.states else "")
+
+    @property
+    def signals(self) -> str:
+        return f"states, {MODELS['layer'].signals}" if self.layered else MODELS[self.model].signals
 
 
 def _measures(ranking: Ranking) -> list[Measured]:
@@ -145,11 +163,20 @@ def _calibration(ranking: Ranking) -> list[Group]:
     return [Group(views=n, risk=risk, exit_rate=rate.interval()) for n, risk, rate in groups]
 
 
-def score_model(train: Risks, test: Risks, own: Risks, seed: int) -> dict[Views, Evaluation]:
+def _lead(ours: Ranking, measures: Sequence[Measured]) -> Accuracy:
+    return _accuracy([a - b for a, b in zip(_measures(ours), measures, strict=True)])
+
+
+def score_model(
+    train: Risks, test: Risks, own: Risks, own_mode: Risks | None, min_pages: int, seed: int
+) -> dict[Views, Evaluation]:
     """Scores for each set of views in which the test sessions hold both exits and stays."""
     scores = {}
     for views, step in FIRST_STEP.items():
-        trained, ranking, ours = (rank(*risks, step, seed=seed) for risks in (train, test, own))
+        trained, ranking, ours, at_mode = (
+            rank(*risks, max(step, min_pages), seed=seed) if risks else None
+            for risks in (train, test, own, own_mode)
+        )
         if ranking and ours:
             measures = _measures(ranking)
             scores[views] = Evaluation(
@@ -157,15 +184,19 @@ def score_model(train: Risks, test: Risks, own: Risks, seed: int) -> dict[Views,
                 exits=ranking.exits,
                 test=_accuracy(measures),
                 train=_accuracy(_measures(trained)) if trained else None,
-                lead=_accuracy([a - b for a, b in zip(_measures(ours), measures, strict=True)]),
+                lead=_lead(ours, measures),
+                mode_lead=_lead(at_mode, measures) if at_mode else None,
                 precisions=[value.interval() for value in ranking.precisions(*PERCENTS)],
                 calibration=_calibration(ranking),
             )
     return scores
 
 
-def auroc_by_depth(risk: np.ndarray, test: Sessions, seed: int) -> dict[str, Interval]:
-    rankings = {depth: rank(risk, test, *steps, seed=seed) for depth, steps in DEPTHS.items()}
+def auroc_by_depth(test: Risks, min_pages: int, seed: int) -> dict[str, Interval]:
+    rankings = {
+        depth: rank(*test, max(first, min_pages), last, seed)
+        for depth, (first, last) in DEPTHS.items()
+    }
     return {
         depth: ranking.measure("auroc").interval()
         for depth, ranking in rankings.items()
@@ -201,6 +232,8 @@ def results_table(results: Sequence[ModelResult], false_alarms: float = 0.3) -> 
         row |= {
             "false_alarm_rate": false_alarms,
             "own_model": result.own,
+            "with_layer": result.layered,
+            "signals": result.signals,
             "train_sessions": result.train_sessions,
             "test_sessions": result.test_sessions,
             "tuning": "; ".join(f"{name} {value:g}" for name, value in result.tuning.items()),

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from ddhmm_core.compare.measures import ModelResult, Views, scored
-from ddhmm_core.compare.models.catalogue import MODELS
+from ddhmm_core.compare.measures import SCORING, ModelResult, Views, scored
+from ddhmm_core.compare.models.catalogue import ALONE
 from ddhmm_core.util.interval import Interval
 
 Outcome = Literal["behind", "level", "ahead"]
@@ -44,7 +44,7 @@ def signed_points(difference: Interval, digits: int = 2) -> str:
 
 def in_words(result: ModelResult, states: bool = False) -> str:
     """A model's name within a sentence."""
-    name = MODELS[result.model].name
+    name = result.name
     name = name if name[1].isupper() or name[1].isdigit() else name[0].lower() + name[1:]
     name = f"{result.states}-state {name}" if states and result.states else name
     return name if result.model in ("boosting", "logistic") else f"the {name}"
@@ -60,6 +60,21 @@ def _against(rival: ModelResult, views: Views) -> str:
     return f"{said[outcome(lead)]} {in_words(rival, True)}: {signed_points(lead)} AUROC points"
 
 
+def _parts(own: ModelResult, rivals: list[ModelResult], views: Views) -> list[str]:
+    """What the run gains over counting pages, and what its layer and its states each add."""
+    gains = {"depth": "Over the depth rule, which only counts pages, the run adds"}
+    if own.layered:
+        gains["layer"] = "Over the same layer without states, the states add"
+    if own.layered and own.model == "ddhmm":
+        gains[ALONE] = "Over the DD-HMM alone, the layer adds"
+    return [
+        f"{gains[rival.model]} {signed_points(lead := rival.scores[views].lead.auroc)} AUROC points"
+        + (", which is no clear difference." if outcome(lead) == "level" else ".")
+        for rival in rivals
+        if rival.model in gains and rival.states in (None, own.states)
+    ]
+
+
 def _durations(
     own: ModelResult, rivals: list[ModelResult], views: Views, false_alarms: float
 ) -> list[str]:
@@ -67,7 +82,10 @@ def _durations(
     other = next((r for r in rivals if (r.model, r.states) == (twin, own.states)), None)
     if other is None:
         return []
-    lead = other.scores[views].lead.at(false_alarms)
+    scores = other.scores[views]
+    if scores.mode_lead is None and own.averaged:
+        return []  # Format 1 stored only the lead of the posterior mean over the twin's mode.
+    lead = (scores.mode_lead or scores.lead).at(false_alarms)
     auroc, hits = (
         lead[name] if own.model == "ddhmm" else reversed_lead(lead[name])
         for name in ("auroc", "hit_rate")
@@ -77,8 +95,11 @@ def _durations(
     if 100 * auroc.upper >= PAPER_AUROC_POINTS:
         unsure = "there are too few test sessions to confirm or rule that out"
         appears = "this is in line with it" if auroc.lower > 0 else unsure
+    alike = ["without the layer"] * own.layered + ["at their single best fit"] * own.averaged
+    terms = f", with both models {' and '.join(alike)}," if alike else ""
     return [
-        f"Durations {effect[outcome(auroc)]} in predicting exits. Against the plain HMM they add "
+        f"Durations {effect[outcome(auroc)]} in predicting exits. Against the plain HMM{terms} "
+        "they add "
         f"{signed_points(auroc)} AUROC points, and {signed_points(hits, 1)} exits caught in 100 at "
         f"{false_alarms:.0%} false alarms. The paper reports {PAPER_AUROC_POINTS} points and "
         f"{PAPER_EXITS_IN_100} exits at 30%; {appears}."
@@ -142,6 +163,7 @@ def verdict(
     if better:
         counts = " or ".join(str(rival.states) for rival in better)
         details.append(f"With {counts} states instead of {own.states}, {name} did clearly better.")
+    details += _parts(own, rivals, views)
     details += [*_durations(own, rivals, views, false_alarms), _calibration(own, views)]
     return Verdict(overall, capital(headline), details)
 
@@ -152,6 +174,13 @@ def basis(result: ModelResult) -> str:
         f"Every model learnt from the same {result.train_sessions:,} sessions and was tested on "
         f"the same {result.test_sessions:,} later ones. Ranges are 95% intervals."
     )
+    if result.layered:
+        text += " Only the models with the layer know addresses and events."
+    if result.scoring < SCORING:
+        text += (
+            " An earlier ddhmm made this comparison, and counted some views that flatter every "
+            "model. Adding a model brings all of it up to date."
+        )
     if result.sampled:
         text += " These sessions are a random sample of the run's, for its own model too."
     return text

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
 from ddhmm_core.compare.comparison import Comparison, plan
-from ddhmm_core.compare.models.catalogue import MODELS, model_label
+from ddhmm_core.compare.models.catalogue import ALONE, MODELS, model_label
 from ddhmm_core.compare.models.protocol import Detector
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.results.charts.panels import brief, ticks, whiskers
@@ -170,6 +170,8 @@ def run_case_study(
 ) -> CaseStudy:
     """Try each comparison model as the detector. One that fails is noted, and the rest go on."""
     own, *rivals = plan(run, models, [run.summary.states])
+    # Simulated visitors have no addresses or events, so every model goes without the layer.
+    rivals = [entry for entry in rivals if entry.model not in (ALONE, "layer")]
     progress("Simulating visitors", 0.0)
     simulator, comparison = WhatIf(run).simulator, Comparison(run)
     detectors = DetectorComparison(simulator)

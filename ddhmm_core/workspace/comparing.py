@@ -5,12 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ddhmm_core.compare.comparison import Comparison, check_comparable, plan, stored_results
-from ddhmm_core.compare.measures import ModelResult
+from ddhmm_core.compare.comparison import Comparison, Entry, check_comparable, plan, stored_results
+from ddhmm_core.compare.measures import SCORING, ModelResult
 from ddhmm_core.compare.models.catalogue import MODELS, model_label
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.whatif.case_study import run_case_study
 from ddhmm_core.workspace.run import Run
+
+
+def _missing(comparison: Comparison, entries: list[Entry]) -> list[Entry]:
+    """Results under older rules of scoring stand until a model is added, and are then redone."""
+    stored = {Entry(r.model, r.states): r for r in stored_results(comparison.run) if not r.problem}
+    if stored.keys() >= set(entries):
+        return []
+    current = {entry for entry, result in stored.items() if result.scoring == SCORING}
+    return [entry for entry in dict.fromkeys([*entries, *stored]) if entry not in current]
 
 
 def compare_run(
@@ -23,7 +32,7 @@ def compare_run(
     comparison = Comparison(run := Run(folder))
     entries = plan(run, models, states)
     check_comparable(run)
-    missing = [entry for entry in entries if not comparison.result(entry)]
+    missing = _missing(comparison, entries)
     costs = [MODELS[e.model].cost * (e.states or 1) if e != entries[0] else 1 for e in missing]
     marks = np.cumsum([0, *costs]) / max(sum(costs), 1)
     for i, entry in enumerate(missing):

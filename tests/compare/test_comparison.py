@@ -1,3 +1,4 @@
+import json
 import shutil
 from dataclasses import replace
 
@@ -10,12 +11,14 @@ from ddhmm_core.cli import main
 from ddhmm_core.compare import charts, comparison
 from ddhmm_core.compare.comparison import Comparison, Entry, plan, stored_results
 from ddhmm_core.compare.models import logistic, markov
-from ddhmm_core.compare.models.catalogue import MODELS
+from ddhmm_core.compare.models.catalogue import ALONE, MODELS
 from ddhmm_core.compare.verdict import basis, verdict
+from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace.comparing import compare_run
 from ddhmm_core.workspace.fitting import fit_into
 from ddhmm_core.workspace.run import Run
+from tests.release.doors import FIXTURES
 from tests.support.runs import TINY, simulated
 
 FEW = {"models": ["markov", "mlsl"], "states": [2]}
@@ -47,7 +50,7 @@ def command(*arguments):
 def test_the_default_plan_has_every_model_once_for_each_number_of_states(compared):
     entries = plan(compared)
     assert entries[0] == ("ddhmm", 2) and len(set(entries)) == len(entries)
-    assert {entry.model for entry in entries} == set(MODELS)
+    assert {entry.model for entry in entries} == set(MODELS) - {ALONE}  # This run has no layer.
     assert {("ddhmm", 4), ("mlsl", 3), ("ddhmm_uh", 3), ("lstm", None)} <= set(entries)
     assert ("ddhmm_uh", 2) not in entries
 
@@ -108,6 +111,59 @@ def test_a_detector_comes_back_the_same_without_tuning_again(compared, monkeypat
         np.testing.assert_array_equal(risk, stored)
 
 
+def aurocs(results):
+    return {result.model: result.scores["all"].test.auroc.estimate for result in results}
+
+
+def test_the_layer_the_states_and_the_durations_are_measured_apart(tmp_path):
+    """Only an address tells who leaves, so the layer wins with or without states."""
+    data = simulated(600)
+    last = (data.sessions.exit_labels() == 1) & (np.arange(data.sessions.n_views) % 2 == 0)
+    sessions = replace(data.sessions, addresses=pd.Categorical(np.where(last, "/bye", "/a")))
+    run = fit_into(tmp_path / "run", replace(data, sessions=sessions), FitSettings(starts=2))
+    assert (ALONE, 3) in plan(run)
+    results = compare_run(run.folder, models=[ALONE, "layer", "depth", "mlsl"], states=[3])
+    found, own, plain = aurocs(results), results[0], results[-1]
+    assert own.label == "DD-HMM with the layer, 3 states" and "addresses" in own.signals
+    assert found["ddhmm"] == pytest.approx(run.summary.test_auroc)
+    assert found["depth"] == pytest.approx(run.summary.depth_rule.auroc.estimate)
+    assert min(found["ddhmm"], found["layer"]) > found[ALONE] + 0.05
+    durations = plain.scores["all"].mode_lead.auroc.estimate
+    assert durations == pytest.approx(found[ALONE] - found["mlsl"])
+    said = " ".join(verdict(results).details)
+    assert f"both models without the layer, they add {100 * durations:+z.2f}" in said.replace(
+        "−", "-"
+    )
+    assert "the layer adds +" in said and "the states add" in said
+
+
+def test_durations_of_a_nuts_run_are_judged_at_the_mode(tmp_path):
+    run = Run(shutil.copytree(FIXTURES / "workspace" / "nuts", tmp_path / "run"))
+    own, plain = compare_run(run.folder, models=["mlsl"], states=[2])
+    scores = plain.scores["all"]
+    assert scores.mode_lead.log_loss != scores.lead.log_loss
+    assert "at their single best fit" in " ".join(verdict([own, plain]).details)
+    older = plain.model_copy(
+        update={"scores": {"all": scores.model_copy(update={"mode_lead": None})}}
+    )
+    assert "Durations" not in " ".join(verdict([own, older]).details)
+
+
+def test_views_at_which_no_exit_is_possible_do_not_count(tmp_path):
+    run = fit_into(tmp_path / "run", simulated(200), TINY.model_copy(update={"min_pages": 4}))
+    possible = ((run.test.exit_labels() >= 0) & (run.test.steps >= 4)).sum()
+    for result in compare_run(run.folder, models=["depth"]):
+        assert result.scores["all"].views == run.summary.test.views == possible
+
+
+def test_an_older_comparison_stands_until_a_model_is_added(copy):
+    for path in (copy.folder / "comparison").glob("*/result.json"):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"scoring": 1}))
+    assert "An earlier ddhmm" in basis(compare_run(copy.folder, **FEW)[0])
+    compare_run(copy.folder, models=["depth"])
+    assert [result.scoring for result in stored_results(copy)] == [2] * 4
+
+
 def test_a_huge_run_is_sampled_for_its_own_model_too(copy, monkeypatch):
     shutil.rmtree(copy.folder / "comparison")
     monkeypatch.setattr(comparison, "MAX_VIEWS", 1200)
@@ -133,7 +189,8 @@ def test_the_verdict_follows_the_paired_difference(compared, lead, outcome, head
         plain.scores["all"],
         Interval(**dict(zip(Interval.model_fields, lead, strict=True))),
     )
-    changed = scores.model_copy(update={"lead": scores.lead.model_copy(update={"auroc": auroc})})
+    changed = scores.lead.model_copy(update={"auroc": auroc})
+    changed = scores.model_copy(update={"lead": changed, "mode_lead": changed})
     found = verdict([own, plain.model_copy(update={"scores": {"all": changed}})])
     assert found.outcome == outcome and headline in found.headline
     assert durations in next(line for line in found.details if line.startswith("Durations"))

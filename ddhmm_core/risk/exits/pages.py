@@ -162,7 +162,5 @@ def exits_of(run: "Run") -> Exits | None:
     if sessions.addresses is None:
         return None
     sessions = sessions.take(np.isin(run.roles, [Role.TRAIN, Role.TEST]))
-    known = run.model.filter(sessions)
-    return Exits(
-        sessions, known.states, np.full(sessions.n_views, 0.05), run.info.settings.min_pages
-    )
+    known = run.scorer.score(sessions)
+    return Exits(sessions, known.states, known.purchase_if_stays, run.info.settings.min_pages)

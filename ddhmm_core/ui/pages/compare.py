@@ -60,9 +60,9 @@ def _start(run: Run, results: list[ModelResult]) -> None:
         if not results:
             st.subheader("Would another model spot exits better?", anchor=False)
             st.markdown(
-                "Boosted trees, a neural network and the paper's other models learn from the same "
-                "sessions as this run, and are judged on the same held-out ones. It takes a few "
-                "minutes, in the background."
+                "A simple rule, boosted trees, a neural network and the paper's other models learn "
+                "from the same sessions as this run, and are judged on the same held-out ones. It "
+                "takes a few minutes, in the background."
             )
         with st.expander("Add models or numbers of states" if results else "Choose the models"):
             name_of = {key: model.name for key, model in MODELS.items()}.__getitem__
@@ -143,8 +143,14 @@ def _table(results: list[ModelResult], views: Views, false_alarms: float) -> Non
         columns = [("test", key) for key in METRICS]
         if parts != "Test in full":
             columns = [(part, key) for part in ("test", "train") for key in _PAPERS]
-        names = [md(MODELS[r.model].name) + " :violet-badge[this run]" * r.own for r in usable]
-        cells = {"Model": names, "States": [str(result.states or "–") for result in usable]}
+        names = [
+            f"{md(r.name)}{' :violet-badge[this run]' * r.own}  \n:gray[:small[{md(r.signals)}]]"
+            for r in usable
+        ]
+        cells = {
+            "Model, and what it knows": names,
+            "States": [str(result.states or "–") for result in usable],
+        }
         for part, key in columns:
             name, number = METRICS[key]
             found = [getattr(result.scores[views], part) for result in usable]

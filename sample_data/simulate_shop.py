@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-SESSIONS, DAYS, SEED = 9000, 28, 1
+SESSIONS, DAYS, SEED = 12_000, 28, 1
 FIRST_DAY = datetime(2025, 3, 3, tzinfo=UTC).timestamp()
 SITE = "https://shop.example"
-LEAK, LEAK_ON = "/products/ridge-tent", {"mobile": 2.0, "tablet": 0.6, "desktop": 0.6}
+LEAK, LEAK_ON = "/products/trail-jacket", {"mobile": 1.6, "tablet": 0.3, "desktop": 0.3}
 """The leaking page, and what it adds to the log-odds of leaving on each device."""
 
 DEVICES = {"mobile": 0.56, "desktop": 0.39, "tablet": 0.05}
@@ -45,21 +45,23 @@ ADDRESSES = {
 
 ARRIVING, BROWSING, BUYING = range(3)
 PAGES = (
-    {"Home": 50, "Marketing": 20, "Community": 14, "Info": 8, "Overview": 4, "Product": 4},
-    {"Product": 56, "Overview": 32, "Search": 9, "Home": 2, "Info": 1},
-    {"Cart": 34, "Checkout": 46, "Account": 12, "Product": 5, "Info": 3},
+    {"Home": 50, "Marketing": 20, "Community": 14, "Info": 8, "Overview": 8, "Product": 12},
+    {"Product": 56, "Overview": 32, "Search": 9},
+    {"Cart": 34, "Checkout": 46, "Account": 12, "Product": 10, "Overview": 4},
 )
-STRAY = 2
+STRAY = 3
 """The weight that every kind of page but Order has in every state, beside those above."""
-STARTS = {ARRIVING: 66, BROWSING: 29, BUYING: 5}
+STARTS = {ARRIVING: 66, BROWSING: 26, BUYING: 8}
 JUMPS = ((BUYING, BROWSING, -2.2, -0.1), (BUYING, ARRIVING, -0.4, 0.25), (BROWSING, ARRIVING, 1, 0))
 """For each state: two others, and the log-odds of the first at age 0 and per page of age."""
-LEAVING = (-0.5, -1.9, -2.1)
+LEAVING = (-0.2, -1.4, -1.7)
 """Each state's log-odds of leaving after a view."""
-STAYS = ((0.6, 1.3), (0.2, 0.7), (0.15, 1.0))
+STAYS = ((0.35, 1.3), (0.15, 0.8), (0.12, 1.0))
 """θ and c of each state's discrete Weibull stay."""
 RESTLESS = {"mobile": 0.15, "social": 0.4, "ads": 0.2, "email": -0.3}
 """What a device or a source adds to the log-odds of leaving."""
+READING = -1.1
+"""What scrolling down the page before adds to them."""
 
 rng = np.random.default_rng(SEED)
 
@@ -91,29 +93,29 @@ def visit(device: str, source: str) -> Iterator[tuple[float, str, str, float | N
     state, age = draw(STARTS), 1
     restless = RESTLESS.get(device, 0) + RESTLESS.get(source, 0)
     category, product, seconds = "", address_in("Product"), 0.0
-    basket = [PRICES[product]] * (state == BUYING)
+    basket, scrolled = [PRICES[product]] * (state == BUYING), False
     for depth in range(1, 81):
-        if state == BUYING and category == "Checkout" and rng.random() < 0.2:
+        if state == BUYING and category == "Checkout" and rng.random() < 0.25:
             yield seconds, "page_view", ADDRESSES["Order"][0], None
             yield 0.4, "purchase", ADDRESSES["Order"][0], round(sum(basket), 2)
             return
         category = category_in(state)
         address = address_in(category)
         yield seconds, "page_view", address, None
-        odds = LEAVING[state] + restless + (0.9 if depth == 1 else 0.0)
+        odds = LEAVING[state] + restless + (0.6 if depth == 1 else READING * scrolled)
         if rng.random() < expit(odds + LEAK_ON[device] * (address == LEAK)):
             return
         seconds = rng.lognormal(3.3 if category in ("Product", "Checkout") else 2.7, 0.8)
         product = address if category == "Product" else product
         following = next_state(state, age)
         to_the_cart = following == BUYING != state
+        if scrolled := rng.random() < 0.4:
+            seconds /= 2
+            yield seconds, "scroll", address, None
         if to_the_cart or (category == "Product" and rng.random() < 0.03):
             basket.append(PRICES[product])
             yield seconds, "add_to_cart", address, None
             seconds = rng.lognormal(1, 0.5)
-        elif rng.random() < (0.5 if following == BROWSING else 0.2):
-            yield seconds / 2, "scroll", address, None
-            seconds /= 2
         state, age = following, age + 1 if following == state else 1
 
 

@@ -15,6 +15,8 @@ from ddhmm_core.model.variants import VARIANT_NAMES
 from ddhmm_core.report.html import Card, Document, Figure, Section, to_html
 from ddhmm_core.results import registry
 from ddhmm_core.results.findings import main_findings, move_finding
+from ddhmm_core.risk.exits import words as exit_words
+from ddhmm_core.risk.exits.pages import has_addresses
 from ddhmm_core.util.wording import percent
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.case_study import case_study_chart, stored_case_study
@@ -87,6 +89,15 @@ def _states(run: "Run") -> Section:
         moves = move_finding(run)
         text.append(f"{moves.headline}. {moves.detail}")
     return Section("The states", text=text, cards=cards, charts=registry.reported(run))
+
+
+def _exits(run: "Run") -> list[Section]:
+    if not has_addresses(run) or (table := run.exits.table()).empty:
+        return []
+    text = [exit_words.lead(table), exit_words.ASSOCIATION]
+    charts = [registry.chart(run, "pages")] if table["flagged"].any() else []
+    title, lead = "Where visitors leave", exit_words.headline(table)
+    return [Section(title, lead, text, points=exit_words.METHOD, charts=charts)]
 
 
 def _prediction(run: "Run", rivals: list[ModelResult]) -> Section:
@@ -192,12 +203,13 @@ def _day(moment: datetime) -> str:
 
 
 def report_html(run: "Run") -> str:
-    """It holds no session, id or address: only the model and figures over many visits."""
+    """It holds no session or id: only the model, and figures over many visits."""
     health, rivals, overview = run.health, stored_results(run), scenario_overview(run)
     campaigns = [*(_scenarios(run, overview) if overview else ()), *_case_study(run)]
     sections = [
         _summary(run, rivals, overview),
         _states(run),
+        *_exits(run),
         _prediction(run, rivals),
         *campaigns,
         _health(run),

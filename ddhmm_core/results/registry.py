@@ -9,6 +9,8 @@ import pandas as pd
 from ddhmm_core.results.charts import durations, effects, states, transitions
 from ddhmm_core.results.effects import covariates
 from ddhmm_core.results.flow import flow_chart
+from ddhmm_core.risk.exits.charts import leak_chart
+from ddhmm_core.risk.exits.pages import has_addresses
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.theme import Chart
 
@@ -81,30 +83,41 @@ OUTPUTS = {
 }
 
 
+_OF_ADDRESSES = {
+    "pages": Output(
+        lambda run: run.exits.table(), lambda run: leak_chart(run.exits.table()), reported=False
+    )
+}
+
+
+def _outputs(run: "Run") -> dict[str, Output]:
+    return OUTPUTS | _OF_ADDRESSES if has_addresses(run) else OUTPUTS
+
+
 def charts(run: "Run") -> list[str]:
     """The names of the charts that this run has."""
-    return [name for name, output in OUTPUTS.items() if output.chart and output.applies(run)]
+    return [name for name, output in _outputs(run).items() if output.chart and output.applies(run)]
 
 
 def chart(run: "Run", name: str) -> Chart:
-    output = OUTPUTS.get(name, Output())
+    output = _outputs(run).get(name, Output())
     if output.chart is None or not output.applies(run):
         raise InputError(f"This run has no figure “{name}”. Choose from {', '.join(charts(run))}.")
     return output.chart(run)
 
 
 def table(run: "Run", name: str) -> pd.DataFrame:
-    names = [name for name, output in OUTPUTS.items() if output.table or output.applies(run)]
+    names = [name for name, output in _outputs(run).items() if output.table or output.applies(run)]
     if name not in names:
         raise InputError(f"This run has no table “{name}”. Choose from {', '.join(names)}.")
-    make = OUTPUTS[name].table
+    make = _outputs(run)[name].table
     return make(run) if make else chart(run, name).table
 
 
 def exported(run: "Run") -> dict[str, pd.DataFrame]:
     """The tables of `ddhmm export`, by the stem of their files."""
-    return {name: output.table(run) for name, output in OUTPUTS.items() if output.table}
+    return {name: output.table(run) for name, output in _outputs(run).items() if output.table}
 
 
 def reported(run: "Run") -> list[Chart]:
-    return [chart(run, name) for name in charts(run) if OUTPUTS[name].reported]
+    return [chart(run, name) for name in charts(run) if _outputs(run)[name].reported]

@@ -27,6 +27,7 @@ from ddhmm_core.results.profiles import StateProfile
 from ddhmm_core.results.tables import Results
 from ddhmm_core.results.views import StateViews, used
 from ddhmm_core.risk.depth import DepthRule
+from ddhmm_core.risk.exits.pages import Exits, exits_of
 from ddhmm_core.risk.held_out import HeldOut, held_out
 from ddhmm_core.risk.layer import Layer
 from ddhmm_core.risk.scorer import Scored, Scorer
@@ -215,6 +216,11 @@ class Run:
         """The real views in each state, over the training and test sessions."""
         sampled = self.summary.stored_sessions is not None
         return StateViews.of(self.model, self.clickstream.sessions, used(self.roles), sampled)
+
+    @cached_property
+    def exits(self) -> Exits:
+        """Which pages lose visitors. Only for data with addresses."""
+        return exits_of(self)
 
     @cached_property
     def results(self) -> Results:

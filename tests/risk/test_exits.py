@@ -98,7 +98,7 @@ def test_repeated_views_in_one_session_add_no_certainty():
 
 def test_a_leak_on_one_device_is_found_in_that_segment_alone():
     exits, mobile = shop(0, leak=1.2, mobile_only=True), Segment("device", "mobile")
-    flags = {one.level: row(exits.table(one))["flagged"] for one in exits.segments}
+    flags = dict(exits.by_segment(row(exits.table()), "device")[["segment", "flagged"]].values)
     assert flags == {"mobile": True, "pc": False}
     ids = exits.examples(row(exits.table()), mobile, 5)["session_id"]
     visits = exits.sessions.take(exits.sessions.ids.get_indexer(ids))
@@ -106,9 +106,11 @@ def test_a_leak_on_one_device_is_found_in_that_segment_alone():
     assert visits.exited.all() and (visits.traits["device"] == "mobile").all()
 
 
-def test_a_page_alone_in_its_category_is_not_judged():
+@pytest.mark.parametrize(("category", "addresses"), [("Cart", [LEAK]), ("Other", [LEAK, "/p/8"])])
+def test_a_page_without_similar_pages_is_not_judged(category, addresses):
     exits = shop(0, leak=2)
-    alone = replace(exits.sessions, pages=(exits.sessions.addresses == LEAK).astype(np.int16))
+    pages = exits.sessions.addresses.isin(addresses).astype(np.int16)
+    alone = replace(exits.sessions, pages=pages, categories=("Product", category))
     page = row(replace(exits, sessions=alone).table())
     assert words.verdict(page) == "No similar page" and not page["flagged"]
     assert page["excess_exits"] == pytest.approx(0, abs=0.01)
@@ -118,7 +120,7 @@ def test_views_before_the_least_length_are_left_out_and_bounces_give_no_table():
     exits = shop(0, count=500)
     later = (exits.sessions.steps >= 3) & (exits.sessions.exit_labels() >= 0)
     assert replace(exits, min_pages=3).table()["views"].sum() == later.sum()
-    assert replace(exits, min_pages=99).table() is None
+    assert replace(exits, min_pages=99).table().empty
 
 
 def test_shrunk_rates_beat_raw_ones_and_their_intervals_cover():

@@ -66,13 +66,11 @@ def _bars(rows: pd.DataFrame, names: Sequence[str]) -> go.Figure:
 _KEY = "Grey is the exit rate to expect, red is the excess, and the line is its 95% interval."
 
 
-def leak_chart(table: pd.DataFrame) -> Chart | None:
-    """The first flagged pages; None if there is none."""
-    flagged = table[table["flagged"]]
-    if flagged.empty:
-        return None
-    rows = flagged.head(SHOWN)
-    which = f"The first {SHOWN} of {len(flagged):,} pages. " if len(flagged) > SHOWN else ""
+def leak_chart(table: pd.DataFrame) -> Chart:
+    """The first flagged pages, or the first of all if none is flagged."""
+    flagged = table["flagged"].sum()
+    rows = table.head(min(flagged or SHOWN, SHOWN))
+    which = f"The first {SHOWN} of {flagged:,} pages. " if flagged > SHOWN else ""
     return Chart("Where the most is at stake", which + _KEY, _bars(rows, [*rows["address"]]), rows)
 
 

@@ -1,6 +1,6 @@
 """A table of pages: their exits, those to expect, the excess, and the orders at stake."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,6 +27,11 @@ _MAX_LEVELS = 8
 _DOUBT = 5
 """The weight, in sessions, of the assumption that a session's views of a page count as one."""
 ENDS = ("", "_lower", "_upper")
+_COLUMNS = [
+    *("address", "category", "views", "exits", "expected_exits"),
+    *(name + end for name in ("excess_exits", "orders_at_stake") for end in ENDS),
+    *("flagged", "tested", "similar_pages"),
+]
 
 
 class Segment(NamedTuple):
@@ -44,6 +49,7 @@ class Exits:
     buys_if_stays: np.ndarray
     """P(purchase | views so far, the visitor stays)."""
     min_pages: int = 1
+    _tables: dict[Segment | None, pd.DataFrame] = field(default_factory=dict, init=False)
 
     @cached_property
     def _views(self) -> pd.DataFrame:
@@ -82,26 +88,39 @@ class Exits:
         revenue = self.sessions.revenue
         return None if revenue is None or np.isnan(revenue).all() else float(np.nanmean(revenue))
 
-    def table(self, segment: Segment | None = None) -> pd.DataFrame | None:
+    def table(self, segment: Segment | None = None) -> pd.DataFrame:
         """A row a page, the flagged ones first, by orders at stake.
 
-        A segment is compared only with itself. None unless there are both exits and stays.
+        A segment is compared only with itself. Without both exits and stays, there are no rows.
         """
-        views = self._views_of(segment)
+        if segment not in self._tables:
+            self._tables[segment] = self._tabulate(self._views_of(segment))
+        return self._tables[segment]
+
+    def _tabulate(self, views: pd.DataFrame) -> pd.DataFrame:
         if views["exited"].nunique() < 2:
-            return None
+            return pd.DataFrame(columns=_COLUMNS)
         category, depth = views["category"].cat.codes.to_numpy(np.int64), views["depth"].to_numpy()
         usual = usual_risk(category, self.states[views.index], depth, views["exited"].to_numpy())
         table = _judged(_counted(views.assign(usual=usual)))
         order = ["flagged", "orders_at_stake", "excess_exits", "views"]
         return table.sort_values(order, ascending=False, ignore_index=True)
 
+    def by_segment(self, page: pd.Series, trait: str) -> pd.DataFrame:
+        """A page's row from the table of each level of a trait, which is its `segment`."""
+        tables = {one.level: self.table(one) for one in self.segments if one.trait == trait}
+        rows = [table[_of(page, table)].assign(segment=level) for level, table in tables.items()]
+        return pd.concat([row for row in rows if len(row)] or rows, ignore_index=True)
+
     def examples(self, page: pd.Series, segment: Segment | None, count: int) -> pd.DataFrame:
         """The sessions that ended on a page of `table` with the best chance of a purchase."""
         views = self._views_of(segment)
-        here = (views["address"] == page["address"]) & (views["category"] == page["category"])
-        found = views[here & views["exited"]].nlargest(count, ["buys", "depth"])
+        found = views[_of(page, views) & views["exited"]].nlargest(count, ["buys", "depth"])
         return found[["depth", "buys"]].assign(session_id=self.sessions.ids[found["session"]])
+
+
+def _of(page: pd.Series, rows: pd.DataFrame) -> pd.Series:
+    return (rows["address"] == page["address"]) & (rows["category"] == page["category"])
 
 
 def _counted(views: pd.DataFrame) -> pd.DataFrame:
@@ -131,7 +150,10 @@ def _counted(views: pd.DataFrame) -> pd.DataFrame:
 
 
 def _judged(pages: pd.DataFrame) -> pd.DataFrame:
-    category = pages["category"].cat.codes.to_numpy()
+    # The pages that no rule recognised have nothing in common, so each is a category of its own.
+    codes = pages["category"].cat.codes.to_numpy()
+    apart = len(pages["category"].cat.categories) + np.arange(len(pages))
+    category = np.where(pages["category"] == "Other", apart, codes)
     views, exits, usual, noise = pages[["views", "exits", "usual", "noise"]].to_numpy(float).T
     expected, doubt = among_peers(category, views, exits, usual, noise)
     # As many independent views would say as much, if the expectation were known exactly.
@@ -143,24 +165,22 @@ def _judged(pages: pd.DataFrame) -> pd.DataFrame:
     flagged = tested & (excess[1] > 0)
     flagged[tested] &= false_discovery_control(tail[tested]) <= FALSE_DISCOVERIES
     orders = excess.clip(0) * pages["buys"].to_numpy()
-    table = pages[["address", "category", "views", "exits"]].astype(
-        {"address": "str", "category": "str"}
-    )
-    return table.assign(
+    return pages.astype({"address": "str", "category": "str"}).assign(
         expected_exits=views * expected,
         **{f"excess_exits{end}": values for end, values in zip(ENDS, excess, strict=True)},
         **{f"orders_at_stake{end}": values for end, values in zip(ENDS, orders, strict=True)},
         flagged=flagged,
         tested=tested,
         similar_pages=peers,
-    )
+    )[_COLUMNS]
 
 
-def exits_of(run: "Run") -> Exits | None:
-    """From the run's training and test sessions. None if the data has no addresses."""
-    sessions = run.clickstream.sessions
-    if sessions.addresses is None:
-        return None
-    sessions = sessions.take(np.isin(run.roles, [Role.TRAIN, Role.TEST]))
+def has_addresses(run: "Run") -> bool:
+    return run.clickstream.sessions.addresses is not None
+
+
+def exits_of(run: "Run") -> Exits:
+    """From the training and test sessions of a run that `has_addresses`."""
+    sessions = run.clickstream.sessions.take(np.isin(run.roles, [Role.TRAIN, Role.TEST]))
     known = run.scorer.score(sessions)
     return Exits(sessions, known.states, known.purchase_if_stays, run.info.settings.min_pages)

@@ -16,7 +16,7 @@ METHOD = (
     "few views. Ranges are 95% intervals, and allow for one visit seeing a page several times.",
     f"Among many pages, some look bad by luck. Pages are flagged so that, on average, at most "
     f"{FALSE_DISCOVERIES:.0%} of the flags are such false alarms. A page is not tested if fewer "
-    f"than {FEWEST_SESSIONS} visits saw it, or if it is alone in its category.",
+    f"than {FEWEST_SESSIONS} visits saw it, or if its category is Other or has no second page.",
     "Orders at stake are the extra exits times the chance that those who left would have bought "
     "had they stayed. That is generous, since people who leave may be less keen than they look. "
     "Their range covers only the doubt about the extra exits.",
@@ -52,11 +52,13 @@ def headline(table: pd.DataFrame) -> str:
 def about(page: pd.Series) -> str:
     """One page's figures in two sentences."""
     if not page["similar_pages"]:
-        return f"No other page is in the category {page['category']}, so it cannot be compared."
+        return f"Its category, {page['category']}, has no similar page to compare it with."
     real, expected = (percent(page[name] / page["views"]) for name in ("exits", "expected_exits"))
+    others, kind = page["similar_pages"], page["category"]
+    peers = f"the {others:,} other {kind} pages" if others > 1 else f"the one other {kind} page"
     text = (
-        f"{real} of its {page['views']:,} views ended the visit, where other {page['category']} "
-        f"pages would lose {expected} of such visitors."
+        f"{real} of its {page['views']:,} views ended the visit. On {peers}, {expected} of such "
+        "visitors would have left."
     )
     if not page["flagged"]:
         return text + " That is no clear excess."

@@ -3,9 +3,8 @@
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.risk.exits import charts, pages, words
-from ddhmm_core.risk.exits.pages import Exits, Segment
-from ddhmm_core.ui.cache import per_run
+from ddhmm_core.risk.exits import charts, words
+from ddhmm_core.risk.exits.pages import Exits, Segment, has_addresses
 from ddhmm_core.ui.components.parts import (
     Metric,
     download_csv,
@@ -30,24 +29,17 @@ _NO_ADDRESSES = (
 )
 _LISTED = 500
 _EXAMPLES = 5
-exits_of = per_run(pages.exits_of)
-
-
-@per_run
-def _table(run: Run, segment: Segment | None) -> pd.DataFrame | None:
-    exits = exits_of(run)
-    return exits.table(segment) if exits else None
 
 
 def render(run: Run) -> None:
-    with st.spinner("Comparing the pages"):
-        exits = exits_of(run)
-    if exits is None:
+    if not has_addresses(run):
         empty_state("This run has no page addresses", _NO_ADDRESSES, "data", "home")
         return
+    with st.spinner("Comparing the pages"):
+        exits = run.exits
     segment = _choose_segment(exits)
-    table = _table(run, segment)
-    if table is None:
+    table = exits.table(segment)
+    if table.empty:
         advice = "These visits do not hold both exits and views that went on. Export more days."
         empty_state("There is nothing to compare", advice, "data")
         return
@@ -55,11 +47,11 @@ def render(run: Run) -> None:
         st.subheader(md(words.headline(table)), anchor=False)
         st.markdown(md(words.lead(table)))
         st.caption(md(words.ASSOCIATION))
-    if chart := charts.leak_chart(table):
+    if table["flagged"].any():
         _totals(table, exits)
-        show_chart(chart)
+        show_chart(charts.leak_chart(table))
     listed = table.sort_values("tested", ascending=False, kind="stable").head(_LISTED)
-    _one_page(run, exits, listed, segment)
+    _one_page(exits, listed, segment)
     _all_pages(table, listed)
     with st.expander("How this is worked out"):
         st.markdown("\n".join(f"- {md(line)}" for line in words.METHOD))
@@ -87,15 +79,18 @@ def _totals(table: pd.DataFrame, exits: Exits) -> None:
     show_metrics(cards)
 
 
-def _one_page(run: Run, exits: Exits, listed: pd.DataFrame, segment: Segment | None) -> None:
+def _one_page(exits: Exits, listed: pd.DataFrame, segment: Segment | None) -> None:
     st.header("Look closer", anchor=False)
     names = [*(listed["address"] + " (" + listed["category"] + ")")]
-    page = listed.iloc[names.index(st.selectbox("Page", names))]
+    traits = {segment.trait: md(segment.trait) for segment in exits.segments}
+    with st.container(horizontal=True, gap="medium"):
+        page = listed.iloc[names.index(st.selectbox("Page", names, width=560))]
+        trait = switch("Split by", traits) if traits else None
     st.markdown(md(words.about(page)))
     grid = st.grid(2, min_column_width=340)
-    if exits.segments:
+    if trait:
         with grid.container():
-            _by_segment(run, exits.segments, page)
+            _by_segment(exits, page, trait)
     with grid.container(), st.container(border=True):
         st.subheader("Visits that ended here", anchor=False)
         examples = exits.examples(page, segment, _EXAMPLES)
@@ -107,20 +102,11 @@ def _one_page(run: Run, exits: Exits, listed: pd.DataFrame, segment: Segment | N
             link("sessions", md(text), session=visit.session_id)
 
 
-def _by_segment(run: Run, segments: list[Segment], page: pd.Series) -> None:
-    place = st.container()
-    trait = switch("Split by", {segment.trait: md(segment.trait) for segment in segments})
-    tables = {one.level: _table(run, one) for one in segments if one.trait == trait}
-    rows = [
-        table.merge(page[["address", "category"]].to_frame().T).assign(segment=level)
-        for level, table in tables.items()
-        if table is not None
-    ]
-    with place:
-        if any(map(len, rows)):
-            show_chart(charts.segment_chart(pd.concat(rows), trait))
-        else:
-            st.caption("None of these groups saw the page.")
+def _by_segment(exits: Exits, page: pd.Series, trait: str) -> None:
+    if len(rows := exits.by_segment(page, trait)):
+        show_chart(charts.segment_chart(rows, trait))
+    else:
+        st.caption("None of these groups saw the page.")
 
 
 def _all_pages(table: pd.DataFrame, listed: pd.DataFrame) -> None:

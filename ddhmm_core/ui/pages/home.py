@@ -16,6 +16,7 @@ from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.navigation import PAGES, go, link
 from ddhmm_core.ui.shell import current_run, show_unfinished
 from ddhmm_core.workspace.listing import list_runs
+from ddhmm_core.workspace.records import FORMAT_VERSION
 from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.starting import SAMPLE_NAME, read_sample, start_fit
 from ddhmm_core.workspace.workspace import Workspace
@@ -74,7 +75,7 @@ def _welcome() -> None:
             st.markdown(text)
     st.caption(
         "The model is the duration-dependent hidden Markov model of Hatt and Feuerriegel "
-        "(arXiv 2208.03937). The sample is simulated from their published estimates."
+        "(arXiv 2208.03937). The sample is a simulated shop's export."
     )
 
 
@@ -99,7 +100,8 @@ def _sample_run(workspace: Workspace) -> str:
         if not entry.simulated or entry.name != SAMPLE_NAME:
             continue
         job = workspace.jobs.latest(entry.id, "fit")
-        usual = Run(workspace.root / entry.id).info.settings == FitSettings()
+        info = Run(workspace.root / entry.id).info
+        usual = info.settings == FitSettings() and info.format_version == FORMAT_VERSION
         if usual and (entry.finished or (job and job.active)):
             return entry.id
     return start_fit(workspace, read_sample(), FitSettings(), SAMPLE_NAME, simulated=True)

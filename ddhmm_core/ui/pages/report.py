@@ -26,7 +26,8 @@ def render(run: Run) -> None:
         st.subheader(md(f"The report on “{run.info.name}”"), anchor=False)
         st.markdown(
             "Written for someone who has never seen this dashboard. It opens in any browser, "
-            "needs no connection, and prints to paper or PDF. It holds no session ids or addresses."
+            "needs no connection, and prints to paper or PDF. It holds no session ids, and the "
+            "only addresses in it are those of the pages that lose the most visitors."
         )
         make, name = partial(report_html, run), f"{file_stem(run.info.name)}-report.html"
         download_file("Download the report", make, name, "text/html", type="primary")

@@ -1,0 +1,81 @@
+"""The shop behind “Try the sample”, from its export to the Exits page, the CSV and the report."""
+
+import runpy
+import shutil
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.report.content import report_html
+from ddhmm_core.util.resources import sample_folder
+from ddhmm_core.workspace.fitting import fit_into
+from ddhmm_core.workspace.starting import read_sample
+from tests.release.doors import ddhmm
+from tests.support.runs import TINY, simulated
+
+LEAK = "/products/trail-jacket"
+
+
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
+    return fit_into(tmp_path_factory.mktemp("shop") / "run", read_sample(), FitSettings())
+
+
+def prose(app):
+    kinds = ("markdown", "caption", "subheader")
+    return "\n".join(element.value for kind in kinds for element in app.get(kind))
+
+
+def test_the_shipped_export_is_what_its_script_writes():
+    events = runpy.run_path(str(sample_folder() / "simulate_shop.py"))["events"]()
+    made = pd.DataFrame(next(events) for _ in range(500))
+    shipped = pd.read_csv(sample_folder() / "shop_export.csv.gz", nrows=500)
+    columns = ["event_timestamp", "event_name", "page_location"]
+    pd.testing.assert_frame_equal(made[columns], shipped[columns])
+
+
+def test_the_sample_is_a_believable_shop_whose_fit_passes(shop):
+    sessions = shop.clickstream.sessions
+    assert not shop.clickstream.report.warnings
+    assert 0.4 < (sessions.lengths == 1).mean() < 0.6 and 0.02 < shop.summary.conversion < 0.05
+    assert shop.health.grade == "pass" and shop.summary.layer.exit.used
+    assert shop.exits.order_value > 0
+
+
+def test_the_leak_is_exported_and_reported(shop, tmp_path):
+    ddhmm("export", shop.folder, "--out", tmp_path)
+    table = pd.read_csv(tmp_path / "pages.csv")
+    assert list(table["address"][table["flagged"]]) == [LEAK] == [table["address"][0]]
+    used = shop.clickstream.sessions.take(shop.roles <= 1).exit_labels()
+    assert (table["views"].sum(), table["exits"].sum()) == ((used >= 0).sum(), (used == 1).sum())
+    assert f"Start with {LEAK}" in report_html(shop)
+
+
+def test_the_page_names_the_leak_for_everybody_and_for_a_segment(shop, workspace, render):
+    shutil.copytree(shop.folder, workspace.root / "shop")
+    app = render("exits", run="shop")
+    assert app.subheader[0].value == "1 page loses more visitors than expected"
+    assert "association" in prose(app) and len(app.metric) == 3
+    everybody = app.main.dataframe[0].value.iloc[0]
+    app.main.selectbox[0].set_value(shop.exits.segments.index(("device", "mobile"))).run()
+    mobile = app.main.dataframe[0].value.iloc[0]
+    assert mobile["Page"] == everybody["Page"] == LEAK
+    assert mobile["Views"] < everybody["Views"] and mobile["Exit rate"] > everybody["Exit rate"]
+
+
+def test_data_without_addresses_is_told_what_to_bring(old, render, tmp_path):
+    assert "no page addresses" in render("exits", run="old").subheader[0].value
+    ddhmm("export", old.folder, "--out", tmp_path / "tables")
+    assert not (tmp_path / "tables" / "pages.csv").exists()
+
+
+def test_an_address_stays_text(workspace, render):
+    data, hostile = simulated(300), "/<img src=x>![a](b)"
+    addresses = pd.Categorical.from_codes(data.sessions.exit_labels().clip(0), ["/a", hostile])
+    data = replace(data, sessions=replace(data.sessions, addresses=addresses))
+    run = fit_into(workspace.root / "run", data, TINY)
+    text = prose(render("exits", run="run"))
+    assert hostile in text.replace("\\", "") and "![a](b)" not in text
+    assert "<img src=x>" not in report_html(run) + str(run.figure("pages").layout.annotations)

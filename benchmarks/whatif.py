@@ -31,7 +31,6 @@ from ddhmm_core.whatif.engine.replay import (
     replay,
 )
 from ddhmm_core.whatif.engine.simulator import Simulator
-from ddhmm_core.whatif.journey import Journey
 from ddhmm_core.whatif.planner import NODES, WhatIf
 from ddhmm_core.whatif.review import review
 from ddhmm_core.workspace.run import Run
@@ -62,15 +61,11 @@ def timed(label: str, action: Callable[[], Any]) -> Any:
 
 def speed(run: Run) -> WhatIf:
     print("Compiling, if need be, then measuring.")
-    WhatIf(run).forecaster.forecast(Journey().then(run.model.spec.design.categories[0], 0))
+    WhatIf(run).review(Campaign())
     whatif = timed("Fitting the proposal", partial(WhatIf, run))
     timed("Sampling the visitors", lambda: whatif.simulator.target_conversions)
     for label, changes in CHANGES.items():
         timed(label, partial(whatif.review, Campaign.checked(**changes)))
-    longest = int(np.abs(whatif.donors.modelled_lengths - 15).argmin())
-    journey = Journey.of_session(whatif.donors, longest)
-    timed(f"Journey of {len(journey.views)} views", partial(whatif.forecaster.follow, journey))
-    timed("Its next pages", partial(whatif.forecaster.next_pages, journey, 10))
     return whatif
 
 

@@ -80,6 +80,14 @@ def small_run(tmp_path_factory):
     return _made_once(tmp_path_factory, "small_run", fit_small)
 
 
+@pytest.fixture(scope="session")
+def layered_run(tmp_path_factory):
+    """A fit with a risk layer, of an export with addresses and events. Only read it."""
+    from tests.support.shop import fit_shop
+
+    return _made_once(tmp_path_factory, "layered_run", fit_shop)
+
+
 @pytest.fixture
 def old(small_run, workspace):
     """A copy of `small_run` in `workspace`, with the id "old"."""

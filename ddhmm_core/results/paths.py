@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.model.fitted import SCORING_DRAWS, FittedModel
-from ddhmm_core.model.online.filtering import Filtered, risk_by_draw
-from ddhmm_core.model.online.step import Tables, tabulate
+from ddhmm_core.model.fitted import FittedModel
+from ddhmm_core.model.online.filtering import Filtered
 from ddhmm_core.results.estimates import Share
 from ddhmm_core.results.session_index import OUTCOMES, outcomes
 from ddhmm_core.results.views import StateViews
@@ -38,12 +37,6 @@ def view_table(sessions: Sessions, known: Filtered, names: Sequence[str]) -> pd.
     return pd.DataFrame(columns, copy=False)
 
 
-def risk_draws(model: FittedModel) -> list[Tables]:
-    """The draws from which a risk's interval comes."""
-    draws = model.draws.thinned(SCORING_DRAWS)
-    return [tabulate(model.spec, draws[i]) for i in range(len(draws))]
-
-
 def timeline(session: Sessions) -> pd.DataFrame:
     """One session's `step, page, seconds` since its start (NaN without times), `after_purchase`."""
     seconds = np.nan if session.times is None else (session.times - session.times[0]) / 1e6
@@ -55,18 +48,6 @@ def timeline(session: Sessions) -> pd.DataFrame:
             "after_purchase": session.steps > session.modelled_lengths[0],
         }
     )
-
-
-def filtered(
-    model: FittedModel, names: Sequence[str], draws: list[Tables], session: Sessions
-) -> pd.DataFrame:
-    """One session's scores up to its purchase, with `risk_lower` and `risk_upper` from `draws`."""
-    table = view_table(session, model.filter(session), names).drop(columns="session_id")
-    risks = risk_by_draw(model.spec, draws, session)
-    lower, upper = np.quantile(risks, [0.025, 0.975], axis=0)
-    table.insert(3, "risk_lower", lower)
-    table.insert(4, "risk_upper", upper)
-    return table.iloc[: session.modelled_lengths[0]]
 
 
 def smoothed(model: FittedModel, names: Sequence[str], session: Sessions) -> pd.DataFrame:

@@ -8,6 +8,8 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from ddhmm_core.risk.trees import DEPTH, SPLITS, Trees
 
+_BINNING_ROWS = 15_000
+
 
 class Examples(NamedTuple):
     rows: np.ndarray
@@ -19,6 +21,9 @@ class Examples(NamedTuple):
     def take(self, which: np.ndarray) -> "Examples":
         return Examples(*(array[which] for array in self))
 
+    def plus(self, correction: np.ndarray | float) -> "Examples":
+        return self._replace(start=self.start + correction)
+
     @property
     def target(self) -> np.ndarray:
         """The starting odds, negative where the outcome did not happen.
@@ -27,9 +32,9 @@ class Examples(NamedTuple):
         """
         return np.exp(self.start) * np.where(self.happened, 1, -1)
 
-    def losses(self, correction: np.ndarray | float = 0.0) -> np.ndarray:
+    def losses(self) -> np.ndarray:
         """Each example's log loss."""
-        return np.logaddexp(0, (self.start + correction) * np.where(self.happened, -1, 1))
+        return np.logaddexp(0, self.start * np.where(self.happened, -1, 1))
 
 
 class _OffsetLogLoss(HalfSquaredError):
@@ -59,11 +64,19 @@ class _OffsetLogLoss(HalfSquaredError):
         gradient_out[:], hessian_out[:] = chance - (y_true > 0), chance * (1 - chance)
 
 
+class _Booster(HistGradientBoostingRegressor):
+    """Takes the edges of its bins from a sample, which saves a third of a fit."""
+
+    def _bin_data(self, *args: Any, **kwargs: Any) -> np.ndarray:
+        self._bin_mapper.subsample = _BINNING_ROWS
+        return super()._bin_data(*args, **kwargs)
+
+
 def grow(
     examples: Examples, validation: Examples | None, **settings: Any
 ) -> HistGradientBoostingRegressor:
     """Boost with scikit-learn's `settings`, stopping early if there is a `validation` part."""
-    estimator = HistGradientBoostingRegressor(
+    estimator = _Booster(
         loss=_OffsetLogLoss(), max_depth=DEPTH, early_stopping=validation is not None, **settings
     )
     later = {"X_val": validation.rows, "y_val": validation.target} if validation else {}

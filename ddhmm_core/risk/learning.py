@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.optimize import brentq
+from scipy.special import expit, logit
 from threadpoolctl import threadpool_limits
 
 from ddhmm_core.data.selection import VALIDATION_SHARE, session_hash
@@ -29,23 +30,23 @@ _MAX_ADDRESSES = 50_000
 _EXIT_SHRINKAGE, _PURCHASE_SHRINKAGE = 10.0, 30.0
 """The precisions of the priors on an address's effects on the log-odds."""
 _TOP_UP = 0.25
+_HALF_LIFE = 0.15
+"""In setting the final level, a session counts half for each such share of later sessions."""
 _SETTINGS: dict[str, dict[str, Any]] = {
     "exit": {
-        "learning_rate": 0.1,
-        "max_iter": 200,
+        "max_iter": 130,
         "max_leaf_nodes": 16,
         "min_samples_leaf": 50,
-        "l2_regularization": 20.0,
+        "l2_regularization": 20,
     },
     "purchase": {
-        "learning_rate": 0.1,
-        "max_iter": 150,
-        "max_leaf_nodes": 6,
+        "max_iter": 100,
+        "max_leaf_nodes": 5,
         "min_samples_leaf": 100,
-        "l2_regularization": 50.0,
+        "l2_regularization": 100,
     },
 }
-_COMMON = {"max_features": 0.3, "max_bins": 63, "n_iter_no_change": 15}
+_COMMON = {"learning_rate": 0.15, "max_features": 0.3, "max_bins": 63, "n_iter_no_change": 12}
 
 
 class _Outcome(NamedTuple):
@@ -125,6 +126,13 @@ def _learn_signals(
     return replace(signals, columns=kept), rows.compress(varies, axis=1)
 
 
+def _level(examples: Examples, weights: np.ndarray | float = 1.0) -> float:
+    """What to add to all the starting log-odds, so that as many outcomes are expected as came."""
+    return brentq(
+        lambda shift: (weights * (expit(examples.start + shift) - examples.happened)).sum(), -50, 50
+    )
+
+
 def _learn_part(
     name: str, outcome: _Outcome, rows: np.ndarray, sessions: Sessions, seed: int
 ) -> tuple[Trees, Validation]:
@@ -134,20 +142,24 @@ def _learn_part(
     kinds = 2 * late + examples.happened
     if min(len(np.unique(owners[kinds == kind])) for kind in range(4)) < MIN_OUTCOMES:
         return Trees.blank(0), Validation()
-    settings, validation = _SETTINGS[name] | _COMMON | {"random_state": seed}, examples.take(late)
+    # Rates drift from day to day. Each period gets its own level, so that luck does not decide.
+    levels = np.where(late, _level(examples.take(late)), _level(examples.take(~late)))
+    levelled = examples.plus(levels)
+    settings, validation = _SETTINGS[name] | _COMMON | {"random_state": seed}, levelled.take(late)
     with threadpool_limits(1, "openmp"):
-        trees = trees_of(grow(examples.take(~late), validation, **settings))
+        trees = trees_of(grow(levelled.take(~late), validation, **settings))
         correction = predict(trees, examples.rows)
-        gains = validation.losses() - validation.losses(correction[late])
+        improved = validation.plus(correction[late])
+        gains = validation.losses() - improved.plus(_level(improved)).losses()
         by_session = np.bincount(owners[late] - owners[late][0], gains - gains.mean())
         gain, error = gains.mean(), np.sqrt((by_session**2).sum()) / len(gains)
-        if gain <= EVIDENCE * error:
+        if gain <= EVIDENCE * error or not len(trees.value):
             return Trees.blank(0), Validation(gain=gain, standard_error=error)
         # A few more trees, on all sessions, let the latest ones count at a part of a refit's cost.
         settings["max_iter"] = int(np.ceil(_TOP_UP * len(trees.value)))
-        more = trees_of(
-            grow(examples._replace(start=examples.start + correction), None, **settings)
-        )
+        more = trees_of(grow(levelled.plus(correction), None, **settings))
+    recency = 0.5 ** ((1 - owners / len(sessions)) / _HALF_LIFE)
+    more.value[0] += _level(examples.plus(correction + predict(more, examples.rows)), recency)
     trees = Trees(*map(np.concatenate, zip(trees, more, strict=True)))
     return trees, Validation(used=True, trees=len(trees.value), gain=gain, standard_error=error)
 

@@ -100,5 +100,5 @@ def corrected(trees: Trees, rows: np.ndarray, chances: np.ndarray) -> np.ndarray
     for i in range(len(out)):
         chance = chances[i]
         weight = chance * np.exp(out[i])
-        out[i] = weight / (weight + 1 - chance) if out[i] else chance
+        out[i] = weight / (weight + (1 - chance)) if out[i] else chance
     return out

@@ -2,30 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
-from scipy.special import expit, logit
 
 from ddhmm_core.data.sessions import ORDER, Sessions
-from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.model.online.step import Tables
-from ddhmm_core.results.charts.one_session import state_bars, two_rows
-from ddhmm_core.results.charts.panels import brief, ticks, whiskers
-from ddhmm_core.util.interval import Interval
-from ddhmm_core.util.parallel import on_all_cores
-from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, band, style, translucent
-from ddhmm_core.whatif.engine.replay import NodeWeights, expected_orders
-from ddhmm_core.whatif.engine.simulator import parameter_draws
-from ddhmm_core.whatif.engine.tree import Prefix, TreeSampler
-from ddhmm_core.whatif.words import flat, percent, span
+from ddhmm_core.model.online.cursor import new_cursor, open_visit, see_view
+from ddhmm_core.model.online.step import tabulate
+from ddhmm_core.model.population import Population
+from ddhmm_core.results.charts.panels import brief, ticks
+from ddhmm_core.risk.scorer import Scorer
+from ddhmm_core.scoring.one_visit import scores_figure
+from ddhmm_core.scoring.scores import score_views
+from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style, translucent
+from ddhmm_core.whatif.words import percent
 
 MAX_VIEWS = 100
-_BATCHES, _DRAWS_EACH, _WIDTH = 6, 4, 70
-_T_QUANTILE = 2.1
-_EPSILON = 1e-9
 RARE = 0.01
 """A next page less likely than this rests on few real visits."""
 
@@ -37,6 +30,9 @@ class View:
     """Since the view before."""
     extras: tuple[float, ...] = ()
     """The user's own columns. Left out, they count as average."""
+    address: str | None = None
+    events: tuple[tuple[str, int], ...] = ()
+    """Counts since the view before. Left out, they are not known, and nor is the address."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +50,19 @@ class Journey:
         count = min(one.modelled_lengths[0] - one.purchased[0], MAX_VIEWS)
         times = np.zeros(one.n_views) if one.times is None else one.times
         seconds = np.diff(times, prepend=times[0]).clip(0) / 1e6
-        views = zip(
-            one.pages[:count], seconds.tolist(), one.extras.to_numpy().tolist(), strict=False
+        addresses = [None] * count if one.addresses is None else one.addresses
+        views = (
+            View(
+                one.categories[one.pages[t]],
+                float(seconds[t]),
+                tuple(one.extras.iloc[t]),
+                None if pd.isna(addresses[t]) else addresses[t],
+                tuple((name, int(counts[t])) for name, counts in one.events.items()),
+            )
+            for t in range(count)
         )
         return cls(
-            views=tuple(View(one.categories[page], gap, tuple(own)) for page, gap, own in views),
+            views=tuple(views),
             traits=tuple((str(name), level) for name, level in one.traits.iloc[0].dropna().items()),
             start=None if one.times is None else int(one.times[0]),
         )
@@ -70,175 +74,113 @@ class Journey:
         return replace(self, views=(*self.views, View(page, seconds)))
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """What is known on the arrival of a journey's last view."""
-
-    page: str
-    likelihood: float
-    """The chance that the visitor would go to this page unprompted."""
-    exit_risk: float
-    states: tuple[float, ...]
-    purchase: Interval
-    """The chance of a purchase later in the visit."""
-
-
 class Forecaster:
-    """Forecasts the rest of a visit under one fitted model, and caches the forecasts."""
+    """Scores journeys as `ddhmm score` would. `donors` give the usual times on page."""
 
-    def __init__(self, model: FittedModel, sampler: TreeSampler) -> None:
-        self._model = model
-        self._sampler = replace(sampler, proposal=sampler.proposal._replace(defensive=0.0))
-        self._draws, self._scale = parameter_draws(model, _BATCHES * _DRAWS_EACH)
-        self.pages = [page for page in model.spec.design.categories if page != ORDER]
-        self.forecast = lru_cache(maxsize=4096)(self._forecast)
+    def __init__(self, scorer: Scorer, donors: Sessions) -> None:
+        self._scorer, self._design = scorer, scorer.model.spec.design
+        self._seconds = Population.observed(self._design, donors).seconds
+        self.pages = [page for page in self._design.categories if page != ORDER]
+        self.timed = donors.times is not None
 
     def usual_seconds(self, page: str) -> float:
         """The median time on a page of this category; 0 if it is not known."""
-        categories, seconds = self._model.spec.design.categories, self._sampler.population.seconds
-        own = seconds[categories.index(page)] if page in categories else seconds
+        categories = self._design.categories
+        own = self._seconds[categories.index(page)] if page in categories else self._seconds
         return float(np.nan_to_num(np.median(own)))
 
-    def follow(self, journey: Journey) -> list[Forecast]:
-        """A forecast for each view."""
-        return on_all_cores(self.forecast, map(journey.cut, range(1, len(journey.views) + 1)))
+    def follow(self, journey: Journey, names: Sequence[str]) -> pd.DataFrame:
+        """The scores of each view, of which there is at least one."""
+        return score_views(self._scorer, names, self._sessions([journey])).drop(
+            columns="session_id"
+        )
 
-    def next_pages(self, journey: Journey, seconds: float) -> list[Forecast]:
-        """A forecast for each page that could come next, the likeliest to end in a sale first."""
-        options = on_all_cores(self.forecast, [journey.then(page, seconds) for page in self.pages])
-        return sorted(options, key=lambda option: -option.purchase.estimate)
+    def next_pages(self, journey: Journey, seconds: float, names: Sequence[str]) -> pd.DataFrame:
+        """The scores of each page that could come next, the likeliest to end in a sale first.
 
-    def _session(self, journey: Journey) -> Sessions:
-        views, design = journey.views, self._model.spec.design
+        `chance_of_page` is the DD-HMM's chance that the visitor goes there unprompted.
+        """
+        options = self._sessions([journey.then(page, seconds) for page in self.pages])
+        table = score_views(self._scorer, names, options).iloc[options.offsets[1:] - 1]
+        model, plan, visits = self._scorer.model, self._design.plan, self._design.encode(options)
+        tables = tabulate(model.spec, model.point)
+        cursor = new_cursor(tables, plan)
+        open_visit(tables, plan, cursor, visits.context[0])
+        for t in range(len(journey.views)):
+            see_view(tables, plan, cursor, visits.pages[t], visits.seconds[t], visits.extras[t])
+        chances = (cursor.predicted @ cursor.emissions)[visits.pages[options.offsets[1:] - 1]]
+        table = table.drop(columns=["session_id", "step"]).assign(chance_of_page=chances)
+        return table.sort_values("purchase_chance", ascending=False, ignore_index=True)
+
+    def _sessions(self, journeys: Sequence[Journey]) -> Sessions:
+        """Journeys of one visitor, of equal length."""
+        design, first = self._design, journeys[0]
+        views = [view for journey in journeys for view in journey.views]
         codes, categories = pd.factorize(np.array([view.page for view in views], object))
-        clock = np.cumsum([0, *(round(view.seconds * 1e6) for view in views[1:])])
+        clock = np.cumsum([0, *(round(view.seconds * 1e6) for view in first.views[1:])])
         extras = [view.extras or [np.nan] * len(design.extras) for view in views]
         return Sessions(
-            ids=pd.Index(["journey"]),
-            offsets=np.array([0, len(views)]),
+            ids=pd.Index(range(len(journeys)), dtype="str"),
+            offsets=np.arange(len(journeys) + 1) * len(first.views),
             pages=codes.astype(np.int16),
             categories=tuple(categories),
-            times=None if journey.start is None else journey.start + clock,
-            unfinished=np.ones(1, bool),
-            traits=pd.DataFrame([dict(journey.traits)]),
+            times=None if first.start is None else np.tile(first.start + clock, len(journeys)),
+            unfinished=np.ones(len(journeys), bool),
+            traits=pd.DataFrame([dict(first.traits)] * len(journeys)),
             extras=pd.DataFrame(np.array(extras, float), columns=list(design.extras)),
             timezone=design.timezone,
-        )
-
-    def _forecast(self, journey: Journey) -> Forecast:
-        session, given = self._session(journey), len(journey.views)
-        visits, known = self._model.spec.design.encode(session), self._model.filter(session)
-        prefix = Prefix(visits.pages, visits.seconds, visits.extras)
-        chances, changes = np.empty(_BATCHES), []
-        for batch in range(_BATCHES):
-            tree = self._sampler.sample(visits.context, batch, prefix, _WIDTH)
-            weights = NodeWeights(tree, self._sampler.proposal)
-            versions = (self._sampler.tables, *self._draws[batch::_BATCHES])
-            chances[batch], *others = (_purchase_chance(v, weights, given) for v in versions)
-            changes += [self._scale * (other - chances[batch]) for other in others]
-        chance = float(np.clip(chances.mean(), _EPSILON, 1 - _EPSILON))
-        error = np.sqrt(np.var(changes, ddof=1) + chances.var(ddof=1) / _BATCHES)
-        reach = _T_QUANTILE * error / (chance * (1 - chance))
-        lower, upper = expit(logit(chance) + np.array([-reach, reach]))
-        return Forecast(
-            page=journey.views[-1].page,
-            likelihood=float(tree.rate[given]),
-            exit_risk=float(known.exit_risk[-1]),
-            states=tuple(known.states[-1].tolist()),
-            purchase=Interval(estimate=chance, lower=lower, upper=upper),
+            addresses=pd.Categorical(pd.array([view.address for view in views], "str")),
+            events=pd.DataFrame([dict(view.events) for view in views]),
         )
 
 
-def _purchase_chance(tables: Tables, weights: NodeWeights, given: int) -> float:
-    """The chance of a purchase after a prefix of `given` views, under some parameter values."""
-    chances = weights.under(tables)
-    chances[:given, 1] = 0.0
-    # With a certain purchase at its end, the prefix's orders are its likelihood.
-    prefix = chances[: given + 1].copy()
-    prefix[given, 1] = 1.0
-    joint, likelihood = (expected_orders(tables, weights.tree, c) for c in (chances, prefix))
-    return joint / max(likelihood, 1e-300)
-
-
-def likeliest(forecast: Forecast) -> int:
-    return forecast.states.index(max(forecast.states))
-
-
-def _table(forecasts: Sequence[Forecast], names: Sequence[str]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "page": forecast.page,
-            "chance_of_page": forecast.likelihood,
-            "exit_risk": forecast.exit_risk,
-            **flat(purchase=forecast.purchase),
-            "state": names[likeliest(forecast)],
-            **{f"p_{name}": chance for name, chance in zip(names, forecast.states, strict=True)},
-        }
-        for forecast in forecasts
-    )
-
-
-def journey_chart(forecasts: Sequence[Forecast], names: Sequence[str]) -> Chart:
-    table, first, last = _table(forecasts, names), forecasts[0], forecasts[-1]
-    table.insert(0, "step", range(1, len(table) + 1))
-    purchase = (table[name] for name in ("step", "purchase", "purchase_lower", "purchase_upper"))
-    shade, line = band(*purchase, name="Chance of a purchase", colour=ACCENT)
-    line.update(mode="lines+markers", hovertemplate=line.hovertemplate.removeprefix("%{x}: "))
-    risk = go.Scatter(x=table["step"], y=table["exit_risk"], name="Exit risk", mode="lines+markers")
-    risk.update(line={"color": RISK, "width": 2.5, "dash": "dot"}, hovertemplate="<b>%{y:.1%}</b>")
-    above = [trace.update(yaxis="y2", cliponaxis=False) for trace in (shade, line, risk)]
-    figure = two_rows([*above, *state_bars(table, names)], table, 0.55, 400, len(names) + 1)
-    figure.update_layout(yaxis2={"tickformat": ".0%", "rangemode": "tozero"})
+def journey_chart(table: pd.DataFrame, names: Sequence[str]) -> Chart:
+    """From `Forecaster.follow`."""
+    first, last = table.iloc[0], table.iloc[-1]
     sentence = (
-        f"On {last.page}, the risk of leaving now is {percent(last.exit_risk)}, and the chance of "
-        f"a purchase in this visit is {span(last.purchase, share=True)}."
+        f"On {last['page']}, the risk of leaving now is {percent(last['exit_risk'])}, and the "
+        f"chance of a purchase in this visit is {percent(last['purchase_chance'])}."
     )
-    if len(forecasts) > 1:
+    if len(table) > 1:
         sentence += (
-            f" On the first page they were {percent(first.exit_risk)} and "
-            f"{percent(first.purchase.estimate)}."
+            f" On the first page they were {percent(first['exit_risk'])} and "
+            f"{percent(first['purchase_chance'])}."
         )
-    return Chart("The visit so far", sentence, figure, table)
+    return Chart("The visit so far", sentence, scores_figure(table, names), table)
 
 
-def _advice(options: Sequence[Forecast], now: Forecast | None) -> str:
-    best, usual = options[0], next((o for o in options if o.likelihood >= RARE), options[0])
+def _advice(options: pd.DataFrame, now: float | None) -> str:
+    common = options[options["chance_of_page"] >= RARE]
+    page, chance = options.iloc[0][["page", "purchase_chance"]]
     if now is None:
-        text = f"Visits that start on {best.page} are the likeliest to end in a purchase: "
-    elif best.purchase.estimate > now.purchase.estimate:
-        text = (
-            f"Going to {best.page} would raise the chance of a purchase most, from "
-            f"{percent(now.purchase.estimate)} to "
-        )
+        text = f"Visits that start on {page} are the likeliest to end in a purchase: "
+    elif chance > now:
+        text = f"Going to {page} would raise the chance of a purchase most, from {percent(now)} to "
     else:
-        text = f"No page raises the chance of a purchase. It stays highest on {best.page}: "
-    text += f"{span(best.purchase, share=True)}."
-    if usual is not best:
+        text = f"No page raises the chance of a purchase. It stays highest on {page}: "
+    text += f"{percent(chance)}."
+    if len(common) and (usual := common.iloc[0])["page"] != page:
         text += (
-            f" Hardly anyone takes that step; the best common one is {usual.page}, at "
-            f"{percent(usual.purchase.estimate)}."
+            f" Hardly anyone takes that step; the best common one is {usual['page']}, at "
+            f"{percent(usual['purchase_chance'])}."
         )
-    if any(option.likelihood < RARE for option in options):
+    if len(common) < len(options):
         text += f" Faint bars are steps that under {RARE:.0%} of visitors take."
     return text + " This describes visitors who choose a page; sending them there may do less."
 
 
-def next_page_chart(
-    options: Sequence[Forecast], now: Forecast | None, names: Sequence[str]
-) -> Chart:
-    """`options` come best first. `now` is None before the first page."""
-    colours = [translucent(ACCENT, 0.7 if o.likelihood >= RARE else 0.22) for o in options]
-    chances = whiskers(pd.DataFrame(dict(option.purchase) for option in options), "x")
-    places, figure = list(range(len(options))), go.Figure()
-    figure.add_bar(y=places, orientation="h", width=0.6, marker_color=colours, **chances)
+def next_page_chart(options: pd.DataFrame, now: float | None) -> Chart:
+    """From `Forecaster.next_pages`. `now` is the purchase chance, None before the first page."""
+    colours = [translucent(ACCENT, 0.7 if c >= RARE else 0.22) for c in options["chance_of_page"]]
+    places = list(range(len(options)))
+    bars = go.Bar(x=options["purchase_chance"], y=places, orientation="h", width=0.6)
+    figure = go.Figure(bars.update(marker_color=colours, hovertemplate="%{x:.1%}<extra></extra>"))
     style(figure, x="Chance of a purchase in this visit", height=90 + 30 * len(places), margin_t=22)
-    if now:
+    if now is not None:
         line = {"color": NEUTRAL, "dash": "dash", "width": 1.5}
-        figure.add_vline(
-            now.purchase.estimate, line=line, annotation_text="Now", annotation_position="top"
-        )
+        figure.add_vline(now, line=line, annotation_text="Now", annotation_position="top")
     figure.update_xaxes(tickformat="~%")
-    labels = ticks([brief(option.page) for option in options])
+    labels = ticks([brief(page) for page in options["page"]])
     figure.update_yaxes(**labels, autorange="reversed", showgrid=False)
-    title = "Which page next?" if now else "Which first page?"
-    return Chart(title, _advice(options, now), figure, _table(options, names))
+    title = "Which first page?" if now is None else "Which page next?"
+    return Chart(title, _advice(options, now), figure, options)

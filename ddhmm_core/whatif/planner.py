@@ -1,7 +1,6 @@
 """What-if for a run: its simulated visitors, made when they are first needed."""
 
 import threading
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +11,6 @@ from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.engine.proposal import fit_sampler
 from ddhmm_core.whatif.engine.simulator import Simulator
-from ddhmm_core.whatif.journey import Forecaster
 from ddhmm_core.whatif.review import DAYS_A_MONTH, Review, review
 
 if TYPE_CHECKING:
@@ -65,10 +63,6 @@ class WhatIf:
             if self._simulator is None:
                 self._simulator = Simulator(self._model, self._sampler, NODES, self._seed)
             return self._simulator
-
-    @cached_property
-    def forecaster(self) -> Forecaster:
-        return Forecaster(self._model, self._sampler)
 
     def review(self, campaign: Campaign) -> Review:
         return review(self.simulator, campaign, self._real, self.monthly_sessions)

@@ -3,10 +3,11 @@ import pytest
 
 from ddhmm_core.model.sample import SAMPLE_STATES, simulate_sample
 from ddhmm_core.results import paths, session_index
-from ddhmm_core.results.charts.one_session import live_chart, smoothed_chart, timeline_chart
+from ddhmm_core.results.charts.one_session import smoothed_chart, timeline_chart
 from ddhmm_core.results.session_index import Catalogue, Query, SessionIndex
 from ddhmm_core.results.views import StateViews
 from ddhmm_core.risk.scorer import Scorer
+from ddhmm_core.scoring.one_visit import live_chart, risk_draws, visit_table
 from ddhmm_core.scoring.scores import score_views
 from tests.support.models import sample_model
 from tests.support.sessions import make_sessions
@@ -73,8 +74,8 @@ def test_the_list_starts_like_a_full_sort():
 def test_only_smoothing_changes_with_later_views():
     short, long = (SESSIONS.take(np.array([4])) for _ in range(2))
     short.pages[3:] = short.pages[0]
-    draws = paths.risk_draws(MODEL)
-    live = [paths.filtered(MODEL, SAMPLE_STATES, draws, one)[:3] for one in (short, long)]
+    draws = risk_draws(MODEL)
+    live = [visit_table(Scorer(MODEL), SAMPLE_STATES, draws, one)[:3] for one in (short, long)]
     assert live[0].equals(live[1])
     assert (live[0]["risk_lower"] < live[0]["risk_upper"]).all()
     later = [paths.smoothed(MODEL, SAMPLE_STATES, one) for one in (short, long)]
@@ -92,7 +93,7 @@ def test_every_kind_of_ending_is_drawn(position, outcome, story, modelled):
     timeline = timeline_chart(paths.timeline(session), outcome, window)
     assert story in timeline.sentence
     assert sum(len(trace.x) for trace in timeline.figure.data[1:]) == len(VISITS[position])
-    live = paths.filtered(MODEL, SAMPLE_STATES, paths.risk_draws(MODEL), session)
+    live = visit_table(Scorer(MODEL), SAMPLE_STATES, risk_draws(MODEL), session)
     assert len(live_chart(live, SAMPLE_STATES, window).figure.data[0].x) == modelled
     later = smoothed_chart(paths.smoothed(MODEL, SAMPLE_STATES, session), SAMPLE_STATES, window)
     assert len(later.figure.data[0].x) == modelled

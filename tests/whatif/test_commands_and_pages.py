@@ -120,7 +120,7 @@ def test_a_journey_starts_from_a_linked_session(run, render):
     sessions = run.clickstream.sessions
     one = sessions.take(sessions.exited & (sessions.lengths == 3)).take(slice(1))
     page = render("journey", run=run.folder.name, session=one.ids[0])
-    risk = run.model.filter(one).exit_risk[-1]
+    risk = run.scorer.score(one).exit_risk[-1]
     assert float(page.metric[1].value.rstrip("\\%").replace("\\", "")) == pytest.approx(
         100 * risk, abs=0.5
     )

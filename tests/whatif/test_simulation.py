@@ -3,16 +3,13 @@
 import numpy as np
 import pytest
 
-from ddhmm_core.model.sample import simulate_sample
 from ddhmm_core.model.simulation import simulate_sessions
 from ddhmm_core.model.variants import VARIANT_NAMES
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.case_study import DetectorComparison, blind_signal, signal_of
-from ddhmm_core.whatif.engine.proposal import fit_sampler
 from ddhmm_core.whatif.engine.simulator import RocCurve, Simulator
-from ddhmm_core.whatif.journey import Forecaster, Journey
 from ddhmm_core.whatif.review import review
-from tests.whatif.oracles import ORDER, absorbed, enumerated, simulator_of, small_shop
+from tests.whatif.oracles import absorbed, enumerated, simulator_of, small_shop
 
 EVERYBODY = Campaign(trigger="threshold", threshold=0, effectiveness=0.4, target=2)
 
@@ -141,35 +138,3 @@ def test_a_detector_without_states_gets_half_the_lift_in_scenario_2(sampled):
         assert least < lifts[1, 2] / lifts[0, 2] < most
     gap = own.cells[1].lift.estimate - blind.cells[1].lift.estimate
     assert blind.cells[1].behind.estimate == pytest.approx(gap)
-
-
-def test_a_journeys_chance_of_a_purchase_matches_the_absorbing_chain():
-    model, sessions = small_shop("mlsl")
-    forecaster, point = Forecaster(model, fit_sampler(model, sessions, 200)), model.point
-    moves = (
-        np.diag(1 - point.stays["theta"])
-        + point.stays["theta"][:, None] * point.jumps(np.ones(1))[:, :, 0]
-    )
-    chances = point.emissions()
-    buys = np.linalg.solve(np.eye(3) - chances[:, :2].sum(1)[:, None] * moves, chances[:, ORDER])
-    journey = Journey().then("Home", 0).then("Never seen", 0).then("Product", 0)
-    options = forecaster.next_pages(journey, 0)
-    assert options[0].purchase.estimate >= options[1].purchase.estimate
-    for forecast in (*forecaster.follow(journey), *options):
-        chance, exact = forecast.purchase, np.array(forecast.states) @ moves @ buys
-        assert chance.estimate == pytest.approx(exact, rel=0.02)
-        assert chance.lower < exact < chance.upper
-    for option in options:
-        following = np.array(forecaster.forecast(journey).states) @ moves @ chances
-        assert option.likelihood == pytest.approx(following[int(option.page == "Product")])
-
-
-def test_a_real_session_gets_the_scores_risk_and_states(sampled):
-    sessions = simulate_sample(40, seed=3).sessions
-    position = np.flatnonzero(sessions.purchased & (sessions.lengths > 3))[0]
-    journey = Journey.of_session(sessions, position)
-    assert len(journey.views) == sessions.lengths[position] - 1
-    forecasts = Forecaster(sampled.model, sampled.sampler).follow(journey.cut(3))
-    known = sampled.model.filter(sessions.take(np.array([position])))
-    assert [forecast.exit_risk for forecast in forecasts] == pytest.approx(known.exit_risk[:3])
-    np.testing.assert_allclose([forecast.states for forecast in forecasts], known.states[:3])

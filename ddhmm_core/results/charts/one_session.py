@@ -1,4 +1,4 @@
-"""One visit: its pages, its filtered states and risk, and its smoothed states.
+"""One visit: its pages and its smoothed states, and the frame that its scores share.
 
 Each chart draws a `window` of steps, and its table holds them all.
 """
@@ -11,17 +11,12 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ddhmm_core.data.sessions import EXIT, ORDER
-from ddhmm_core.results.charts.panels import brief, curve, label_rows, ticks
+from ddhmm_core.results.charts.panels import brief, label_rows, ticks
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, RISK, Chart, label, state_colour, style
-from ddhmm_core.util.wording import listed, pages
+from ddhmm_core.util.wording import duration, listed, pages
 
 _LABELLED_STEPS = 30
 _STAYS_TOLD = 5
-
-
-def _clock(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
 def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
@@ -31,7 +26,7 @@ def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
     unit, title = (60, "Minutes") if span > 180 else (1, "Seconds")
     x = (rows["seconds"] / unit if timed else rows["step"]).to_numpy()
     lanes, categories = pd.factorize(rows["page"])
-    times = [f"<br>at {_clock(seconds)}" if timed else "" for seconds in rows["seconds"]]
+    times = [f"<br>at {duration(seconds)}" if timed else "" for seconds in rows["seconds"]]
     views = zip(rows["step"], rows["page"], times, strict=True)
     hovers = np.array([f"{step}. {label(page)}{time}" for step, page, time in views])
     line = {"color": NEUTRAL, "width": 1.2, "shape": "hv"}
@@ -60,7 +55,7 @@ def timeline_chart(table: pd.DataFrame, outcome: str, window: slice) -> Chart:
     }[outcome]
     sentence = (
         f"The visitor landed on {table['page'].iloc[0]}, saw {pages(len(table))}"
-        f"{f' in {_clock(span)}' if timed else ''}, and {ending}."
+        f"{f' in {duration(span)}' if timed else ''}, and {ending}."
     )
     return Chart("Pages on a timeline", sentence, figure, table)
 
@@ -91,34 +86,6 @@ def two_rows(
     figure.update_layout(xaxis=xaxis, yaxis2={"domain": [1 - top, 1]}, margin={"l": 64, "t": above})
     figure.update_layout(barmode="stack", bargap=0.12, legend_traceorder="normal")
     return figure.update_layout(hovermode="x unified")
-
-
-def live_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Chart:
-    """From `paths.filtered`."""
-    rows = table.iloc[window]
-    risky = rows.dropna(subset="exit_risk")
-    columns = {"exit_risk": "estimate", "risk_lower": "lower", "risk_upper": "upper"}
-    shade, line = curve(risky.rename(columns=columns), "step", "Exit risk", RISK, legend=False)
-    line.update(mode="lines+markers", yaxis="y2", cliponaxis=False)
-    line.hovertemplate = line.hovertemplate.removeprefix("%{x}: ")
-    traces = [*state_bars(rows, names), shade.update(yaxis="y2"), line]
-    figure = two_rows(traces, rows, 0.46, 380, len(names))
-    figure.update_layout(yaxis2={"title_text": "Exit risk", "tickformat": ".0%"})
-    figure.update_layout(yaxis2_rangemode="tozero")
-    known = table.dropna(subset="exit_risk")
-    if known.empty:
-        sentence = "The visit began with its purchase, so there was never a risk of losing it."
-    else:
-        top, last = known.loc[known["exit_risk"].idxmax()], known.iloc[-1]
-        sentence = (
-            f"The risk of leaving was highest after page {top['step']} ({top['page']}): "
-            f"{top['exit_risk']:.0%} (95% interval {top['risk_lower']:.0%} to "
-            f"{top['risk_upper']:.0%}), when the visitor seemed to be in “{top['state']}”."
-        )
-        if last["step"] != top["step"]:
-            sentence += f" After page {last['step']} it was {last['exit_risk']:.0%}."
-    sentence += " Each value uses only the pages up to then, as a live system would."
-    return Chart("Known at the time", sentence, figure, table)
 
 
 def smoothed_chart(table: pd.DataFrame, names: Sequence[str], window: slice) -> Chart:

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from ddhmm_core.ui.components.parts import Metric, show_chart, show_metrics
+from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.parts import empty_state, show_chart
+from ddhmm_core.ui.components.score_cards import show_scores
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
-from ddhmm_core.ui.pages.whatif.store import simulating
+from ddhmm_core.ui.pages.sessions.risk import training_sample
 from ddhmm_core.util.errors import InputError
-from ddhmm_core.whatif import words
 from ddhmm_core.whatif.journey import (
     MAX_VIEWS,
-    Forecast,
     Forecaster,
     Journey,
     journey_chart,
-    likeliest,
     next_page_chart,
 )
+from ddhmm_core.whatif.planner import NEEDS_PURCHASES, has_purchases
 from ddhmm_core.workspace.run import Run
 
 _WEEKDAY, _WEEKEND = "2024-03-06 12:00", "2024-03-09 12:00"
@@ -136,35 +136,33 @@ def _builder(run: Run, forecaster: Forecaster, journey: Journey, seconds: float)
         )
 
 
-def _standing(now: Forecast, names: list[str]) -> None:
-    state, chance = likeliest(now), now.purchase
-    interval = f"95% interval {words.percent(chance.lower)} to {words.percent(chance.upper)}"
-    show_metrics(
-        [
-            Metric("Most likely state", now.states[state], "{:.0%}", note=names[state]),
-            Metric("Exit risk", words.percent(now.exit_risk), note="Of leaving after this page"),
-            Metric("Purchase chance", words.percent(chance.estimate), note=interval),
-        ]
-    )
+@per_run
+def _forecaster(run: Run) -> Forecaster:
+    return Forecaster(run.scorer, training_sample(run))
 
 
 def render(run: Run) -> None:
-    with st.container(), simulating(run) as whatif:
-        forecaster, names = whatif.forecaster, run.state_names
-    _current(run, whatif.donors.times is not None)
+    if not has_purchases(run):
+        empty_state("No purchases to learn from", NEEDS_PURCHASES, "data")
+        return
+    forecaster, names = _forecaster(run), run.state_names
+    _current(run, forecaster.timed)
     builder, folded = st.container(border=True), st.grid(2, min_column_width=380)
     with folded.container():
         _real_session(run)
-    edition, journey = _current(run, whatif.donors.times is not None)
+    edition, journey = _current(run, forecaster.timed)
     usual = forecaster.usual_seconds(journey.views[-1].page) if journey.views else 0.0
     with folded.container():
         journey, seconds = _visitor(run, edition, journey, usual)
     _keep(run, journey)
     with builder:
         _builder(run, forecaster, journey, seconds)
-    with st.container(), simulating(run):
-        forecasts, options = forecaster.follow(journey), forecaster.next_pages(journey, seconds)
-    if forecasts:
-        _standing(forecasts[-1], names)
-        show_chart(journey_chart(forecasts, names))
-    show_chart(next_page_chart(options, forecasts[-1] if forecasts else None, names))
+    now = None
+    if journey.views:
+        table = forecaster.follow(journey, names)
+        now = table["purchase_chance"].iloc[-1]
+        show_scores(table.iloc[-1].to_dict())
+        show_chart(journey_chart(table, names))
+    show_chart(next_page_chart(forecaster.next_pages(journey, seconds, names), now))
+    if (layer := run.summary.layer) and layer.used and (layer.addresses or layer.events):
+        st.caption("A page that you add has no address or events, so those count as usual.")

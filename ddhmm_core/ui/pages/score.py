@@ -32,6 +32,7 @@ _CORRECT = "Check how the file is read on Data, then come back"
 _HEADINGS = {
     "session_id": "Session", "step": "At page", "page": "Page", "exit_risk": "Exit risk",
     "state": "State", "views": "Pages in all", "outcome": "Outcome",
+    "purchase_chance": "Purchase chance", "value_at_risk": "Value at risk",
 }  # fmt: skip
 
 
@@ -44,8 +45,8 @@ def render(run: Run) -> None:
             st.subheader("Upload new visits", anchor=False)
             st.markdown(
                 "Any export that the Data page reads will do. Its pages are put in categories by "
-                "this run's rules, and each view gets its exit risk and state, as they were known "
-                "when it arrived."
+                "this run's rules, and each view gets its exit risk, purchase chance and state, as "
+                "they were known when it arrived."
             )
         grid = st.grid(2 if uploads else 1, min_column_width=240)
         with grid.container():
@@ -141,6 +142,8 @@ def _results(run: Run, scored: scoring.ScoredUpload, folder: Path) -> None:
             ),
         ]
     )
+    for note in drift.missing:
+        st.warning(md(note), icon=":material/warning:")
     if drift.shifts:
         text = _bullets(f"**{md(drift.verdict)}**", list(map(md, drift.shifts)))
         st.warning(text, icon=":material/warning:")
@@ -194,8 +197,9 @@ def _at_risk(scores: Scores, names: list[str]) -> None:
         st.caption("Lower the risk to flag more sessions.")
         return
     bar = st.column_config.ProgressColumn(format="percent", min_value=0, max_value=1, color=RISK)
-    shown = table.head(_SHOWN_SESSIONS).round(2).rename(columns=_HEADINGS)
-    show_table(shown, column_config={"Exit risk": bar})
+    shown = table.head(_SHOWN_SESSIONS)[list(_HEADINGS)].round({"exit_risk": 2}).round(3)
+    formats = {"Purchase chance": "percent", "Value at risk": "%.3f"}
+    show_table(shown.rename(columns=_HEADINGS), formats=formats, column_config={"Exit risk": bar})
     st.caption(
         "Each row is a session's first flagged view. Its length and outcome are hindsight."
         + f" The {_SHOWN_SESSIONS} riskiest are shown." * (len(table) > _SHOWN_SESSIONS)

@@ -240,14 +240,6 @@ def replay(
     return sums.transpose(0, 2, 1).reshape(-1, 4)[: len(policies)]
 
 
-def expected_orders(tables: Tables, tree: Tree, chances: np.ndarray) -> float:
-    """Orders without a campaign, over the first nodes: as many as `chances[node, 3, state]` has."""
-    part = Tree(*(column[: len(chances)] for column in tree))
-    signal = Signal(part.risk, np.zeros(len(chances), np.int64))
-    nothing = Intervention(np.zeros((1, chances.shape[2])), 0)
-    return replay(tables, part, chances, signal, nothing, [Policy()])[0, ORDERS]
-
-
 def _scratch(size: int) -> np.ndarray:
     """This thread's work space, in which no vector straddles two cache lines."""
     if len(getattr(_THREAD, "space", ())) < size + LANES:

@@ -43,14 +43,6 @@ class Proposal(NamedTuple):
         return odds / (1 + odds)
 
 
-class Prefix(NamedTuple):
-    """The views with which every history starts: [view], [view] and [view, column]."""
-
-    pages: np.ndarray
-    seconds: np.ndarray
-    extras: np.ndarray
-
-
 class Tree(NamedTuple):
     """Arrays [node], in depth-first order. A root is a visitor before any view."""
 
@@ -183,10 +175,10 @@ def _record(cursor: Cursor, stack: _Stack, depth: int, tree: Tree, node: int) ->
 
 
 @routine
-def _draw_children(walk: _Walk, depth: int, page: int, width: float) -> None:
+def _draw_children(walk: _Walk, depth: int, page: int) -> None:
     """Draw the pages that follow a node: one, or more by splitting, or none by roulette.
 
-    A positive `width` sets the expected number of them.
+    A root expects one.
     """
     tables, _, proposal, cursor, stack = walk
     rates, total = stack.rates[depth], 0.0
@@ -201,8 +193,8 @@ def _draw_children(walk: _Walk, depth: int, page: int, width: float) -> None:
                 chance = stack.shares[depth, 1, s] * cursor.emissions[s, child]
                 rates[child] += chance * np.sqrt(proposal.floor + odds / (1 + odds))
         total += rates[child]
-    if width > 0:
-        stack.importance[depth] = width / total
+    if depth == 0:
+        stack.importance[depth] = 1 / total
     children = stack.importance[depth] * total
     if children > 1 / _WEIGHT_WINDOW:
         children = 1.0 if children < _WEIGHT_WINDOW else np.rint(children)
@@ -215,13 +207,11 @@ def _draw_children(walk: _Walk, depth: int, page: int, width: float) -> None:
 
 
 @routine
-def _sample(
-    walk: _Walk, contexts: np.ndarray, prefix: Prefix, width: float, draws: _Draws, tree: Tree
-) -> int:
+def _sample(walk: _Walk, contexts: np.ndarray, draws: _Draws, tree: Tree) -> int:
     """Fill `tree` depth first. Returns the number of nodes, or -1 if they do not fit."""
     tables, plan, _, cursor, stack = walk
     times, extras, uniforms = draws
-    node, given, categories = 0, len(prefix.pages), stack.pending.shape[1]
+    node, categories = 0, stack.pending.shape[1]
     for visitor in range(len(contexts)):
         depth, page = 0, 0
         while depth >= 0:
@@ -234,18 +224,10 @@ def _sample(
                 tree.rate[node] = tree.weight[node] = 1.0
             else:
                 parent = stack.node[depth]
-                if depth < given:
-                    page, seconds, own = (
-                        prefix.pages[depth],
-                        prefix.seconds[depth],
-                        prefix.extras[depth],
-                    )
-                else:
-                    seconds = times[tree.page[parent], int(uniforms[node, 0] * times.shape[1])]
-                    tree.extra[node] = int(uniforms[node, 1] * len(extras))
-                    own = extras[tree.extra[node]]
-                chance, proposed = _descend(walk, depth, page, seconds, own)
-                rate = chance if depth < given else stack.rates[depth, page]
+                seconds = times[tree.page[parent], int(uniforms[node, 0] * times.shape[1])]
+                tree.extra[node] = int(uniforms[node, 1] * len(extras))
+                chance, proposed = _descend(walk, depth, page, seconds, extras[tree.extra[node]])
+                rate = stack.rates[depth, page]
                 stack.importance[depth + 1] = stack.importance[depth] * proposed / rate
                 tree.page[node], tree.seconds[node], tree.rate[node] = page, seconds, rate
                 tree.weight[node] = tree.weight[parent] * chance / rate
@@ -253,12 +235,9 @@ def _sample(
             tree.visitor[node] = visitor
             _record(cursor, stack, depth, tree, node)
             node += 1
-            if depth < given:
-                continue
             if not tree.last[node - 1]:
-                importance = width if depth == given else 0.0
-                _draw_children(walk, depth, page, importance)
-            while depth >= given:
+                _draw_children(walk, depth, page)
+            while depth >= 0:
                 page = 0
                 while page < categories and stack.pending[depth, page] < 1:
                     page += 1
@@ -266,8 +245,6 @@ def _sample(
                     stack.pending[depth, page] -= 1
                     break
                 depth -= 1
-            if depth < given:
-                break
     return node
 
 
@@ -280,24 +257,18 @@ class TreeSampler:
     population: Population
     proposal: Proposal
     max_pages: int
-    """A simulated purchase comes within this many views of the prefix."""
+    """A simulated purchase comes within this many views."""
 
-    def sample(
-        self, contexts: np.ndarray, seed: int, prefix: Prefix | None = None, width: float = 1.0
-    ) -> Tree:
-        """For each of `contexts[visitor, column]`: a root, the prefix and about `width` paths."""
-        extras = self.population.extras
-        prefix = prefix or Prefix(
-            np.zeros(0, np.int64), np.zeros(0), np.zeros((0, extras.shape[1]))
-        )
-        room = int(32 * len(contexts) * width) + len(prefix.pages) + 64
+    def sample(self, contexts: np.ndarray, seed: int) -> Tree:
+        """For each of `contexts[visitor, column]`: a root and about one path."""
+        room = 32 * len(contexts) + 64
         while True:
             rng = np.random.default_rng([seed, 2])
             cursor, tree = new_cursor(self.tables, self.plan), self._blank(room)
-            stack = self._stack(cursor, len(prefix.pages) + self.max_pages, rng)
+            stack = self._stack(cursor, self.max_pages, rng)
             walk = _Walk(self.tables, self.plan, self.proposal, cursor, stack)
-            draws = _Draws(self.population.seconds, extras, rng.random((room, 2)))
-            count = _sample(walk, contexts, prefix, float(width), draws, tree)
+            draws = _Draws(self.population.seconds, self.population.extras, rng.random((room, 2)))
+            count = _sample(walk, contexts, draws, tree)
             if count >= 0:
                 return Tree(*(column[:count].copy() for column in tree))
             room *= 4

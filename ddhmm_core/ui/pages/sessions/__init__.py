@@ -3,10 +3,9 @@
 import numpy as np
 import streamlit as st
 
-from ddhmm_core.model.online.step import Tables
 from ddhmm_core.results import paths
 from ddhmm_core.results.charts.many_sessions import DEEPEST, depth_chart, paths_chart
-from ddhmm_core.results.charts.one_session import live_chart, smoothed_chart, timeline_chart
+from ddhmm_core.results.charts.one_session import smoothed_chart, timeline_chart
 from ddhmm_core.results.session_index import OUTCOMES
 from ddhmm_core.results.views import StateViews, used
 from ddhmm_core.ui.cache import per_run
@@ -21,17 +20,13 @@ from ddhmm_core.ui.pages.sessions.finder import (
     choose_session,
     found_by,
 )
+from ddhmm_core.ui.pages.sessions.risk import show_risk
 from ddhmm_core.util.theme import Chart
 from ddhmm_core.workspace.run import Run
 
 _WINDOW = 60
 _SIDE_BY_SIDE = 25
 _KNOWLEDGE = ("Known at the time", "With hindsight")
-
-
-@per_run
-def _draws(run: Run) -> list[Tables]:
-    return paths.risk_draws(run.model)
 
 
 @per_run
@@ -42,8 +37,6 @@ def _one(run: Run, position: int, part: int) -> list[Chart]:
     outcome = OUTCOMES[catalogue.outcomes[position]]
     charts = [timeline_chart(paths.timeline(session), outcome, window)]
     if window.start < session.modelled_lengths[0]:
-        live = paths.filtered(run.model, names, _draws(run), session)
-        charts.append(live_chart(live, names, window))
         charts.append(smoothed_chart(paths.smoothed(run.model, names, session), names, window))
     return charts
 
@@ -97,7 +90,10 @@ def _show_one(run: Run, position: int) -> None:
     if parts > 1:
         st.caption(f"A long visit: the charts show {_WINDOW} pages at a time.")
         part = st.pagination(parts, key=f"part-{run.folder.name}-{position}") - 1
-    for chart in _one(run, position, part):
+    timeline, *hindsight = _one(run, position, part)
+    show_chart(timeline)
+    for chart in hindsight:
+        show_risk(run, position, slice(part * _WINDOW, (part + 1) * _WINDOW))
         show_chart(chart)
     show_interval_note(run)
 

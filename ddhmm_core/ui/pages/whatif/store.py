@@ -1,4 +1,4 @@
-"""A run's simulated visitors, shared by the What-if and Journey pages and by all tabs."""
+"""A run's simulated visitors, shared by all tabs."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,0 +1,117 @@
+"""Learning, storing and explaining the risk layer."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import logit
+
+import ddhmm_core
+from ddhmm_core.model.sample import simulate_sample
+from ddhmm_core.risk.held_out import purchase_metrics
+from ddhmm_core.risk.learning import learn_layer
+from ddhmm_core.risk.reasons import Explainer
+from ddhmm_core.risk.scorer import Scorer
+from tests.support.models import sample_model
+from tests.support.shop import LEAKING, shop_export
+
+
+def test_the_layer_finds_what_the_states_cannot(layered_run):
+    summary, test = layered_run.summary, layered_run.test
+    assert summary.layer.exit.used and summary.layer.purchase.used
+    assert summary.test.auroc.lower > summary.model_test.auroc.upper
+    orders = summary.purchase_test
+    own = purchase_metrics(Scorer(layered_run.model).score(test).purchase_chance, test, 1)
+    assert orders.auroc.lower > own.auroc.upper
+    assert orders.mean_chance == pytest.approx(orders.rate, rel=0.25)
+    risk = layered_run.scorer.score(test).exit_risk
+    assert risk[(test.addresses == LEAKING) & (test.steps == 1)].mean() == pytest.approx(0.7, 0.15)
+    assert "comes from the risk layer" in layered_run.health.checks[-1].finding
+
+
+def test_the_true_model_is_left_alone_even_with_noise_for_addresses():
+    sessions = simulate_sample(2500, seed=1).sessions
+    owners = np.repeat(np.arange(len(sessions)), sessions.lengths)
+    # Each address belongs to one session, so an effect learnt in fold would give its label away.
+    noise = pd.Categorical(
+        [f"/{owner}/{step}" for owner, step in zip(owners, sessions.steps, strict=True)]
+    )
+    scorer, report = learn_layer(sample_model(draws=1), replace(sessions, addresses=noise))
+    assert scorer.layer is None and report.exit.gain < 1e-3
+    assert all("the DD-HMM's own" in sentence for sentence in report.sentences)
+
+
+def test_on_little_data_the_run_says_that_the_dd_hmm_stands():
+    run = ddhmm_core.fit(shop_export(60), states=2, starts=1)
+    assert "too few sessions" in run.summary.layer.sentences[0]
+    scores = ddhmm_core.score(run, shop_export(20, seed=1))
+    assert scores["exit_risk"].equals(scores["model_risk"])
+    assert not (run.folder / "layer.npz").exists()
+
+
+def test_only_the_default_covariates_have_a_layer():
+    assert (
+        ddhmm_core.fit(shop_export(60), states=2, starts=1, covariates="none").summary.layer is None
+    )
+
+
+def test_a_stored_layer_scores_as_the_learnt_one(layered_run):
+    learnt = learn_layer(layered_run.model, layered_run.training)[0].score(layered_run.test)
+    for name, values in vars(layered_run.scorer.score(layered_run.test)).items():
+        np.testing.assert_array_equal(values, getattr(learnt, name))
+
+
+@pytest.mark.parametrize(
+    ("name", "damage"),
+    [
+        ("exit.column", lambda a: a + np.uint32(1000)),
+        ("exit.column", lambda a: a.astype(np.int64) - 1),
+        ("exit.threshold", lambda a: a[:-1]),
+        ("purchase.value", lambda a: a[:, :-1]),
+        ("purchase.value", lambda a: a * np.nan),
+        ("by_address", lambda a: a[1:]),
+        ("by_category", lambda a: a + np.inf),
+        ("columns", lambda a: [["state", "7", ""], *a[1:]]),
+        ("columns", lambda a: a[:2]),
+        ("events", lambda a: []),
+        ("addresses", lambda a: [a[1], *a[1:]]),
+    ],
+)
+def test_a_damaged_layer_is_refused(layered_run, tmp_path, name, damage):
+    folder = shutil.copytree(layered_run.folder, tmp_path / "run")
+    with np.load(folder / "layer.npz") as file:
+        arrays, stored = dict(file), json.loads((folder / "layer.json").read_text())
+    where = arrays if name in arrays else stored
+    where[name] = damage(where[name])
+    np.savez(folder / "layer.npz", **arrays)
+    (folder / "layer.json").write_text(json.dumps(stored))
+    with pytest.raises(ddhmm_core.InputError, match=r"layer\.npz is missing or damaged"):
+        ddhmm_core.load(folder)
+
+
+def test_the_largest_reason_is_the_planted_one(layered_run):
+    test, names = layered_run.test, layered_run.state_names
+    explainer = Explainer(layered_run.scorer, layered_run.training)
+    again = np.r_[False, np.diff(test.addresses.codes) == 0] & (test.steps > 1)
+    leaking = test.addresses == LEAKING
+    for views, words, sign in ((leaking & ~again, LEAKING, 1), (again & ~leaking, "again", -1)):
+        found = []
+        for view in np.flatnonzero(views)[:10]:
+            session = test.take(np.searchsorted(test.offsets, [view], "right") - 1)
+            reasons = explainer.reasons(session, names, test.steps[view] - 1)
+            assert len(reasons) == 3
+            found.append(words in reasons[0].words and sign * reasons[0].change > 0)
+        assert sum(found) >= 8
+
+
+def test_without_a_layer_the_effects_add_up_to_the_log_odds():
+    scorer, sessions = Scorer(sample_model(draws=1)), simulate_sample(50).sessions
+    explainer, session = Explainer(scorer, sessions), sessions.take(sessions.lengths > 5)
+    session = session.take(np.flatnonzero(session.exited)[:1])
+    scored = scorer.score(session)
+    rest = logit(scored.exit_risk) - sum(explainer.effects(session, scored).values())
+    assert np.ptp(rest) < 1e-9
+    assert all(explainer.reasons(session, "abc", view) for view in range(session.n_views))

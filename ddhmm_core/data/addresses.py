@@ -10,7 +10,7 @@ from functools import lru_cache
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data.arrays import matches, without
+from ddhmm_core.data.arrays import mask, matches, present, without
 from ddhmm_core.data.categories.urls import page_names
 
 _REMEMBERED = 100_000
@@ -108,6 +108,9 @@ def masked(pages: pa.Array) -> pa.Array:
 def stored_addresses(pages: pa.Array) -> pa.Array:
     """The address to store for each result of `page_names`; missing where it is only a name."""
     paths = pc.replace_substring_regex(masked(pages), "(.)/$", r"\1")
+    accented = ~mask(pc.string_is_ascii(paths)) & present(paths)
+    composed = [unicodedata.normalize("NFC", path) for path in paths.filter(accented).to_pylist()]
+    paths = pc.replace_with_mask(paths, accented, pa.array(composed, paths.type))
     return without(paths, ~matches(pages, "^/"))
 
 

@@ -117,8 +117,12 @@ def as_numbers(text: pa.Array) -> np.ndarray:
 
 
 def amounts(text: pa.Array) -> np.ndarray:
-    """Sums of money as floats, without a currency's code before or after them."""
-    return as_numbers(pc.replace_substring_regex(text, r"^[A-Z]{3}\s*|\s*[A-Z]{3}$", ""))
+    """Sums of money as floats, without their currency. No sum has three digits after a comma."""
+    currency = r"[\pL\p{Sc}]{1,3}\.?"
+    text = pc.replace_substring_regex(
+        pc.utf8_normalize(text, "NFKC"), f"^{currency}|{currency}$", ""
+    )
+    return as_numbers(pc.replace_substring_regex(text, r",(\d{3})\b", r"\1"))
 
 
 def _spelled_numbers(text: pa.Array) -> pa.Array:

@@ -11,7 +11,7 @@ from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.preview import preview
 from ddhmm_core.util.storage import write_csv
 from tests.support import exports
-from tests.support.importing import T0, assert_same, log, read, write
+from tests.support.importing import T0, assert_same, log, read, warned, write
 
 UUID = "3f2a9c1e-77b0-4c1d-9e55-0a1b2c3d4e5f"
 ADDRESSES = {
@@ -27,6 +27,7 @@ ADDRESSES = {
     "/x/ann%40example.com/hello": "/x/*/hello",
     f"/share/{UUID}": "/share/*",
     "/go/9b74c9897bac770ffc029102a200c5de": "/go/*",
+    "/cafe\u0301": "/caf\u00e9",
     "/shelf&source=mail&user=ann": "/shelf",
 }
 KEPT = [
@@ -135,6 +136,22 @@ def _orders():
 
 def test_revenue_counts_once_a_transaction():
     np.testing.assert_array_equal(_orders().sessions.revenue, [21, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [
+        ("1,249", 1249),
+        ("$1,249.50", 1249.5),
+        ("1.249,50 zł", 1249.5),
+        ("EUR 12", 12),
+        ("1 or 2", None),
+    ],
+)
+def test_order_values_are_read_as_people_write_them(written, value):
+    data = read({"session_id": [1], "page": "Order", "revenue": written})
+    assert data.sessions.revenue == (value and [value])
+    assert warned(data, "are not numbers") == (value is None)
 
 
 def test_signals_survive_the_plain_format_saving_and_taking(tmp_path):

@@ -14,7 +14,16 @@ import pyarrow.compute as pc
 from ddhmm_core.data import arrays
 from ddhmm_core.data.account import Account, RowOutcome, quoted
 from ddhmm_core.data.addresses import clean_event_name
-from ddhmm_core.data.arrays import as_numbers, as_text, key, mask, matches, present, without
+from ddhmm_core.data.arrays import (
+    amounts,
+    as_numbers,
+    as_text,
+    key,
+    mask,
+    matches,
+    present,
+    without,
+)
 from ddhmm_core.data.categories.urls import page_names
 from ddhmm_core.data.events import agents
 from ddhmm_core.data.events.clock import Clock
@@ -95,13 +104,14 @@ class EventReader:
         )
         self._every_event = self._events_are_pages and not options.view_events
         self._names_are_paths = plan.names_are_paths and not self._events_are_pages
+        self._excluded = layout.DELETED_FLAGS | self.layout.excluded
         self._robots = layout.ROBOT_FLAGS | self.layout.crawler
         self.clock = Clock(table, plan, options, self.account)
 
     def parts(self, first_row: int) -> Iterator[Part]:
         """`first_row` numbers the sessions of a file that has lists of pages and no ids."""
         roles, own = self.roles, self.layout
-        tests = own.purchase_when | own.purchase_unless | own.excluded | self._robots
+        tests = own.purchase_when | own.purchase_unless | self._excluded | self._robots
         names = [*tests, *own.unit_price, _PARTITION]
         wanted = [column for name in names for column in first_named(self.table, name)]
         wanted += self.clock.reference
@@ -121,7 +131,7 @@ class EventReader:
     def _part(self, batch: Batch) -> Part:
         roles, account = self.roles, self.account
         keep = np.ones(len(next(iter(batch.values()))), bool)
-        account.drop(keep, RowOutcome.EXCLUDED, self._any(batch, self.layout.excluded))
+        account.drop(keep, RowOutcome.EXCLUDED, self._any(batch, self._excluded))
         event = self._first(batch, roles["event"])
         action = self._first(batch, roles["action"])
         if self._events_are_pages:
@@ -206,6 +216,12 @@ class EventReader:
         revenue = np.full(len(text), np.nan)
         if (filled := present(text)).any():
             revenue[filled] = own.read_revenue(text.filter(filled))
+            unread = np.isnan(revenue) & matches(text, "[1-9]")
+            if unread.any() and own.read_revenue is amounts:
+                self.account.warn(
+                    f"Some order values in {quoted(self.roles['revenue'])} are not numbers, so "
+                    "those orders have no value. Write them like 1249.50."
+                )
         if price := self.table.find(own.unit_price[0]):
             quantity = self.table.find(own.unit_price[1])
             units = np.nan_to_num(as_numbers(as_text(batch[quantity])), nan=1) if quantity else 1

@@ -46,7 +46,7 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
     rows.is_signal &= rows.keep
     account.drop(rows.keep, RowOutcome.OTHER_EVENT, rows.is_signal)
     _require_views(events, rows.keep)
-    if account.left_out[RowOutcome.OTHER_EVENT] > max(10, 2 * rows.keep.sum()):
+    if account.left_out[RowOutcome.OTHER_EVENT] > rows.keep.sum():
         _require_views(events, rows.keep & rows.is_view)  # No view event is recognised.
 
     views = rows.page.counts(rows.keep & ~rows.is_purchase)

@@ -122,7 +122,9 @@ BACKGROUND_EVENTS = (
 NULLS = ("NULL", "null", "\\N", "undefined", "None")
 NO_IDS = ("-1", "(not set)", "(none)", "(data deleted)", "$posthog_cookieless")
 """What analytics tools write for a missing id. It keeps that meaning in a file of any layout."""
+_YES = "^(true|t|1|yes|y)$"
 ROBOT_FLAGS: RowTests = dict.fromkeys(
     ("is_bot", "bot", "is_robot", "is_crawler", "is_spider", "spider_or_robot", "$virt_is_bot"),
-    "^(true|t|1|yes|y)$",
+    _YES,
 )
+DELETED_FLAGS: RowTests = {"_fivetran_deleted": _YES}

@@ -2,20 +2,22 @@
 
 from ddhmm_core.data.vendors.layout import ExportLayout
 
+_EVENT = "event|event_name|mp_event_name|name"
+
 LAYOUT = ExportLayout(
     "Mixpanel",
-    ("event|event_name|name", "distinct_id", "time"),
+    (_EVENT, "distinct_id", "time"),
     {
         "session": "session_id",
-        "visitor": "$device_id",
+        "visitor": "$device_id|mp_device_id|mp_reserved_device_id",
         "user": "distinct_id",
         "time": "time",
-        "page": "$current_url|current_url_path|url|path|page",
-        "event": "event|event_name|name",
+        "page": "$current_url|mp_current_url|mp_reserved_current_url"
+        "|current_url_path|url|path|page",
+        "event": _EVENT,
         "transaction": "properties.order_id|order_id|transaction_id",
         "revenue": "properties.revenue|revenue|properties.total|total|order_value|value|amount",
-        "event_id": "event+time+distinct_id+$insert_id|event_name+time+distinct_id+$insert_id"
-        "|name+time+distinct_id+$insert_id",
+        "event_id": "|".join(f"{name}+time+distinct_id+$insert_id" for name in _EVENT.split("|")),
         "user_agent": "$user_agent",
         "device": "$os|operating_system",
     },

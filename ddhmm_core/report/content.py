@@ -72,7 +72,9 @@ def _states(run: "Run") -> Section:
     results, views, cards = run.results, run.views, []
     for state, found in enumerate(results.dependence):
         share, leave, buy = (percent(one.value[state]) for one in views.measures.values())
-        figures = f"{share} of page views. After a page, {leave} leave and {buy} go on to buy."
+        figures = (
+            f"{share} of page views. Of those, {leave} end in an exit and {buy} lead to an order."
+        )
         lines = [figures, views.describe(state)]
         if found.stay.verdict != "not estimated":
             lines.append(found.stay.sentence)
@@ -80,8 +82,7 @@ def _states(run: "Run") -> Section:
             lines.append(found.jump.sentence)
         cards.append(Card(found.state, lines, state))
     text = [
-        f"The figures count {views.basis}. A page view counts towards each state by how likely "
-        "that state was, given the pages up to then.",
+        views.method,
         "A stay is the pages that a visitor sees in a row while in one state. "
         + results.interval_note(),
     ]

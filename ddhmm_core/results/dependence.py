@@ -52,7 +52,7 @@ def _stays(model: FittedModel, caveat: str) -> list[Evidence]:
         verdict: Verdict = "supported"
         if upper < 1:
             headline = "Grows stickier"
-            sentence = "The longer visitors have been in it, the likelier they are to stay."
+            sentence = "The longer visitors have been in it, the less likely they are to move on."
         elif lower > 1:
             headline = "Wears off"
             sentence = "The longer visitors have been in it, the likelier they are to move on."

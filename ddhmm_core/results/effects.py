@@ -5,6 +5,7 @@ One covariate is set to two values in turn at every view. All else stays as it w
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ _AMOUNTS = {
     "category_visits": ("Visits to this category", {"1": 1, "3": 3}),
     "time_on_page": ("Time on previous page", {"10 seconds": 10, "a minute": 60}),
 }
+_AMOUNTS_FROM = 3
+"""Amounts are set only from this view on: nobody is on a tenth page and a first at once."""
 _BANDS = {"Midday": 13, "Morning": 8, "Evening": 20}
 _CLOCK = {f"{hour}:00": hour for hour in (12, 18, 0, 6)}
 
@@ -77,6 +80,7 @@ class Effects:
     """The histories of a sample of the views after which a visitor could leave."""
     states: np.ndarray
     """[view, state], for the state that decides what follows each of them."""
+    steps: np.ndarray
 
     @classmethod
     def of(cls, views: StateViews) -> "Effects":
@@ -93,34 +97,33 @@ class Effects:
         counted = ((some.exit_labels() >= 0) & (some.steps >= spec.min_pages))[modelled]
         chosen = np.random.default_rng(0).permutation(np.flatnonzero(counted))[:_VIEWS]
         raw = histories(spec.design.encode(some), spec.design.plan)
-        return cls(views, raw[chosen], states[modelled][chosen])
+        return cls(views, raw[chosen], states[modelled][chosen], some.steps[modelled][chosen])
 
     def rows(self, setting: dict[int, float]) -> np.ndarray:
         """The design rows under a setting, [column, view]."""
-        design, raw = self.views.model.spec.design, self.raw.copy()
-        plan, time = design.plan, _slot(design, "time_on_page")
+        plan, raw = self.views.model.spec.design.plan, self.raw.copy()
         raw[:, list(setting)] = list(setting.values())
-        raw[np.isnan(self.raw[:, time]), time] = np.nan  # A first view has no previous page.
         scaled = (np.clip(raw[:, plan.slot], plan.low, plan.high) - plan.centre) * plan.gain
         features = np.vstack([np.nan_to_num(scaled).T, np.ones(len(raw))]).astype(np.float32)
         return features[plan.left] * features[plan.middle] * features[plan.right]
 
-    def _changes(self, chance: Callable[[Parameters, np.ndarray], np.ndarray]) -> pd.DataFrame:
-        """`covariate, setting, against` and the change in `chance(draws, rows)`, largest first."""
+    def _changes(
+        self, chance: Callable[[Parameters, np.ndarray], np.ndarray], weights: np.ndarray
+    ) -> pd.DataFrame:
+        """`covariate, setting, against` and the change in a mean chance, the largest first.
+
+        `chance(draws, rows)` is [draw, state, view], and `weights` are [state, view].
+        """
         model, groups = self.views.model, []
         model = replace(model, draws=model.draws.thinned(_DRAWS))
+        amounts = [name for name, _ in _AMOUNTS.values()]
         for name, settings in covariates(model.spec.design):
+            own = weights * (self.steps >= (_AMOUNTS_FROM if name in amounts else 1))
             rows = [self.rows(setting) for setting in settings.values()]
-
-            def changes(values: Parameters, rows: list[np.ndarray] = rows) -> np.ndarray:
-                chances = np.stack([chance(values, each) for each in rows], axis=-1, dtype=float)
-                return chances[:, 1:] - chances[:, :1]
-
+            changes = partial(_against_first, chance, rows, own / max(own.sum(), 1e-12))
             against, *others = settings
-            table = summarise(model, changes).table(
-                covariate=[name], setting=others, against=[against]
-            )
-            groups.append(table)
+            found = summarise(model, changes)
+            groups.append(found.table(covariate=[name], setting=others, against=[against]))
         groups.sort(key=lambda group: -group["estimate"].abs().max())
         return pd.concat(groups, ignore_index=True)
 
@@ -129,28 +132,33 @@ class Effects:
         spec, weights = self.views.model.spec, self.states.T.copy()
         if state is not None:
             weights[np.arange(spec.states) != state] = 0
-        weights /= max(weights.sum(), 1e-12)
 
         def chance(values: Parameters, rows: np.ndarray) -> np.ndarray:
             logits = emission_logits(values, rows)
-            chances = (
-                softmax(logits, axis=2)[:, :, spec.symbols.index(page)]
-                if spec.exit_step
-                else expit(logits[:, :, -1])
-            )
-            return np.einsum("dsv,sv->d", chances, weights)
+            if spec.exit_step:
+                return softmax(logits, axis=2)[:, :, spec.symbols.index(page)]
+            return expit(logits[:, :, -1])
 
-        return self._changes(chance)
+        return self._changes(chance, weights)
 
     def on_jump(self, source: int, target: int) -> pd.DataFrame:
         """On the chance that a one-page stay in `source` is followed by `target`."""
 
         def chance(values: Parameters, rows: np.ndarray) -> np.ndarray:
             slopes = values.jump_effects[:, source]
-            logits = (values.mu + values.delta)[:, source, :, None] + slopes @ rows[
-                : slopes.shape[-1]
-            ]
+            logits = slopes @ rows[: slopes.shape[-1]]
+            logits += (values.mu + values.delta)[:, source, :, None]
             logits[:, source] = -np.inf
-            return softmax(logits, axis=1)[:, target].mean(axis=-1)
+            return softmax(logits, axis=1)[:, [target]]
 
-        return self._changes(chance)
+        return self._changes(chance, np.ones((1, len(self.steps))))
+
+
+def _against_first(
+    chance: Callable[[Parameters, np.ndarray], np.ndarray],
+    rows: list[np.ndarray],
+    weights: np.ndarray,
+    values: Parameters,
+) -> np.ndarray:
+    means = np.stack([np.tensordot(chance(values, each), weights) for each in rows], axis=-1)
+    return means[:, 1:] - means[:, :1]

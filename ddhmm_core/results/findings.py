@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ddhmm_core.util.wording import percent
+from ddhmm_core.util.wording import listed, percent
 
 if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run
@@ -29,12 +29,12 @@ def _concentration(outcome: str, headline: str, page: str, run: "Run") -> Findin
         return None
     position = int((shares[outcome] - shares["views"]).argmax())
     state = shares.iloc[position]
-    rate = f"{percent(views.leave_rate.value[position])} leave"
+    rate = f"After a page there, {percent(views.leave_rate.value[position])} leave."
     if outcome == "purchases":
-        rate = f"{percent(views.purchase_rate.value[position])} go on to buy"
+        rate = f"Of its views, {percent(views.purchase_rate.value[position])} lead to an order."
     detail = (
         f"“{state['state']}” has {percent(state['views'])} of the page views and "
-        f"{percent(state[outcome])} of the {outcome}. After a page there, {rate}."
+        f"{percent(state[outcome])} of the {outcome}. {rate}"
     )
     if state[outcome] < state["views"] + 0.1:
         return Finding(f"{outcome.capitalize()} are spread over the states", detail, page)
@@ -47,15 +47,16 @@ def stay_finding(run: "Run") -> Finding:
         detail = "This kind of model keeps each visitor in one state for the whole visit."
         return Finding("States do not change in this run", detail, "fit")
     names, seen = run.state_names, run.views.stays.pages_seen
-    longest, shortest = int(seen.argmax()), int(np.where(seen > 0, seen, np.inf).argmin())
+    ranked = [state for state in np.argsort(-seen).tolist() if seen[state] > 0]
+    lengths = listed(f"{seen[state]:.1f} in “{names[state]}”" for state in ranked)
     detail = (
-        f"Visitors see {seen[longest]:.1f} pages in a row in “{names[longest]}” before they move "
-        f"on or the visit ends, against {seen[shortest]:.1f} in “{names[shortest]}”."
+        f"The pages seen in a row, until the state changes or the visit ends, average {lengths}."
     )
-    if seen[longest] < 1.1 * seen[shortest]:
-        detail = f"Visitors see about {seen[longest]:.1f} pages in a row in each state."
+    leaders = [f"“{names[state]}”" for state in ranked if seen[state] > seen.max() / 1.1]
+    if len(leaders) == len(ranked):
         return Finding("No state holds visitors much longer than another", detail, "durations")
-    return Finding(f"“{names[longest]}” holds visitors longest", detail, "durations")
+    verb = "holds" if len(leaders) == 1 else "hold"
+    return Finding(f"{listed(leaders)} {verb} visitors longest", detail, "durations")
 
 
 def move_finding(run: "Run") -> Finding:

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ddhmm_core.results.charts.panels import brief, ticks
+from ddhmm_core.results.charts.panels import brief, strong, ticks
 from ddhmm_core.results.session_index import OUTCOMES, outcomes
-from ddhmm_core.results.stays import MIN_STAYS
 from ddhmm_core.results.views import StateViews
 from ddhmm_core.util.theme import (
     ACCENT,
@@ -27,7 +26,9 @@ from ddhmm_core.util.wording import percent
 _STEPS = (1, 2, 3, 5, 10)
 _ENDINGS = {"Bought": ACCENT, "Still open": NEUTRAL, "Left": RISK}
 _HALF_WIDTH = 0.24
-_GAP = 0.015
+_GAPS = 0.08
+"""The room between the blocks of a column, in all."""
+_THINNEST = 0.002
 
 
 def _places(views: StateViews) -> dict[str, np.ndarray]:
@@ -54,15 +55,15 @@ def _ribbon(x: float, start: float, end: float, width: float) -> tuple[list[floa
 def _figure(flows: np.ndarray, stages: Sequence[str], names: Sequence[str]) -> go.Figure:
     """From the shares of visits, [stage, from, to]."""
     sizes = np.vstack([flows.sum(axis=2), flows[-1].sum(axis=0)])
-    spaced = sizes + _GAP * (sizes > 0)
+    drawn = sizes >= _THINNEST
+    spaced = sizes + drawn * _GAPS / np.maximum(drawn.sum(axis=1, keepdims=True) - 1, 1)
     tops = np.cumsum(spaced, axis=1) - spaced
-    tops *= spaced.sum(axis=1).max() / spaced.sum(axis=1, keepdims=True)
     leaving = tops[:-1, :, None] + np.cumsum(flows, axis=2) - flows
     arriving = tops[1:, None, :] + np.cumsum(flows, axis=1) - flows
     colours = [*map(state_colour, range(len(names))), *_ENDINGS.values()]
     ribbons, bars = [], []
     for place, (name, colour) in enumerate(zip([*names, *_ENDINGS], colours, strict=True)):
-        if not sizes[:, place].any():
+        if not drawn[:, place].any():
             continue
         outlines = [
             _ribbon(
@@ -76,16 +77,23 @@ def _figure(flows: np.ndarray, stages: Sequence[str], names: Sequence[str]) -> g
         is_state = place < len(names)
         if outlines:
             x, y = np.concatenate(outlines, axis=1)
-            fill = {"fill": "toself", "fillcolor": translucent(colour, 0.4 if is_state else 0.13)}
+            fill = {"fill": "toself", "fillcolor": translucent(colour, 0.4 if is_state else 0.1)}
             ribbon = go.Scatter(x=x, y=y, mode="none", hoverinfo="skip", showlegend=False, **fill)
             ribbons.append(ribbon)
         shares = sizes[:, place]
-        bar = go.Bar(y=shares, base=tops[:, place], width=2 * _HALF_WIDTH, name=brief(name, 30))
-        bar.update(marker={"color": colour, "line_width": 0}, textposition="inside", textangle=0)
-        bar.update(text=[percent(share) if share >= 0.04 else "" for share in shares])
-        bar.update(
-            insidetextanchor="middle", textfont_color=text_on(place) if is_state else "white"
+        bar = go.Bar(
+            y=np.where(drawn[:, place], shares, np.nan),
+            base=tops[:, place],
+            width=2 * _HALF_WIDTH,
+            name=brief(name, 30),
         )
+        bar.update(
+            marker={"color": translucent(colour, 0.45 if name == "Left" else 1), "line_width": 0},
+            textposition="inside",
+            textangle=0,
+        )
+        bar.update(text=[percent(share) if share >= 0.04 else "" for share in shares])
+        bar.update(insidetextanchor="middle", textfont_color=text_on(place) if is_state else None)
         hovers = [f"{label(name)}: {share:.1%} of visits" for share in shares]
         bars.append(bar.update(hovertext=hovers, hoverinfo="text"))
     figure = style(go.Figure([*bars, *ribbons]), height=440, barmode="overlay", margin_r=8)
@@ -93,27 +101,26 @@ def _figure(flows: np.ndarray, stages: Sequence[str], names: Sequence[str]) -> g
         legend={"traceorder": "normal", "itemclick": False, "itemdoubleclick": False}
     )
     figure.update_xaxes(
-        ticks(stages), showgrid=False, showline=False, tickangle=0, tickfont_size=12
+        ticks([stage.replace(" ", "<br>") for stage in stages]),
+        showgrid=False,
+        showline=False,
+        tickangle=0,
+        tickfont_size=12,
     )
+    bought = strong(f"<b>{sizes[-1, len(names)]:.1%}</b><br>bought")
+    figure.add_annotation(x=len(stages) - 1, y=0, text=bought, yanchor="bottom", showarrow=False)
     return figure.update_yaxes(visible=False, autorange="reversed")
 
 
-def _sentence(views: StateViews, stages: dict[str, np.ndarray], names: Sequence[str]) -> str:
-    sessions, k = views.sessions, len(names)
+def _sentence(views: StateViews) -> str:
+    sessions = views.sessions
     sentence = (
-        f"{percent(((sessions.lengths == 1) & sessions.exited).mean())} of visits leave after one "
-        f"page, and {sessions.purchased.mean():.1%} end in an order."
+        f"{percent(views.bounced.mean())} of visits leave after one page, and "
+        f"{sessions.purchased.mean():.1%} end in an order."
     )
-    third = stages.get("Page 3", stages["End"])[:, :k]
-    common = np.flatnonzero(third.sum(axis=0) >= MIN_STAYS)
-    if len(common) > 1 and sessions.purchased.any():
-        rates = pd.Series(
-            sessions.purchased @ third[:, common] / third[:, common].sum(axis=0), common
-        )
-        sentence += (
-            f" Of those in “{names[rates.idxmax()]}” at their third page, {percent(rates.max())} "
-            f"order, against {percent(rates.min())} of those in “{names[rates.idxmin()]}”."
-        )
+    if sessions.purchased.any():
+        middle = np.quantile(sessions.order_step[sessions.purchased], 0.5, method="lower")
+        sentence += f" Half of the orders come at page {middle} or later."
     return f"{sentence} Each column splits {views.basis}, by state or by how they had ended."
 
 
@@ -133,7 +140,7 @@ def flow_chart(views: StateViews, names: Sequence[str]) -> Chart:
         for stage, source, target in np.argwhere(flows > 0)
     ]
     table = pd.DataFrame(rows, columns=["from_stage", "from", "to_stage", "to", "share"])
-    sentence = _sentence(views, stages, names)
+    sentence = _sentence(views)
     return Chart(
         "How visits flow to an order or an exit", sentence, _figure(flows, labels, names), table
     )

@@ -25,7 +25,10 @@ _MEASURES = {
     "bounce_rate": ("Leave after one page", "the share of visits that leave after one page"),
     "share_of_views": ("Share of page views", "the share of page views in “{}”"),
     "leave_rate": ("Leave after a page", "the share who leave after a page in “{}”"),
-    "purchase_rate": ("Go on to buy", "the share who go on to buy from “{}”"),
+    "purchase_rate": (
+        "Views that lead to an order",
+        "the share of views in “{}” that lead to an order",
+    ),
 }
 """Each measure's label, and its words in a sentence."""
 
@@ -83,8 +86,7 @@ def halves(sessions: Sessions, positions: np.ndarray) -> tuple[Period, Period] |
 
 def _measures(views: StateViews) -> Share:
     """Those of whole visits, then each measure of the states."""
-    sessions = views.sessions
-    visits = np.column_stack([sessions.purchased, sessions.exited & (sessions.lengths == 1)])
+    visits = np.column_stack([views.sessions.purchased, views.bounced])
     parts = [Share.of(visits, np.ones(1)), *views.measures.values()]
     return Share(*np.concatenate(parts, axis=1))
 
@@ -135,7 +137,7 @@ def _figure(table: pd.DataFrame, names: Sequence[str], first: Segment) -> go.Fig
         "size": 11,
     }
     dots = go.Scatter(y=places, mode="markers", marker=marker, **whiskers(points, "x", "+.1f"))
-    title = f"Points higher for<br>{brief(str(first), 28)}"
+    title = f"Points higher or lower for<br>{brief(str(first), 28)}"
     figure = style(go.Figure(dots), x=title, height=80 + 36 * len(labels), margin_t=4)
     figure.update_xaxes(zeroline=True, zerolinecolor=NEUTRAL, showgrid=True, tickangle=0)
     label_rows(figure, labels, 0.4, showgrid=False, ticklabelstandoff=8, tickfont_size=12)
@@ -162,8 +164,6 @@ def comparison_chart(
     first, second = (StateViews.of(model, sessions, group) for group in groups)
     table = differences(first, second, names)
     sizes = (f"{'a sample of ' * one.sampled}{len(one.sessions):,}" for one in (first, second))
-    sentence = (
-        f"{_sentence(table, *pair)} The groups have {' and '.join(sizes)} visits. A hollow dot "
-        "could be chance."
-    )
+    sentence = f"{_sentence(table, *pair)} The groups have {' and '.join(sizes)} visits."
+    sentence += " A hollow dot could be chance." * (not table["clear"].all())
     return Chart("How the two groups differ", sentence, _figure(table, names, pair[0]), table)

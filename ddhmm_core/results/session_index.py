@@ -9,6 +9,7 @@ import pandas as pd
 
 from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.util.progress import Progress, silent
 from ddhmm_core.util.storage import atomic
@@ -34,6 +35,12 @@ def outcomes(sessions: Sessions) -> np.ndarray:
     return np.where(sessions.purchased, 1, 2 * sessions.unfinished)
 
 
+def affordable(model: FittedModel, sessions: Sessions, view_draws: int) -> FittedModel:
+    """The model with as many draws as keep views times draws within a limit, and at least four."""
+    draws = max(view_draws // sessions.n_views, 4)
+    return replace(model, draws=model.draws.thinned(draws)) if draws < len(model.tables) else model
+
+
 def local_starts(sessions: Sessions, which: np.ndarray | slice) -> pd.DatetimeIndex:
     """When these sessions started, by the shop's clock. The data must have times."""
     assert sessions.times is not None
@@ -55,9 +62,7 @@ class SessionIndex:
     def build(
         cls, scorer: Scorer, sessions: Sessions, progress: Progress = silent
     ) -> "SessionIndex":
-        model, affordable = scorer.model, max(_VIEW_DRAWS // sessions.n_views, 4)
-        if affordable < len(model.tables):
-            scorer = replace(scorer, model=replace(model, draws=model.draws.thinned(affordable)))
+        scorer = replace(scorer, model=affordable(scorer.model, sessions, _VIEW_DRAWS))
         count = len(sessions)
         highest, last = np.empty((2, count), np.float32)
         index = cls(highest, last, np.empty(count, np.uint8))

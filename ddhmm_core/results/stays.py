@@ -20,6 +20,9 @@ from ddhmm_core.results.estimates import Estimates, Share
 MIN_STAYS = 20
 """A real figure is given where it rests on at least so many stays."""
 _DRAWS = 1000
+_LARGE_GAP = 0.05
+_NOISE = 3.5
+"""In standard errors. A chart has many dots, so one of them is two away by chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,3 +99,10 @@ def beside(curves: pd.DataFrame, real: pd.DataFrame) -> pd.DataFrame:
     table = curves.merge(real.rename(columns=columns), how="left")
     table.loc[table["beyond_data"], [*columns.values(), "stays"]] = np.nan
     return table
+
+
+def departure(table: pd.DataFrame) -> pd.Series | None:
+    """The row of a table from `beside` at which real stays depart most surely from the model."""
+    gap, chance = (table["real"] - table["estimate"]).abs(), table["estimate"].clip(0.05, 0.95)
+    errors = (gap / np.sqrt(chance * (1 - chance) / table["stays"]))[gap >= _LARGE_GAP]
+    return table.loc[errors.idxmax()] if (errors > _NOISE).any() else None

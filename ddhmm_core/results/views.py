@@ -4,7 +4,7 @@ A view counts towards each state by its filtered probability: what was known whe
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.online.filtering import Filtered
 from ddhmm_core.model.parameters import emission_logits
 from ddhmm_core.results.estimates import Share
-from ddhmm_core.results.session_index import evenly
+from ddhmm_core.results.session_index import affordable, evenly
 from ddhmm_core.results.stays import RealStays
 from ddhmm_core.util.wording import percent
 
@@ -55,13 +55,19 @@ class StateViews:
         which = f"a sample of {count:,} of the" if self.sampled else f"all {count:,}"
         return f"{which} visits used to fit and test the model"
 
+    @property
+    def method(self) -> str:
+        """How a run's views are counted, in plain text."""
+        return (
+            f"The figures count the page views of {self.basis}, so a long visit counts for more. A "
+            "view counts towards each state by how likely that state was, given the pages up to "
+            "then. It leads to an order if the same visit has one later."
+        )
+
     @cached_property
     def filtered(self) -> Filtered:
         """With many views, a NUTS fit is averaged over fewer draws than its scores are."""
-        model, affordable = self.model, max(_VIEW_DRAWS // self.sessions.n_views, 4)
-        if affordable < len(model.tables):
-            model = replace(model, draws=model.draws.thinned(affordable))
-        return model.filter(self.sessions)
+        return affordable(self.model, self.sessions, _VIEW_DRAWS).filter(self.sessions)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -71,6 +77,11 @@ class StateViews:
     @cached_property
     def stays(self) -> RealStays:
         return RealStays.draw(self.model, self.sessions)
+
+    @property
+    def bounced(self) -> np.ndarray:
+        """Whether each session left after one page."""
+        return self.sessions.exited & (self.sessions.lengths == 1)
 
     def _by_session(self, values: np.ndarray) -> np.ndarray:
         """[session, state]: the sum of a value of each view, over the views in each state."""

@@ -58,6 +58,13 @@ def test_an_effect_on_a_jump_is_the_mean_change_in_its_chance():
     assert device_effect(table) == pytest.approx(chance("phone") - chance("desk"), abs=1e-5)
 
 
+def test_a_depth_is_never_set_at_a_first_or_second_view():
+    model = random_model(DONORS, 2)[0]
+    table = Effects.of(StateViews(model, DONORS.take(DONORS.lengths < 3))).on_page()
+    effects = table.set_index("covariate")["estimate"]
+    assert effects["Pages seen so far"] == 0 != effects["device"]
+
+
 def test_only_covariates_that_the_model_uses_have_an_effect():
     design = learn_design(DONORS, "default", "continuous", weekday=True)
     assert {"Day", "Time of day", "device"} <= dict(covariates(design)).keys()

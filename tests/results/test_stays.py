@@ -5,9 +5,11 @@ import pytest
 
 from ddhmm_core.model.online.smoothing import sample_paths
 from ddhmm_core.model.population import Population
+from ddhmm_core.model.sample import simulate_sample
 from ddhmm_core.model.simulation import simulate_sessions
 from ddhmm_core.model.variants import VARIANT_NAMES
-from ddhmm_core.results.stays import beside
+from ddhmm_core.results.charts.durations import renewal_chart
+from ddhmm_core.results.stays import beside, departure
 from ddhmm_core.results.views import StateViews
 from tests.support.enumeration import (
     enumerate_paths,
@@ -15,7 +17,7 @@ from tests.support.enumeration import (
     random_sessions,
     symbols_and_rows,
 )
-from tests.support.models import results_for
+from tests.support.models import results_for, sample_model
 
 both_models = pytest.mark.parametrize("covariates", ["default", "paper"])
 
@@ -56,8 +58,18 @@ def test_on_simulated_visits_real_stays_agree_with_the_curves(covariates):
         assert table["estimate"].between(table["real_lower"], table["real_upper"]).mean() >= 0.8
         many = table[table["stays"] > 3000]
         assert many["real"].to_numpy() == pytest.approx(many["estimate"], abs=0.025)
+    assert departure(beside(results.renewal(), real.renewal(names))) is None
+    assert departure(beside(results.transitions(), real.transitions(names))) is None
     states = simulated.states
     begins = (states != np.roll(states, 1)) | (simulated.sessions.steps == 1)
     truth = np.bincount(states) / np.bincount(states[begins])
     assert real.pages_seen == pytest.approx(truth, rel=0.03)
     assert (real.pages_seen < point.mean_stay()).all()
+
+
+def test_the_chart_says_where_real_stays_part_from_the_curve():
+    sessions = simulate_sample(2000, seed=1).sessions
+    for c, wrong in ((1.0, False), (1.6, True)):
+        model = sample_model(draws=5, c=np.array([0.75, c, 1.5]))
+        sentence = renewal_chart(results_for(model, views=StateViews(model, sessions))).sentence
+        assert ("They part in “Sticky browsing”" in sentence) == wrong

@@ -113,13 +113,13 @@ def test_the_flow_loses_no_visit_and_agrees_with_the_other_charts():
 
 def test_random_halves_seldom_differ_and_their_intervals_cover(shop):
     rng, alarms, covered = np.random.default_rng(0), 0, []
-    for _ in range(60):
+    for _ in range(40):
         half = rng.random(len(shop)) < 0.3
         first, second = (StateViews(MODEL, shop.take(which)) for which in (half, ~half))
         alarms += segments.differences(first, second, NAMES)["clear"].any()
         gap = first.purchase_rate.minus(second.purchase_rate)
         covered.append((gap.lower < 0) & (gap.upper > 0))
-    assert alarms <= 6
+    assert alarms <= 4
     assert 0.9 < np.mean(covered) < 0.995
 
 

@@ -40,10 +40,8 @@ def test_cards_findings_report_and_exports_agree(any_run, render, tmp_path):
     for name in names:
         share, leave, buy = map(percent, states[name])
         assert profiles[name, "Exit"] == pytest.approx(states[name, "leave_rate"])
-        assert (
-            f"{share} of page views. After a page, {leave} leave and {buy} go on to buy" in report
-        )
-    told = re.findall(r"“([^”]+)” has (\S+) of the page views.*?there, (\S+) (leave|go)", home)
+        assert f"{share} of page views. Of those, {leave} end in an exit and {buy} lead" in report
+    told = re.findall(r"“([^”]+)” has (\S+) of the page views.*?, (\S+) (leave|lead)", home)
     assert len(told) == 2
     for name, share, rate, verb in told:
         assert share == percent(states[name, "share_of_views"])
@@ -52,8 +50,9 @@ def test_cards_findings_report_and_exports_agree(any_run, render, tmp_path):
     start = re.search(r"first page, (\S+) of visits start in (“[^”]+”)", text_of(page))
     many = text_of(render("sessions", run=run.folder.name, view="Many sessions"))
     assert f"first page is {start[2]}, with {start[1]}" in many
-    stay = re.search(r"Visitors see .*?(\d+\.\d) pages in a row", home)
-    assert stay[1] in [metric.value for metric in render("durations", run=run.folder.name).metric]
+    durations = render("durations", run=run.folder.name)
+    for name, card in zip(names, durations.metric, strict=True):
+        assert f"{card.value} in “{name}”" in home
 
 
 def test_tables_and_figures_have_names(any_run):

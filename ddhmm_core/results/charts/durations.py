@@ -7,7 +7,7 @@ from plotly.subplots import make_subplots
 
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.results.charts.panels import Panels, horizon, real_dots
-from ddhmm_core.results.stays import beside
+from ddhmm_core.results.stays import beside, departure
 from ddhmm_core.results.tables import LONGEST_STAY, Results
 from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, band, state_colour, style, translucent
 from ddhmm_core.util.wording import listed, pages, percent
@@ -69,10 +69,15 @@ def renewal_chart(results: Results) -> Chart:
         panels.add(state, [*curve, flat, real_dots(rows, state_colour(state), state == 0)])
     figure = panels.finish("Pages in the state", "Chance of staying")
     sentence = (
-        f"{_renewal_sentence(results, table)} Lines are the model's chances {results.going_on}. "
-        f"Dots count real stays.{panels.note}"
+        f"{_renewal_sentence(results, table)} Lines are the model's chances {results.going_on}, "
+        "and dots count real stays."
     )
-    return Chart("The chance of staying for another page", sentence, figure, table)
+    if (row := departure(table)) is not None:
+        sentence += (
+            f" They part in “{row['state']}”: after {pages(row['duration'])}, {row['real']:.0%} "
+            f"really stay, where the model has {row['estimate']:.0%}."
+        )
+    return Chart("The chance of staying in a state", sentence + panels.note, figure, table)
 
 
 def stay_chart(results: Results) -> Chart:

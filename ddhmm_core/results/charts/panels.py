@@ -9,10 +9,11 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from ddhmm_core.results.tables import LONGEST_STAY, Results
+from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import NEUTRAL, band, label, state_colour, style, translucent
 
 BEYOND_NOTE = " The grey area is extrapolation: hardly any stay in the data lasts that long."
+_LONGEST_DRAWN = 30
 _PANEL_HEIGHT = 250
 _SHADE = {
     "type": "rect",
@@ -70,7 +71,7 @@ def real_dots(rows: pd.DataFrame, colour: str, legend: bool) -> go.Scatter:
     """The real figures of a table from `stays.beside`, with their intervals."""
     rows = rows.dropna(subset="real")
     real = rows.assign(estimate=rows["real"], lower=rows["real_lower"], upper=rows["real_upper"])
-    marker = {"color": colour, "size": 6, "line": {"color": "#10131A", "width": 1}}
+    marker = {"color": colour, "size": 5, "line": {"color": "#10131A", "width": 1}}
     dots = go.Scatter(
         x=rows["duration"], mode="markers", marker=marker, **whiskers(real, "y", caps=0)
     )
@@ -85,7 +86,7 @@ def label_rows(figure: go.Figure, labels: Sequence[str], margin: float = 0.5, **
 
 def horizon(reach: int) -> int:
     """How far to draw a state's curves: a little beyond the ages that its data reach."""
-    return int(np.clip(np.ceil(1.2 * reach), 5, LONGEST_STAY))
+    return int(np.clip(np.ceil(1.2 * reach), 5, _LONGEST_DRAWN))
 
 
 class Panels:

@@ -14,6 +14,7 @@ from ddhmm_core.util.wording import percent
 
 _OUTCOMES = {"views": "Page views", "exits": "Exits", "purchases": "Purchases"}
 _LARGE_GAP = 0.03
+_SMALL = '<span style="font-size:11px">{}</span>'
 
 
 def _heat_map(table: pd.DataFrame, names: Sequence[str]) -> go.Figure:
@@ -23,12 +24,15 @@ def _heat_map(table: pd.DataFrame, names: Sequence[str]) -> go.Figure:
     for row in table.to_dict("records"):
         value = row["estimate"]
         cell = f"<b>{percent(value)}</b>" if value >= 0.195 else percent(value)
+        if roomy and value >= 0.005:
+            margin = 100 * max(row["upper"] - value, value - row["lower"])
+            cell += _SMALL.format(f" ±{margin:.{int(margin < 0.95)}f}")
         hover = f"{label(row['page'])} in {label(row['state'])}<br><b>{value:.1%}</b> "
         hover += f"({row['lower']:.1%} to {row['upper']:.1%})"
         if "model" in row:
             hover += f"<br>The model expects {row['model']:.1%}"
             if roomy and max(value, row["model"]) >= 0.005:
-                cell += f'<br><span style="font-size:11px">model {percent(row["model"])}</span>'
+                cell += "<br>" + _SMALL.format(f"model {percent(row['model'])}")
         cells.append(strong(cell))
         hovers.append(hover)
     chance, text, hovertext = (
@@ -58,7 +62,7 @@ def profile_chart(results: Results) -> Chart:
     table = results.views.profiles(results.names)
     sentence = (
         f"The share who leave after a page runs {_leaving(table)}. Above the line are the pages "
-        "really seen in each state, which add up to 100%."
+        "really seen in each state, which add up to 100%; ± is a 95% interval."
     )
     gaps = (table["model"] - table["estimate"]).abs()
     if gaps.max() < _LARGE_GAP:

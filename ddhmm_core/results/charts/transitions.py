@@ -15,7 +15,7 @@ from ddhmm_core.results.charts.panels import (
     strong,
     whiskers,
 )
-from ddhmm_core.results.stays import beside
+from ddhmm_core.results.stays import beside, departure
 from ddhmm_core.results.tables import Results
 from ddhmm_core.util.theme import (
     ACCENT,
@@ -56,7 +56,7 @@ def jump_chart(results: Results) -> Chart:
             gains = curves[age] - curves[1]
             before, after = curves.loc[gains.idxmax(), [1, age]]
             text = (
-                f"In the model, of those who move on from “{found.state}”, {before:.0%} go to "
+                f"Of those who move on from “{found.state}”, {before:.0%} go to "
                 f"“{gains.idxmax()}” after one page, and {after:.0%} after {age}."
             )
             shifts.append((gains.max(), text))
@@ -70,7 +70,13 @@ def jump_chart(results: Results) -> Chart:
             f"{top['estimate']:.0%} of those who move on after one page. The length of the stay "
             f"makes no {why}."
         )
-    sentence += " Lines are the model's chances, and dots count real stays."
+    sentence += " These are the model's lines; dots count real stays."
+    if (row := departure(table)) is not None:
+        sentence += (
+            f" They part after {pages(row['duration'])} in “{row['from_state']}”: "
+            f"{row['real']:.0%} really go to “{row['to_state']}”, where the model has "
+            f"{row['estimate']:.0%}."
+        )
     figure = panels.finish("Pages in the state", "Chance of going there")
     return Chart("Where visitors go when a stay ends", sentence + panels.note, figure, table)
 

@@ -52,7 +52,9 @@ def _pages_seen(run: Run, state: int) -> None:
     note = (
         f"{percent(stays.final[state] / max(stays.count[state], 1))} of stays end with the visit."
     )
-    if not mean["beyond_data"]:
+    if mean["beyond_data"]:
+        note += " How long they would otherwise last cannot be told from these visits."
+    else:
         note += (
             f" If none did, they would last {mean['estimate']:.1f} pages (95% interval "
             f"{mean['lower']:.1f} to {mean['upper']:.1f})."

@@ -26,7 +26,7 @@ from ddhmm_core.util.wording import percent
 from ddhmm_core.workspace.run import Run
 
 _PAGES_ON_A_CARD = 4
-_RATES = ("of page views", "leave after a page", "go on to buy")
+_RATES = ("of page views", "leave after a page", "of views lead to an order")
 _SCALE = "Covariates are centred, with counts and times logged and scaled."
 _WITH_EXIT_STEP = (
     "The chance of each page, and of Exit, is a softmax of γ + β·x. A β for “All states” is shared "
@@ -58,13 +58,13 @@ def render(run: Run) -> None:
     st.header("What makes a difference", anchor=False)
     if "effects" in registry.charts(run):
         _effect_section(run)
+        st.caption(run.results.interval_note(()))
     elif spec.shape.jump_columns:
         st.markdown("In this model, covariates change which state comes next, not the pages in it.")
         link("transitions", "See their effects on Transitions")
     else:
         st.markdown("This run has no covariates whose effects could be shown.")
         link("fit", "Fit with covariates")
-    show_interval_note(run, "start", "emissions")
 
     details = st.expander("Details: the raw coefficients", on_change="rerun", key="coefficients")
     if details.open:
@@ -72,6 +72,7 @@ def render(run: Run) -> None:
             equations = _WITH_EXIT_STEP if spec.exit_step else _WITHOUT_EXIT_STEP
             st.markdown(md(f"{equations} {_SCALE}{_caveat(run)}"))
             show_estimates(_coefficients(run), "coefficients")
+            show_interval_note(run, "emissions")
 
 
 def _caveat(run: Run) -> str:
@@ -112,11 +113,7 @@ def _cards(run: Run) -> None:
         st.html(_mix(run, state))
         st.markdown(md(run.views.describe(state)))
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.caption(
-            "A state is a mode of browsing that the model infers from the pages. The figures count "
-            f"{run.views.basis}. A page view counts towards each state by how likely that state "
-            "was, given the pages up to then."
-        )
+        st.caption(f"A state is a mode of browsing that the model infers. {run.views.method}")
         download_csv(run.table("states"), "states", label="CSV", quiet=True)
 
 
@@ -143,7 +140,7 @@ def _effect_section(run: Run) -> None:
     state = pick(grid, "In the state", run.state_names, "All, on average")
     show_chart(_effects(run, page, state))
     st.caption(
-        "Each bar changes one thing at real page views, and keeps the state and the pages as they "
-        "were. So it can differ from a comparison of two groups, whose visitors also see other "
-        f"pages. These are associations, not proof of cause.{_caveat(run)}"
+        "Each bar changes one thing at real page views (counts and times from the third page on), "
+        "and keeps the state and the pages as they were. So it can differ from a comparison of two "
+        f"groups. These are associations, not proof of cause.{_caveat(run)}"
     )

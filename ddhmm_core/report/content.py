@@ -65,6 +65,11 @@ def _summary(run: "Run", rivals: list[ModelResult], overview: ScenarioOverview |
     if overview:
         cards.append(Card("Campaigns tried on simulated visitors", [overview.chart.sentence]))
     text = [_INTRODUCTION.format(VARIANT_NAMES[run.info.settings.variant])]
+    if run.clickstream.report.warnings:
+        text.append(
+            "Reading the data raised warnings that may affect these findings. They can quote the "
+            "data, so they are listed only on the dashboard's Home page."
+        )
     return Section("Main findings", text=text, figures=figures, cards=cards)
 
 

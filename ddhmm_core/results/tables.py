@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from ddhmm_core.data.sessions import EXIT
 from ddhmm_core.model.fitted import FittedModel
-from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.model.parameters import Parameters, emission_logits
 from ddhmm_core.results.dependence import Dependence, duration_dependence
 from ddhmm_core.results.estimates import Estimates, summarise
 from ddhmm_core.results.profiles import StateProfile
@@ -37,7 +38,7 @@ def moves(values: Parameters, age: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """A model with what is needed to present it. Its chances are at average covariates."""
+    """A model with what is needed to present it."""
 
     views: StateViews
     names: Sequence[str]
@@ -132,8 +133,28 @@ class Results:
         return found.table(from_state=self.names, to_state=self.names, random_effect=effects)
 
     def emissions(self) -> pd.DataFrame:
-        found = summarise(self.model, lambda values: values.emissions())
-        return found.table(state=self.names, page=self.model.spec.symbols)
+        """The chance of each next step, which adds up to 1 over the pages and Exit.
+
+        Without an exit step, Exit's is the one that `profiles` expects at the state's real views,
+        since its covariates include the current page, and nobody is on an average page.
+        """
+        spec, views = self.model.spec, self.views
+        if spec.exit_step:
+            found = summarise(self.model, lambda values: values.emissions())
+            return found.table(state=self.names, page=spec.symbols)
+        rows = spec.design.view_rows(views.sessions).T @ views.weights
+        rows /= np.maximum(rows[0], 1e-12)
+
+        def log_odds(values: Parameters) -> np.ndarray:
+            return np.diagonal(emission_logits(values, rows)[..., -1, :], axis1=-2, axis2=-1)
+
+        shift = logit(views.expected[EXIT]) - log_odds(self.model.point)
+
+        def chances(values: Parameters) -> np.ndarray:
+            leaving = expit(log_odds(values) + shift)[..., None]
+            return np.concatenate([values.pages() * (1 - leaving), leaving], axis=-1)
+
+        return summarise(self.model, chances).table(state=self.names, page=spec.symbols)
 
     def _coefficients(self, parameter: str, field: str, **axes: Sequence[str]) -> pd.DataFrame:
         table = summarise(self.model, lambda values: getattr(values, field)).table(**axes)

@@ -3,7 +3,9 @@
 import html
 import re
 import shutil
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import pytest
@@ -34,7 +36,7 @@ def test_cards_findings_report_and_exports_agree(any_run, render, tmp_path):
     assert rates == [percent(value) for value in states]
     for card, name in zip(cards.split('"ddhmm-mix"')[1:], names, strict=True):
         mix = re.findall(r"<span>(\w+)</span><i>.*?<span>([\d.]+%)", card)
-        assert len(mix) == 4
+        assert len(mix) == min(4, (profiles[name].drop("Exit") >= 0.005).sum())
         assert all(percent(profiles[name, category]) == shown for category, shown in mix)
     home, report = text_of(render("home", run=run.folder.name)), html.unescape(report_html(run))
     for name in names:
@@ -66,6 +68,31 @@ def test_tables_and_figures_have_names(any_run):
             door("visitors")
     any_run.rename_state(0, "Renamed")
     assert "Renamed" in set(any_run.table("renewal")["state"])
+
+
+def test_the_default_models_emissions_expect_the_exits_of_its_profiles(run):
+    emissions, profiles = (
+        run.table(name).query("page == 'Exit'") for name in ("emissions", "profiles")
+    )
+    assert emissions["estimate"].tolist() == pytest.approx(profiles["model"].tolist())
+    assert (emissions["lower"] < emissions["estimate"]).all()
+    assert (emissions["estimate"] < emissions["upper"]).all()
+
+
+def test_the_sliders_start_from_the_fit_however_steep_it_is(run, render):
+    model = run.model
+    replace(model, point=model.point.changed(c=np.full(3, 3.6))).save(run.folder)
+    assert render("durations", run=run.folder.name).slider[1].value == 3.6
+
+
+def test_warnings_about_the_data_reach_home_but_only_their_existence_the_report(run, render):
+    data = run.clickstream
+    report = data.report.model_copy(update={"warnings": ("No rule knows /secret.",)})
+    replace(data, report=report).save(run.folder)
+    assert "No rule knows /secret" in text_of(render("home", run=run.folder.name))
+    written = report_html(ddhmm_core.load(run.folder))
+    assert "raised warnings" in written
+    assert "/secret" not in written
 
 
 def test_an_extrapolated_stay_is_no_headline(run, render):

@@ -92,27 +92,24 @@ def horizon(reach: int) -> int:
 class Panels:
     """A panel for each state, over the pages spent in it, with ages beyond the data shaded."""
 
-    def __init__(self, results: Results, horizons: Sequence[int] = (), title: str = "{}") -> None:
+    def __init__(self, results: Results, horizons: Sequence[int] = ()) -> None:
         self.reaches = [profile.reach for profile in results.profiles]
         self.horizons = list(horizons) or [horizon(reach) for reach in self.reaches]
         count = len(self.reaches)
         self._columns = 3 if count == 3 else 2
         self._rows = -(-count // self._columns)
         self._names = list(results.names)
-        width = 20 if self._columns == 3 else 30
         self.figure = make_subplots(
             self._rows,
             self._columns,
             # Room for the titles inside the plot, which a legend of any height pushes down.
-            specs=[[{"t": 0.12 / self._rows} for _ in range(self._columns)]] * self._rows,
-            subplot_titles=[
-                title.format(state_label(*state, width)) for state in enumerate(self._names)
-            ],
+            specs=[[{"t": 0.16 / self._rows} for _ in range(self._columns)]] * self._rows,
+            subplot_titles=[state_label(*state, 11, lines=2) for state in enumerate(self._names)],
             shared_yaxes=True,
             horizontal_spacing=0.035,
             vertical_spacing=0.22 / self._rows,
         )
-        self.figure.update_annotations(font_size=13, yshift=4)
+        self.figure.update_annotations(font_size=12, yshift=4)
 
     @property
     def note(self) -> str:
@@ -135,10 +132,12 @@ class Panels:
             n = state + 1 if state else ""
             layout[f"xaxis{n}"] = {
                 "range": [0.5, last + 0.5],
-                "title": {"text": x, "font_size": 12, "standoff": 6},
                 "showgrid": False,
-                "dtick": 1 if last <= 8 else 2 if last <= 14 else 5 if last <= 30 else 10,
+                "dtick": 1 if last <= 6 else 2 if last <= 10 else 5 if last <= 20 else 10,
+                "tickangle": 0,
             }
+            if self._columns != 3 or state == 1:
+                layout[f"xaxis{n}"]["title"] = {"text": x, "font_size": 12, "standoff": 6}
             layout[f"yaxis{n}"] = {"tickformat": ".0%", "rangemode": "tozero"}
             layout[f"yaxis{n}"] |= {"range": [0, top]} if top else {}
             layout[f"yaxis{n}"] |= {"title_text": y} if state % self._columns == 0 else {}

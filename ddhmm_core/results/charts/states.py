@@ -80,13 +80,12 @@ def profile_chart(results: Results) -> Chart:
 
 def emission_chart(results: Results) -> Chart:
     table = results.emissions()
+    where = "at average covariates" if results.model.spec.exit_step else "at the real views"
     sentence = (
-        f"With every covariate at its average, the model's chance of Exit runs {_leaving(table)}. "
-        "These are parameters: the profiles describe the real views."
+        f"The model's chance of Exit {where} runs {_leaving(table)}. Each column adds up to 100%, "
+        "Exit included."
     )
-    return Chart(
-        "Emissions at average covariates", sentence, _heat_map(table, results.names), table
-    )
+    return Chart("The model's emissions", sentence, _heat_map(table, results.names), table)
 
 
 def start_chart(results: Results) -> Chart:
@@ -124,7 +123,7 @@ def outcome_chart(results: Results) -> Chart:
             textfont_color=text_on(state),
         )
     figure.update_traces(orientation="h", hovertemplate="%{x:.1%}")
-    figure.update_traces(textposition="inside", insidetextanchor="middle")
+    figure.update_traces(textposition="inside", insidetextanchor="middle", textangle=0)
     style(figure, height=230, barmode="stack", bargap=0.3, legend_traceorder="normal")
     figure.update_xaxes(visible=False, range=[0, 1])
     figure.update_yaxes(autorange="reversed", ticklabelstandoff=8)

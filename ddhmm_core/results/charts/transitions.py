@@ -33,7 +33,7 @@ _DIFFERENCES_SHOWN = 16
 
 
 def jump_chart(results: Results) -> Chart:
-    names, panels = results.names, Panels(results, title="From {}")
+    names, panels = results.names, Panels(results)
     table = panels.shown(results.transitions(), "from_state")
     table = beside(table, results.views.stays.transitions(names))
     in_legend = set()
@@ -77,7 +77,7 @@ def jump_chart(results: Results) -> Chart:
             f"{row['real']:.0%} really go to “{row['to_state']}”, where the model has "
             f"{row['estimate']:.0%}."
         )
-    figure = panels.finish("Pages in the state", "Chance of going there")
+    figure = panels.finish("Pages in the state being left", "Chance of going there")
     return Chart("Where visitors go when a stay ends", sentence + panels.note, figure, table)
 
 
@@ -147,9 +147,9 @@ def diagram_chart(results: Results, age: int) -> Chart:
     supported = jumps[~jumps["beyond_data"]]
     top = jumps.loc[(supported if len(supported) else jumps)["estimate"].idxmax()]
     sentence = (
-        f"After {pages(age)} in a state, the widest arrow is from “{top['from_state']}” to "
+        f"After {pages(age)} in a state, the likeliest move is from “{top['from_state']}” to "
         f"“{top['to_state']}”: {top['estimate']:.0%} (95% interval {top['lower']:.0%} to "
-        f"{top['upper']:.0%}) take it {results.going_on}."
+        f"{top['upper']:.0%}) make it {results.going_on}."
     )
     if beyond := [f"“{name}”" for name in jumps[jumps["beyond_data"]]["from_state"].unique()]:
         sentence += f" Hardly any stay in {listed(beyond)} lasts so long: pale is extrapolation."

@@ -74,13 +74,17 @@ def _try_it(run: Run) -> None:
     state = grid.selectbox("Start from", range(len(names)), format_func=names.__getitem__) or 0
     stays = {}
     for one in point.family.parameters:
-        low, high, step = (0.01, 0.99, 0.01) if one.is_probability else (0.2, 3.0, 0.05)
+        fitted = round(float(point.stays[one.name][state]), 2)
+        if one.is_probability:
+            low, high, fitted = 0.01, 0.99, min(max(fitted, 0.01), 0.99)
+        else:
+            low, high = min(0.2, fitted), max(3.0, fitted)
         stays[one.name] = grid.slider(
             one.control,
             low,
             high,
-            min(max(round(round(point.stays[one.name][state] / step) * step, 2), low), high),
-            step,
+            fitted,
+            0.01,
             format="percent" if one.is_probability else None,
             key=f"{one.name}-{run.folder.name}-{state}",
             help=f"{one.symbol} in the details.",

@@ -133,6 +133,11 @@ def _results(run: Run) -> None:
         ]
     )
     st.header("Main findings", anchor=False)
+    if warnings := run.clickstream.report.warnings:
+        title = f"Warnings about the data, which may affect these findings ({len(warnings)})"
+        st.expander(title, icon=":material/warning:").markdown(
+            "\n".join(f"- {md(warning)}" for warning in warnings)
+        )
     grid = st.grid(2, min_column_width=300, border=True)
     for finding in _findings(run):
         with grid.container():

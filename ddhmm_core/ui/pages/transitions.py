@@ -82,8 +82,8 @@ def _map(run: Run) -> None:
         age = st.slider("Pages in the state so far", 1, longest, width=420)
     show_chart(_diagram(run, age))
     st.caption(
-        "The arrows from a state and its chance of staying add up to 100%. Leaving the shop is not "
-        "an arrow: States shows how many leave from each state."
+        "These are one visitor's chances, not counts of visitors: the arrows from a state and its "
+        "chance of staying add up to 100%. Leaving the shop is not an arrow; States shows it."
     )
 
 

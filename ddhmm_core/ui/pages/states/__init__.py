@@ -96,6 +96,7 @@ def _mix(run: Run, state: int) -> str:
         f'<span>{html.escape(page)}</span><i><b style="width:{shares[page]:.1%};background:'
         f'{state_colour(state)}"></b></i><span>{percent(shares[page])}</span>'
         for page in sorted(shares, key=lambda page: -shares[page])[:_PAGES_ON_A_CARD]
+        if shares[page] >= 0.005
     )
     return f'<div class="ddhmm-mix">{"".join(cells)}</div>'
 

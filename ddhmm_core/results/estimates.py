@@ -66,9 +66,18 @@ class Share(NamedTuple):
         lower, upper = (centre - half) / (1 + pull), (centre + half) / (1 + pull)
         return Estimates(self.value, np.clip(lower, 0, self.value), np.clip(upper, self.value, 1))
 
-    def minus(self, other: "Share", tail: float = 0.025) -> Estimates:
-        """The difference from a share of other sessions, with Newcombe's interval."""
-        a, b, gap = self.estimates(tail), other.estimates(tail), self.value - other.value
+    def minus(self, other: "Share", sessions: tuple[int, int], tail: float) -> Estimates:
+        """The difference between two groups of so many sessions, with Newcombe's interval.
+
+        A small group often lacks the rare long visits, and then looks more precise than it is. So
+        neither group gets more cases for each session than both have together.
+        """
+        pooled = (self.cases + other.cases) / sum(sessions)
+        a, b = (
+            Share(one.value, np.minimum(one.cases, pooled * count)).estimates(tail)
+            for one, count in zip((self, other), sessions, strict=True)
+        )
+        gap = a.estimate - b.estimate
         down = np.hypot(a.estimate - a.lower, b.upper - b.estimate)
         up = np.hypot(a.upper - a.estimate, b.estimate - b.lower)
         return Estimates(gap, gap - down, gap + up)

@@ -99,7 +99,7 @@ def differences(first: StateViews, second: StateViews, names: Sequence[str]) -> 
     a, b = _measures(first), _measures(second)
     keys = [("conversion", ""), ("bounce_rate", "")]
     keys += [(measure, name) for measure in first.measures for name in names]
-    gap = a.minus(b, 0.025 / len(keys))
+    gap = a.minus(b, (len(first.sessions), len(second.sessions)), 0.025 / len(keys))
     table = pd.DataFrame(keys, columns=["measure", "state"])
     clear = (gap.lower > 0) | (gap.upper < 0)
     return table.assign(first=a.value, second=b.value, **gap._asdict(), clear=clear)

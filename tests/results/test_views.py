@@ -111,16 +111,17 @@ def test_the_flow_loses_no_visit_and_agrees_with_the_other_charts():
     )
 
 
-def test_random_halves_seldom_differ_and_their_intervals_cover(shop):
-    rng, alarms, covered = np.random.default_rng(0), 0, []
-    for _ in range(40):
-        half = rng.random(len(shop)) < 0.3
-        first, second = (StateViews(MODEL, shop.take(which)) for which in (half, ~half))
-        alarms += segments.differences(first, second, NAMES)["clear"].any()
-        gap = first.purchase_rate.minus(second.purchase_rate)
-        covered.append((gap.lower < 0) & (gap.upper > 0))
-    assert alarms <= 4
-    assert 0.9 < np.mean(covered) < 0.995
+@pytest.mark.parametrize("size", [30, 1000])
+def test_groups_that_differ_by_chance_alone_are_seldom_called_different(size):
+    """As in a shop, most visits are short, and a state's views come from the few long ones."""
+    rng = np.random.default_rng(0)
+
+    def group(sessions):
+        lengths = np.ceil(rng.lognormal(0.5, 1.2, (sessions, 2000)))
+        return Share.of(lengths * rng.beta(0.3 * np.log1p(lengths), 2, lengths.shape), lengths)
+
+    gap = group(size).minus(group(1000), (size, 1000), 0.025)
+    assert 0.005 < ((gap.lower > 0) | (gap.upper < 0)).mean() < 0.065
 
 
 def compare(sessions, *pair):

@@ -31,6 +31,7 @@ def test_a_pages_category_is_preferred_to_its_number():
     table = {"session_id": 1, "page": [1, 1, 2], "page 1 (main category)": [4, 3, 3]}
     assert journeys(read(table)) == ["4 3 3"]
     assert journeys(read({"session_id": 1, "page": [1, 1, 2]})) == ["1 1 2"]
+    assert journeys(read({"session_id": 1, "page": [1, 2], "event": "page_view"})) == ["1 2"]
 
 
 @pytest.mark.parametrize("prices", [["9.99", "9.99", "5.50"], ["10", "25", "40"]])

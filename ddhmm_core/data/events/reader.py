@@ -62,9 +62,8 @@ class Part:
     rows: pa.Table
     """`kind`, `page` and `address` (the whole URL's hash), and where the table has them:
     `session`, `visitor`, `user`, `event` (its id's hash), `source` (a number for its table),
-    `sequence:N`, `path` (the address beside
-    a category), `transaction`, `revenue`, `name` (of a signal), `count:NAME`, `trait:NAME` and
-    `extra:NAME`."""
+    `sequence:N`, `path` (the address beside a category), `transaction`, `revenue`, `name` (of a
+    signal), `count:NAME`, `trait:NAME` and `extra:NAME`."""
     times: Readings | None
     in_utc: bool
     """Whether times with no offset are UTC rather than the shop's."""

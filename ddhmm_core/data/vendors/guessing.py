@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ def guess_roles(table: Table, chosen: Roles, options: ImportOptions) -> Roles:
     """Fill in the roles that `chosen` leaves open."""
     guess = _Guess(table, dict(chosen))
     for role in ("session", "visitor"):
-        guess.by_name(role, guess.is_id)
+        guess.by_name(role, partial(is_filled, table))
     guess.by_name("user")
     guess.by_name("user_agent")
     guess.times()
@@ -185,7 +186,10 @@ class _Guess:
             self.by_content("event", lambda c: has_values(self.table, c, VIEW_EVENTS[:2]))
             return
         self.by_name("event", lambda c: has_values(self.table, c, known) or "event" in key(c))
-        if not self.roles.get("event"):
+        event = self.roles.get("event")
+        if event and has_values(self.table, event[0], VIEW_EVENTS):
+            self.numbered_pages()
+        if not event:
             self.by_content(
                 "page", lambda c: has_values(self.table, c, STANDARD_CATEGORIES, least=2)
             )
@@ -271,7 +275,7 @@ class _Guess:
         if owner and "session" not in roles and (counters := choices(table, _COUNTERS)):
             roles["session"] = owner + counters[0]  # These are unique only within a visitor.
         if not any(roles.get(role) for role in ("session", "visitor", "user")):
-            self.by_name("session", names="session_id")  # Whatever its values.
+            self.by_name("session", names="session_id")  # Even if it is empty.
             self.by_content("session", named(_SESSION_WORD))
         if not any(roles.get(role) for role in ("session", "visitor", "user", "journey")):
             self.by_content("visitor", named(_VISITOR_WORD))

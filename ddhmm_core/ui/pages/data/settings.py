@@ -16,6 +16,13 @@ _MAIN_ROLES = ("session", "visitor", "time", "page", "event")
 _DATE_ORDERS = {None: "Work it out", True: "Day first (31/01)", False: "Month first (01/31)"}
 _ENCODINGS = ("utf-8", "cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "utf-16")
 _EVENT_OPTIONS = {"view_events": "Page-view events", "purchase_events": "Purchase events"}
+_ORDERS = {
+    None: "Work it out",
+    "events": "Purchase events",
+    "checkout": "Also confirmation pages after a checkout",
+    "pages": "Also every confirmation page",
+}
+_CLOCKS = {None: "Work it out", False: "True UTC", True: "The shop's local time"}
 _ZONE_HELP = (
     "Decides weekends and times of day. Times with no offset are taken to be in it, "
     "unless the analytics tool is known to write UTC."
@@ -135,6 +142,8 @@ def _rare_options(
     with grid.container():
         label = "Your own numbers for each view"
         changes["extras"] = _pick(label, columns, options.extras, help=_EXTRAS_HELP)
+    changes["orders"] = choose(grid, "What counts as an order", _ORDERS, options.orders)
+    changes["local_times"] = choose(grid, "Times given as UTC", _CLOCKS, options.local_times)
     titles = {key: layout.title for key, layout in LAYOUTS.items()} | {GUESSED: "Any other"}
     changes["layout"] = choose(grid, "Layout", {None: "Recognise it", **titles}, options.layout)
     encodings = {name: name or "Work it out" for name in (None, *_ENCODINGS, options.encoding)}

@@ -56,6 +56,7 @@ _PRODUCTS = re.compile(_any_of("products? produkte? produits? productos? prodott
 _CATALOGUE = re.compile(
     _any_of("items? artikel detail p collections? category categories c navigation landing-page")
 )
+_ALSO_SOLD = re.compile(_any_of("basket panier track tickets? subscriptions? bookings? quotes?"))
 _DESCRIPTIVE = re.compile(
     r"[a-z]{3,}(?:[-_+][a-z\d]{1,15})*?[-_+][a-z]{3,}(?:[-_+.][a-z\d]{1,15})*"
 )
@@ -94,8 +95,9 @@ def _is_id(part: str, before: str) -> bool:
         return False
     if _NAMES_SOMEBODY.fullmatch(before):
         return bool(part)
-    # `/basket/nike-air-90` is a product in France.
-    return bool(re.search(r"[\d=]|[a-z]{20}", part)) and not _DESCRIPTIVE.fullmatch(part)
+    if _ALSO_SOLD.fullmatch(before) and _DESCRIPTIVE.fullmatch(part):
+        return False  # `/basket/nike-air-90` is a product in France.
+    return bool(re.search(r"[\d=]|[a-z]{16}", part))
 
 
 def masked(pages: pa.Array) -> pa.Array:
@@ -103,6 +105,11 @@ def masked(pages: pa.Array) -> pa.Array:
     doubtful = matches(pages, _WORTH_A_LOOK) & matches(pages, "^/")
     clean = [_without_ids(path) for path in pages.filter(doubtful).to_pylist()]
     return pc.replace_with_mask(pages, doubtful, pa.array(clean, pages.type))
+
+
+def without_numbers(addresses: pa.Array) -> pa.Array:
+    """With every part masked that has a digit: for confirmation pages, whatever their names."""
+    return pc.replace_substring_regex(addresses, r"/[^/]*\d[^/]*", "/*")
 
 
 def stored_addresses(pages: pa.Array) -> pa.Array:

@@ -87,6 +87,7 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         *quality.doubtful_ids(pa.array(sessions.ids), sessions.lengths),
         *quality.shared_ids(sessions, made.visitor),
         *quality.odd_sessions(sessions, made.address),
+        *_app_screens(events, options),
         *_long_pauses(sessions, events.roles(), options),
         *quality.odd_views(sessions, made.address),
         *quality.odd_orders(sessions),
@@ -115,6 +116,14 @@ def _report(events: Events, made: Assembled, options: ImportOptions) -> ImportRe
         suggestions=() if options.reused else suggestions(sessions, groups),
         data_end=None if made.data_end is None else _EPOCH + timedelta(microseconds=made.data_end),
     )
+
+
+def _app_screens(events: Events, options: ImportOptions) -> Iterator[str]:
+    if options.view_events is None and {"page_view", "screen_view"} <= set(events.event_names):
+        yield (
+            "An app's screens (screen_view) count as page views, by their names. To keep to the "
+            "website, name its page-view event (--view-event page_view)."
+        )
 
 
 def _long_pauses(sessions: Sessions, roles: Columns, options: ImportOptions) -> Iterator[str]:

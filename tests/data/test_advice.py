@@ -40,6 +40,19 @@ CASES = {
         ["Hats Mugs"],
     ),
     "own view event": (VISIT | {"event": "Seen", "url": PATHS}, "--view-event", "Seen", BROWSE),
+    "app screens": (
+        {
+            "event_name": ["page_view", "screen_view"],
+            "domain_userid": ["u", None],
+            "derived_tstamp": T0,
+            "page_url": ["/", None],
+            "contexts_client_session_1": [None, '[{"userId": "phone"}]'],
+            "unstruct_event_mobile_screen_view_1": [None, '{"name": "Cart"}'],
+        },
+        "--view-event",
+        "",
+        ["Home"],
+    ),
     "own purchase event": (
         VISIT | {"url": PATHS, "what": [None, None, "Paid up"]},
         "--purchase-event",

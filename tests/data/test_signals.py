@@ -6,7 +6,7 @@ import pytest
 
 from ddhmm_core.data.addresses import clean_address, clean_event_name
 from ddhmm_core.data.limits import MAX_EVENT_NAMES
-from ddhmm_core.data.options import ImportOptions
+from ddhmm_core.data.options import ImportOptions, Rule
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.preview import preview
 from ddhmm_core.util.storage import write_csv
@@ -23,6 +23,7 @@ ADDRESSES = {
     "/sales/order/view/order_id/42/": "/sales/order/view/order_id/*",
     "/order-100234.html": "/order-*",
     "/orders/ORD-2024-17": "/orders/*",
+    "/orders/web-usa-10023": "/orders/*",
     "/users/jane-doe/reviews": "/users/*/reviews",
     "/x/ann%40example.com/hello": "/x/*/hello",
     f"/share/{UUID}": "/share/*",
@@ -44,6 +45,12 @@ def test_ids_are_masked_and_product_numbers_stay():
     assert {raw: clean_address(raw) for raw in wanted} == wanted
     assert all(clean_address(stored) == stored for stored in wanted.values())
     assert clean_address("Product") is None
+
+
+def test_a_confirmation_page_of_any_name_loses_its_number():
+    rules = (Rule(pattern="/done/*", category="Order"),)
+    data = read({"session_id": 1, "url": ["/mugs/17", "/done/48151"]}, rules=rules)
+    assert list(data.sessions.addresses.categories) == ["/done/*", "/mugs/17"]
 
 
 def test_no_report_or_preview_shows_an_id(tmp_path):

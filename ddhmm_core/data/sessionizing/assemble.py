@@ -58,7 +58,8 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
     ended = _form_sessions(events, rows, category == exit_row, timeout)
     _require_views(events, rows.keep)
 
-    sales = Sales.of(rows, category == order, events.labels("transaction"))
+    confirms = category == order
+    sales = Sales.of(rows, confirms, events.labels("transaction"))
     rows.is_purchase[sales.repeats] = False
     account.drop(rows.keep, RowOutcome.SAME_TRANSACTION, ~rows.is_purchase & ~rows.is_view)
     session = rows.session
@@ -66,7 +67,7 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
     orders = Journeys.of(rows, kept, category, found).orders(options.orders)
     if orders.warning:
         account.warn(orders.warning)
-    category[category == order] = other
+    category[confirms] = other
     category[kept[orders.is_order]] = order
     revenue = sales.revenue(category == order)
     account.leave_out(RowOutcome.SAME_ORDER, orders.merged.sum())
@@ -96,7 +97,7 @@ def assemble(events: Events, options: ImportOptions) -> Assembled:
         traits=pd.DataFrame(index=pd.RangeIndex(len(owners))),
         extras=pd.DataFrame(index=pd.RangeIndex(len(kept))),
         timezone=options.timezone,
-        addresses=view_addresses(paths, kept),
+        addresses=view_addresses(paths, kept, confirms | (category == order)),
         events=events_before(rows, kept, events, options.counted_events, timeout),
         revenue=None if revenue is None else revenue[owners],
     )

@@ -2,26 +2,31 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from ddhmm_core.data.addresses import stored_addresses
+from ddhmm_core.data.addresses import stored_addresses, without_numbers
 from ddhmm_core.data.events.collect import Events
 from ddhmm_core.data.labels import Labels, most_frequent, word_totals
 from ddhmm_core.data.limits import MAX_EVENT_COUNT, MAX_EVENT_NAMES
 from ddhmm_core.data.sessionizing.rows import Rows
 
 
-def view_addresses(pages: Labels, rows: np.ndarray) -> pd.Categorical | None:
-    """The addresses of `rows`, with sorted levels. None if no page is an address."""
-    used = np.flatnonzero(pages.counts(rows))
-    stored = stored_addresses(pages.values.take(used))
-    levels = stored.drop_null().unique().sort()
+def view_addresses(pages: Labels, rows: np.ndarray, confirms: np.ndarray) -> pd.Categorical | None:
+    """The addresses of `rows`, with sorted levels. None if no page is an address.
+
+    `confirms` marks the rows that are an order or its confirmation page.
+    """
+    stored, code = stored_addresses(pages.values), pages.codes[rows]
+    special = np.flatnonzero(confirms[rows] & (code >= 0))
+    names = pa.concat_arrays([stored, without_numbers(stored.take(code[special]))])
+    code[special] = len(stored) + np.arange(len(special))
+    levels = names.filter(np.bincount(code + 1, minlength=len(names) + 1)[1:] > 0)
+    levels = levels.drop_null().unique().sort()
     if not len(levels):
         return None
-    level = np.full(len(pages.values) + 1, -1, np.int32)
-    level[used] = pc.fill_null(pc.index_in(stored, levels), -1).to_numpy()
-    names = pd.Index(levels.to_pandas(), dtype="str")
-    return pd.Categorical.from_codes(level[pages.codes[rows]], names)
+    level = np.append(pc.fill_null(pc.index_in(names, levels), -1).to_numpy(), -1)
+    return pd.Categorical.from_codes(level[code], pd.Index(levels.to_pandas(), dtype="str"))
 
 
 def _neighbours(

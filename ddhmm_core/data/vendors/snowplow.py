@@ -15,10 +15,10 @@ LAYOUT = ExportLayout(
     {
         "session": "domain_sessionid|domain_userid+domain_sessionidx",
         "visitor": "domain_userid",
-        "user": "user_id",
+        "user": "*client_session_*user*id|user_id",
         "time": "derived_tstamp|dvce_created_tstamp|collector_tstamp",
         "sequence": "dvce_created_tstamp",
-        "page": "page_url|page_urlpath",
+        "page": "page_url|page_urlpath|*screen_view_*[0-9][._]name",
         "event": "event_name|event",
         "action": f"{_ACTION}type|unstruct_event.data.data.type|se_action",
         "transaction": f"tr_orderid|{_TRANSACTION}transaction*id",

@@ -20,6 +20,7 @@ class RowOutcome(StrEnum):
     PARAMETER = "Further parameters of an event"
     REPEATED = "Rows delivered twice"
     EXCLUDED = "Hits that the analytics tool excludes"
+    NO_VIEW = "Failed, redirected and background requests"
     OTHER_EVENT = "Other events"
     CRAWLER = "Known crawlers"
     NO_ID = "Rows with no session or visitor id"

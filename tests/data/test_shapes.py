@@ -86,6 +86,25 @@ def test_ga4_with_a_row_a_parameter(text, names, order):
     assert ledger(data) == {RowOutcome.VIEWS: 4, RowOutcome.PARAMETER: 8}
 
 
+@pytest.mark.parametrize("slots_apart", [True, False])
+def test_a_row_a_parameter_in_json(text, slots_apart):
+    rows = [
+        {"event_timestamp": (START + at) * 10**6, "event_name": "page_view", "user_pseudo_id": user}
+        | ({"key": one["key"], **one["value"]} if slots_apart else one)
+        for at, (user, path) in enumerate(EVENTS)
+        for one in parameters(path)
+    ]
+    assert visits(text(json.dumps(rows))) == dict(zip(["a:77", "b:77"], JOURNEYS, strict=True))
+
+
+def test_matomos_flat_export_in_json(text):
+    rows = [
+        {"idVisit": 5, "pageUrl__1": "/"},
+        {"idVisit": 6, "pageUrl__1": "/", "pageUrl__2": "/cart"},
+    ]
+    assert visits(text(json.dumps(rows))) == {"5": ["Home"], "6": ["Home", "Cart"]}
+
+
 def test_matomos_flat_export(text):
     data = text(
         "idVisit,firstActionTimestamp,visitEcommerceStatus,pageUrl__1,eventUrl__2,pageUrl__10,"
@@ -147,6 +166,7 @@ def test_rows_that_only_lack_their_last_cells_are_not_joined(text):
         "s1;Home;Product;Cart\ns2;Search;;\ns3;Product;Product;\n",
         "Home,Product,Cart\nSearch\nProduct,Product\n",
         "Home > Product > Cart\nSearch\nProduct > Product\n",
+        "s1,Home > Product > Cart\ns2,Search\ns3,Product > Product\n",
         "Home Product Cart\nSearch\nProduct Product\n",
         "1\t/\t/products/a\t/cart\n2\t/search\n3\t/products/a\t/products/b\n",
         "session_id,pages\n1,Home,Product,Cart\n2,Search\n3,Product,Product\n",
@@ -162,6 +182,19 @@ def test_a_line_a_session_in_the_users_own_words(text):
     data = text("u1,front,shelf,till\nu2,shelf\nu3,shelf,front\nu4,front,front,shelf,till\n")
     assert visits(data)["u4"] == ["front", "front", "shelf", "till"]
     assert data.sessions.n_views == 10
+
+
+def test_lines_of_equal_length_or_of_numbers(text):
+    assert visits(text("a,Home,Cart\nb,Search,Home\n")) == {
+        "a": ["Home", "Cart"],
+        "b": ["Search", "Home"],
+    }
+    assert journeys(text("1 1 \n2 \n3 2 1 \n1\n")) == [["1", "1"], ["2"], ["3", "2", "1"], ["1"]]
+
+
+def test_a_carriage_return_inside_a_json_value(text):
+    lines = [f'{{"session_id": 1, "title": "a\rb", "page": "{page}"}}\n' for page in JOURNEYS[0]]
+    assert journeys(text("".join(lines))) == JOURNEYS[:1]
 
 
 def test_numbered_times_go_with_numbered_pages(text):

@@ -189,11 +189,9 @@ def catalogue_rules(paths: pa.Array, views: np.ndarray, all_views: int) -> tuple
     busy = totals.aggregate([("views", "sum")]).filter(pc.field("views_sum") >= 0.05 * all_views)
     rules: list[Rule] = []
     for folder in sorted(busy["folder"].to_pylist()):
-        names = f"names in /{folder[:80]}/"
-        products = _rule(
-            "Product", f"^/{literal(folder)}/(.*/)?{_LONG_NAME}", f"Guess: long {names}"
-        )
-        listings = Rule(pattern=f"/{folder}/*", category="Overview", note=f"Guess: short {names}")
+        note = f"Guess: long names in /{folder[:80]}/"
+        products = _rule("Product", f"^/{literal(folder)}/(.*/)?{_LONG_NAME}", note)
+        listings = Rule(pattern=f"/{folder}/*", category="Overview", note="Guess: the other names")
         found = first_matches(paths, [products, listings])
         long, short = views[found == 0], views[found == 1]
         if len(long) >= max(20, len(short)) and len(short) >= 3 and short.mean() > long.mean():

@@ -117,7 +117,7 @@ class _Views:
         if not orders and stays >= _FEW and from_checkout >= 0.8 and to_checkout.mean() <= 0.1:
             yield ORDER, f"{from_checkout:.0%} of its visits follow the checkout, and few go back."
         onward = place.after[place.after != _NONE]
-        if len(onward) < _MANY:
+        if len(onward) < max(_MANY, self.sessions.n_views / 500):
             return
         to_cart, to_product = (onward == "Cart").mean(), (onward == "Product").mean()
         from_list = np.isin(place.before[place.before != _NONE], ("Overview", "Search"))

@@ -130,7 +130,7 @@ class EventReader:
     def _part(self, batch: Batch) -> Part:
         roles, account = self.roles, self.account
         keep = np.ones(len(next(iter(batch.values()))), bool)
-        account.drop(keep, RowOutcome.EXCLUDED, self._any(batch, self._excluded))
+        account.drop(keep, self.layout.excluded_as, self._any(batch, self._excluded))
         event = self._first(batch, roles["event"])
         action = self._first(batch, roles["action"])
         if self._events_are_pages:

@@ -60,9 +60,13 @@ def fold_actions(raw: pa.Table) -> pa.Table:
     return raw.select(rest).append_column("actionDetails", lists)
 
 
+def is_flat_visit(names: list[str]) -> bool:
+    return "idVisit" in names and "actionDetails" not in names and any(map(_FLAT.fullmatch, names))
+
+
 def _flat_actions(raw: pa.Table) -> list[Action]:
     """With `flat=1` there are pages and searches. Of an order, only the visit's status tells."""
-    if "idVisit" not in raw.column_names or "actionDetails" in raw.column_names:
+    if not is_flat_visit(raw.column_names):
         return []
     kinds = {"pageUrl": "action", "siteSearchKeyword": "search"}
     found = [m for name in raw.column_names if (m := _FLAT.fullmatch(name)) and m[1] in kinds]

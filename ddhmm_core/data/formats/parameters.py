@@ -1,7 +1,7 @@
 """GA4 tables with a row for each parameter of an event, folded back into a row an event."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -17,7 +17,19 @@ _KEY = re.compile(rf"{_OWNER}key|(event)?(params?|parameters?)name")
 _VALUE = re.compile(rf"{_OWNER}(value)?((string|int|float|double)(value)?|value)")
 _IDENTITY = re.compile(r"pseudo|clientid|timestamp|eventtime|eventname|batch|bundle")
 _USUAL_KEYS = r"^(page_(location|title|referrer)|ga_session_(id|number)|batch_\w+|engaged_\w+)$"
+_RECORD_OF_SLOTS = r"""(?s)^\{.*?_value["']\s*:\s*(?:"([^"]*)"|'([^']*)'|(-?[\d.]+)).*"""
 _EVENTS_IN_A_BATCH = 65_536
+
+
+def _parts(names: Sequence[str]) -> list[list[str]]:
+    """The columns of a parameter's key, of its value, and those that tell events apart."""
+    tests = (_KEY.fullmatch, _VALUE.fullmatch, _IDENTITY.search)
+    return [[name for name in names if test(key(name))] for test in tests]
+
+
+def is_parameter_row(names: Sequence[str]) -> bool:
+    keys, _, identity = _parts(names)
+    return bool(keys) and any(re.search("pseudo|clientid", key(name)) for name in identity)
 
 
 def fold_parameters(batches: Iterator[pa.Table], account: Account) -> Iterator[pa.Table]:
@@ -25,11 +37,12 @@ def fold_parameters(batches: Iterator[pa.Table], account: Account) -> Iterator[p
     first = next(batches, None)
     if first is None:
         return
-    keys, values, identity = (
-        [name for name in first.column_names if test(key(name))]
-        for test in (_KEY.fullmatch, _VALUE.fullmatch, _IDENTITY.search)
-    )
-    if not (keys and values and identity and matches(_text(first, keys[0]), _USUAL_KEYS).any()):
+    keys, values, identity = _parts(first.column_names)
+    if not (
+        values
+        and is_parameter_row(first.column_names)
+        and matches(_text(first, keys[0]), _USUAL_KEYS).any()
+    ):
         yield from chain([first], batches)
         return
     table = pa.concat_tables(chain([first], batches))
@@ -53,6 +66,7 @@ def _text(table: pa.Table, name: str) -> pa.Array:
 
 def _filled(slot: pa.Array) -> pa.Array:
     """Without the ways of writing an unused slot, and with whole numbers as such."""
+    slot = pc.replace_substring_regex(slot, _RECORD_OF_SLOTS, r"\1\2\3")
     whole = pc.replace_substring_regex(slot, r"^(\d+)\.0$", r"\1")
     return pc.if_else(matches(slot, r"^(null|none|nan|na|\\N)$"), None, whole)
 

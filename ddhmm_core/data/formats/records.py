@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from ddhmm_core.data import limits
 from ddhmm_core.data.account import Account, RowOutcome
 from ddhmm_core.data.arrays import matches
+from ddhmm_core.data.formats.matomo import is_flat_visit
 from ddhmm_core.data.formats.nested import RECORD, is_json_object, load_json
+from ddhmm_core.data.formats.parameters import is_parameter_row
 from ddhmm_core.util.errors import InputError
 
 _START = re.compile(rb'\s*(?://[^\n]*\n\s*)*(?=\{\s*["}]|\[\s*(?:\{|\]\s*$))')
@@ -30,8 +32,29 @@ def read_records(name: str, blocks: Iterator[bytes], account: Account) -> Iterat
     whole = sum(line.startswith(b"{") and line.rstrip(b" ,").endswith(b"}") for line in lines)
     by_line = len(lines) > 1 and 2 * whole >= len(lines) and first.startswith(b"{")
     blocks = chain([first], blocks)
-    for records in _lines(blocks, account) if by_line else _values(name, blocks, account):
-        yield pa.table({RECORD: records})
+    batches = _lines(blocks, account) if by_line else _values(name, blocks, account)
+    head = next((batch for batch in batches if len(batch)), pa.array([], pa.string()))
+    names = list(load_json(head[0].as_py()) or {}) if len(head) else []
+    if is_parameter_row(names) or is_flat_visit(names):
+        yield _as_columns(chain([head], batches))
+    else:
+        yield from (pa.table({RECORD: records}) for records in chain([head], batches))
+
+
+def _as_columns(batches: Iterator[pa.Array]) -> pa.Table:
+    """Records as one table of text, for the shapes that are folded by their columns' names."""
+    tables = []
+    for batch in filter(len, batches):
+        rows = [load_json(record) or {} for record in batch.to_pylist()]
+        names = dict.fromkeys(name for row in rows for name in row)
+        tables.append(
+            pa.table({n: pa.array([_cell(r.get(n)) for r in rows], "string") for n in names})
+        )
+    return pa.concat_tables(tables, promote_options="default")
+
+
+def _cell(value: Any) -> str | None:
+    return value if value is None or isinstance(value, str) else json.dumps(value)
 
 
 def _lines(blocks: Iterator[bytes], account: Account) -> Iterator[pa.Array]:

@@ -23,7 +23,7 @@ _CODE_PAGES = [
     "gb18030", "cp932", "cp949", "cp950",
 ]  # fmt: skip
 _AS_WESTERN = "ddhmm-cp1252"
-_ENDS_IN_RETURN = re.compile(rb"[^\r\n]*\r+[^\r\n,;\t|]")
+_ENDS_IN_RETURN = re.compile(rb"(?!\{[^\n]*\}\r?\n)[^\r\n]*\r+[^\r\n,;\t|]")
 _FENCE = re.compile(rb"(?m)^```\w*$")
 
 

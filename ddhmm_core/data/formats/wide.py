@@ -44,7 +44,8 @@ class Ragged:
 
 def _rows(text: str, separator: str) -> Iterator[list[str]]:
     for line in io.StringIO(text):
-        cells = [c.strip() for c in next(csv.reader([line.strip(" \n")], delimiter=separator), [])]
+        cells = next(csv.reader([line.strip(" \n")], delimiter=separator), [])
+        cells = [page.strip() for cell in cells for page in cell.split(_JOINER)]
         while cells and not cells[-1]:
             cells.pop()
         yield cells
@@ -54,12 +55,16 @@ def find_ragged(lines: Sequence[str], separator: str, header: Header) -> Ragged 
     """How to read these first lines as sessions, if their later cells are all of one kind."""
     if len(header.names) == 1 and not header.known:
         separator = ">" if any(">" in line for line in lines) else " "
+    if header.known and _JOINER in "".join(lines):  # The pages are a list in one cell already.
+        return None
     rows = list(_rows("\n".join(lines), separator))
     first_row = header.first_row if header.known and not _has_pages(header.names) else 0
     body = [row for row in rows[first_row:] if row]
     lengths = {len(row) for row in body}
     longer = sum(len(row) > len(header.names) for row in body)
-    if len(lengths) < 2 or (first_row and 4 * longer < len(body)):
+    if not body or (first_row and 4 * longer < len(body)):
+        return None
+    if len(lengths) < 2 and not {key(cell) for row in body for cell in row[-2:]} <= _CATEGORIES:
         return None
     count = next((at for at in range(_MOST_LEADING) if _starts_pages(body, at)), None)
     if count is None or max(lengths) < count + 2:

@@ -147,7 +147,7 @@ class _Guess:
         one_a_session = all(self.distinct(c) > 0.6 for c in self.roles.get("session", ()))
         if "path" in key(column) and share(self.table, column, pattern) < 0.3:
             return False
-        return one_a_session and len(sample) > 0 and share(self.table, column, NUMBER) == 0
+        return one_a_session and len(sample) > 0 and share(self.table, column, NUMBER) < 0.9
 
     def has_urls(self, column: str) -> bool:
         other_urls = re.search("refer|image|img|landing|source|prev", key(column))

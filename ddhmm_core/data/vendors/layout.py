@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.arrays import amounts
 
 RowTests = dict[str, str]
@@ -34,6 +35,7 @@ class ExportLayout:
     purchase_when: RowTests = field(default_factory=dict)
     purchase_unless: RowTests = field(default_factory=dict)
     excluded: RowTests = field(default_factory=dict)
+    excluded_as: RowOutcome = RowOutcome.EXCLUDED
     crawler: RowTests = field(default_factory=dict)
     mixes_events: bool = False
     """Whether other events have a URL too, so that only their name tells them from views."""

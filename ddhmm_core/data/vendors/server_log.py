@@ -1,5 +1,6 @@
 """A web server's or CDN's access log: Apache, nginx, IIS, Caddy, Traefik, Cloudflare and others."""
 
+from ddhmm_core.data.account import RowOutcome
 from ddhmm_core.data.vendors.layout import ExportLayout
 
 _ADDRESS = (
@@ -38,5 +39,6 @@ LAYOUT = ExportLayout(
         "request": rf"{_NOT_GET}|^-$",
         _TYPE: r"^(image|font|video|audio)/|^text/(css|plain)|json|javascript",
     },
+    excluded_as=RowOutcome.NO_VIEW,
     hides_visitor=True,
 )

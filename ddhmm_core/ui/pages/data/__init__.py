@@ -166,15 +166,16 @@ def _tabs(*more: str) -> list[DeltaGenerator]:
 
 def _headline(data: Clickstream) -> None:
     tables.show_totals(data.sessions)
-    show_warnings(data.report.warnings)
+    _show_warnings(data.report.warnings)
 
 
-def show_warnings(warnings: Sequence[str]) -> None:
+def _show_warnings(warnings: Sequence[str]) -> None:
     """One alert for each kind of warning, with its repeats folded away below it."""
     for first, *others in alike(warnings):
-        st.warning(plainly(first), icon=":material/warning:")
+        group = st.container(gap="xxsmall")
+        group.warning(plainly(first), icon=":material/warning:")
         if others:
-            with st.expander(f"{len(others):,} more like this", type="compact"):
+            with group.expander(f"{len(others):,} more like this", type="compact"):
                 st.markdown("\n".join(f"- {plainly(other)}" for other in others))
 
 

@@ -1,4 +1,4 @@
-"""How well the DD-HMM predicts exits beside other models, and what its parts add, as Markdown.
+"""How well a default fit predicts exits and purchases, and what its parts add, as Markdown.
 
 python -m benchmarks.accuracy FILE...                 each file is a data set of its own
 python -m benchmarks.accuracy FILE... --keep FOLDER   keep the runs there, and resume from them
@@ -8,30 +8,36 @@ import argparse
 import shutil
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ddhmm_core.compare.comparison import Comparison, Entry, stored_results
-from ddhmm_core.compare.measures import FIRST_STEP, VIEWS, ModelResult, scored
-from ddhmm_core.compare.models.catalogue import MODELS
+from benchmarks.tuned_trees import tuned_trees
+from ddhmm_core.compare.comparison import Comparison, Entry
+from ddhmm_core.compare.measures import FIRST_STEP
 from ddhmm_core.compare.verdict import (
     PAPER_AUROC_POINTS,
     PAPER_EXITS_IN_100,
-    basis,
     signed_points,
-    verdict,
 )
 from ddhmm_core.data.importer import read_clickstream
 from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.fast.packing import select, symbol_counts
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.layout import Layout
+from ddhmm_core.risk.depth import DepthRule
+from ddhmm_core.risk.held_out import purchase_metrics
 from ddhmm_core.risk.metrics import Measured, Ranking, rank, resample
+from ddhmm_core.risk.purchase import purchase_labels
+from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace.comparing import compare_run
 from ddhmm_core.workspace.fitting import fit_into
@@ -64,30 +70,57 @@ def fitted(folder: Path, data: Clickstream, settings: FitSettings) -> Run:
     return Run(folder)
 
 
-def print_rivals(results: list[ModelResult]) -> None:
-    print(f"{basis(results[0])}\n")
-    for views, title in VIEWS.items():
-        found = verdict(results, views)
-        print(f"### {title}\n\n{found.headline if found else ''}\n")
-        rows = []
-        for result in scored(results, views):
-            test, lead = result.scores[views].test.at(0.3), result.scores[views].lead
-            rows.append(
-                [
-                    result.label,
-                    ranged(test["auroc"]),
-                    "" if result.own else signed_points(lead.auroc),
-                    f"{test['auprc'].estimate:.3f}",
-                    f"{test['hit_rate'].estimate:.1%}",
-                    f"{test['log_loss'].estimate:.4f}",
-                    ranged(test["calibration_error"]),
-                ]
-            )
-        header = ["Model", "AUROC", "DD-HMM's lead, AUROC points", "AUPRC", "Hit rate at 30%"]
-        print_table([*header, "Log loss", "Calibration error"], rows)
-    for result in results:
-        if result.problem:
-            print(f"{result.label}: {result.problem}\n")
+def leads(rankings: dict[str, Ranking]) -> list[list[str]]:
+    """For each model its name, its AUROC, and the first model's paired lead over it."""
+    aurocs = {name: ranking.measure("auroc") for name, ranking in rankings.items()}
+    ours = next(iter(aurocs.values()))
+    return [
+        [name, ranged(it.interval()), "" if it is ours else signed_points((ours - it).interval())]
+        for name, it in aurocs.items()
+    ]
+
+
+def print_predictions(run: Run) -> None:
+    """From the third view on. The rivals learn from the run's training sessions."""
+    test, scored = run.test, run.scorer.score(run.test)
+    both = run.clickstream.sessions.take(np.isin(run.roles, [Role.TRAIN, Role.TEST]))
+    signals = both.addresses is not None or len(both.events.columns) > 0
+    trees = partial(tuned_trees, both, training=len(run.training))
+    with_signals = "Tuned trees with addresses and events" if signals else "Tuned trees"
+    print(" ".join(run.summary.layer.sentences), "\n\n### Exits\n")
+    risks = {
+        "DD-HMM with the layer": scored.exit_risk,
+        "DD-HMM alone": scored.model_risk,
+        "Layer without states": Comparison(run).detector(Entry("layer")).filter(test).exit_risk,
+        "Depth rule": DepthRule.learn(run.training, 1).risk(test),
+        with_signals: trees(both.exit_labels(), signals=True),
+    }
+    if signals:
+        bare = replace(test, addresses=None, events=pd.DataFrame())
+        risks["Tuned trees on categories"] = trees(both.exit_labels(), signals=False)
+        risks["The run, given no addresses or events"] = run.scorer.score(bare).exit_risk
+    rankings = {name: rank(risk, test, 3) for name, risk in risks.items()}
+    rows = [
+        [*row, f"{found.log_loss.estimate:.4f}", ranged(found.calibration_error)]
+        for row, found in zip(leads(rankings), map(Ranking.metrics, rankings.values()), strict=True)
+    ]
+    header = ["Model", "AUROC", "The run's lead, points"]
+    print_table([*header, "Log loss", "Calibration error"], rows)
+    if run.summary.layer.purchase.gain is None or not run.summary.purchase_test_from_third_view:
+        return
+
+    print("### Purchases\n")
+    chances = {
+        "DD-HMM with the layer": scored.purchase_chance,
+        "DD-HMM alone": Scorer(run.model).score(test).purchase_chance,
+        with_signals: trees(purchase_labels(both), signals=True),
+    }
+    labels = purchase_labels(test)
+    rows = leads({name: rank(chance, test, 3, labels=labels) for name, chance in chances.items()})
+    for row, chance in zip(rows, chances.values(), strict=True):
+        found = purchase_metrics(chance, test, 3)
+        row += [f"{found.mean_chance:.1%}", f"{found.rate:.1%}"]
+    print_table([*header, "Mean chance", "Real rate"], rows)
 
 
 def judge(model: FittedModel, test: Sessions) -> Judged:
@@ -104,7 +137,7 @@ def judge(model: FittedModel, test: Sessions) -> Judged:
 
 
 def both_models(run: Run) -> tuple[Judged, Judged]:
-    """The plain HMM and the DD-HMM, with the run's covariates and number of states."""
+    """The plain HMM and the DD-HMM, with the run's covariates and states and no layer."""
     comparison, states = Comparison(run), run.summary.states
     compare_run(run.folder, models=["mlsl"], states=[states])
     plain, full = (comparison.detector(Entry(key, states)) for key in ("mlsl", "ddhmm"))
@@ -143,23 +176,17 @@ def print_ablation(pairs: dict[str, tuple[Judged, Judged]]) -> None:
     print_table(["What is added", *measures, "Exits in 100"], gains)
 
 
-def report(path: Path, folder: Path, models: list[str] | None) -> None:
-    data = read_clickstream([path])
-    run = fitted(folder / "default", data, FitSettings(states="auto"))
-    states = run.summary.states
-    print(f"## {path.name}\n\n`--states auto` chose {states} states.", end=" ")
-    for key in models or MODELS:
-        compare_run(run.folder, models=[key], states=[max(states, MODELS[key].fewest_states)])
-    print_rivals(stored_results(run))
-    runs = {
-        f"`{name}`": fitted(folder / name, data, FitSettings(states=states, covariates=name))
-        for name in ("none", "paper")
+def print_parts(run: Run) -> None:
+    others = {
+        "`none`": FitSettings(covariates="none"),
+        "`paper`": FitSettings(covariates="paper"),
+        "`--preset paper`": FitSettings(preset="paper"),
     }
-    runs["`default`"] = run
-    runs["`--preset paper` (3 states, 3 to 50 views)"] = fitted(
-        folder / "preset", data, FitSettings(preset="paper")
-    )
-    print_ablation({name: both_models(one) for name, one in runs.items()})
+    runs = {
+        name: fitted(run.folder.with_name(name.strip("`-")), run.clickstream, settings)
+        for name, settings in others.items()
+    }
+    print_ablation({name: both_models(one) for name, one in (runs | {"`default`": run}).items()})
 
 
 def main() -> None:
@@ -168,11 +195,18 @@ def main() -> None:
     )
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
     parser.add_argument("--keep", type=Path, metavar="FOLDER")
-    parser.add_argument("--models", nargs="+", choices=list(MODELS), metavar="KEY")
+    parser.add_argument("--only", choices=["predictions", "parts"])
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for path in arguments.files:
-            report(path, (arguments.keep or Path(scratch)) / path.name, arguments.models)
+            folder = (arguments.keep or Path(scratch)) / path.name / "default"
+            run = fitted(folder, read_clickstream([path]), FitSettings())
+            sizes = run.summary.train_sessions, run.summary.test_sessions
+            print("## {}\n\n{:,} training and {:,} test sessions.".format(path.name, *sizes))
+            if arguments.only != "parts":
+                print_predictions(run)
+            if arguments.only != "predictions":
+                print_parts(run)
 
 
 if __name__ == "__main__":

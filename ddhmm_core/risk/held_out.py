@@ -55,7 +55,9 @@ def purchase_metrics(
 ) -> PurchaseMetrics | None:
     labels = purchase_labels(sessions)
     ranking = rank(chance, sessions, from_step, seed=seed, labels=labels)
-    return ranking and PurchaseMetrics(
+    if ranking is None:
+        return None
+    return PurchaseMetrics(
         views=ranking.views,
         auroc=ranking.measure("auroc").interval(),
         mean_chance=chance[(labels >= 0) & (sessions.steps >= from_step)].mean(),

@@ -41,11 +41,11 @@ def test_purchase_events_decide_and_both_counts_are_shown():
     sessions = ("/checkout /thank-you $ /thank-you", "/checkout /thank-you", "/thank-you")
     data = walk(*sessions)
     assert journeys(data) == ["Checkout Order Other", "Checkout Other", "Other"]
-    assert warned(data, "Sessions with an order: 1. With a confirmation page: 3.")
+    assert warned(data, "in 1 of the sessions, and a confirmation page is seen in 3.")
     assert warned(data, "for 2 in all (--orders checkout)")
     assert walk(*sessions, orders="checkout").sessions.purchased.tolist() == [True, True, False]
     assert walk(*sessions, orders="pages").sessions.purchased.all()
-    assert not warned(walk(sessions[0]), "Sessions with an order")
+    assert not warned(walk(sessions[0]), "An order counts")
 
 
 def test_an_event_goes_with_the_page_after_its_own_checkout():

@@ -206,12 +206,15 @@ class Journeys:
         buyers, reached = self._sessions(is_order), self._sessions(confirmation)
         if not reached or self._sessions(is_order | confirmation) == buyers == reached:
             return ""
-        counts = f"Sessions with an order: {buyers:,}. With a confirmation page: {reached:,}."
+        counts = (
+            f"An order counts in {buyers:,} of the sessions, "
+            f"and a confirmation page is seen in {reached:,}."
+        )
         if source == "events":
             more = self._sessions(is_order | led)
             advice = (
-                f" If some are missing, count the pages that follow a checkout too, for {more:,} "
-                "in all (--orders checkout)."
+                f" If some events are missing, count the pages that follow a checkout too, "
+                f"for {more:,} in all (--orders checkout)."
             )
             why = "The export's purchase events decide, once for each transaction."
             return f"{counts} {why}{advice if more > buyers else ''}"

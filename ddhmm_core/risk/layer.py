@@ -11,6 +11,7 @@ from ddhmm_core.model.spec import Spec
 from ddhmm_core.risk.signals import ADDRESS_FACTS, CATEGORY_FACTS, Signal, Signals
 from ddhmm_core.risk.trees import Trees
 from ddhmm_core.util.storage import atomic, write_text
+from ddhmm_core.util.wording import listed
 
 EVIDENCE = 2.0
 """A part is kept if its gain on the validation sessions exceeds so many standard errors."""
@@ -42,23 +43,26 @@ class LayerReport(BaseModel):
 
     @property
     def sentences(self) -> list[str]:
-        """One for the exit risk and one for the purchase chance."""
+        """Where the exit risk and the purchase chance come from."""
+        parts = (
+            (self.exit, "exit risk", "sessions"),
+            (self.purchase, "purchase chance", "purchases"),
+        )
         given = ["states", "history", *["addresses"] * bool(self.addresses)]
         given += ["events"] * bool(self.events)
-        signals = f"{', '.join(given[:-1])} and {given[-1]}"
-        return [
-            f"{figure} comes from the risk layer ({signals}), which beat the DD-HMM alone on "
-            "validation sessions."
-            if part.used
-            else f"{figure} is the DD-HMM's own: there are too few {outcomes} for a risk layer."
-            if part.gain is None
-            else f"{figure} is the DD-HMM's own: the risk layer did not clearly beat it on "
-            "validation sessions."
-            for part, figure, outcomes in (
-                (self.exit, "The exit risk", "sessions"),
-                (self.purchase, "The purchase chance", "purchases"),
+        sentences = []
+        if used := [f"the {figure}" for part, figure, _ in parts if part.used]:
+            sentences.append(
+                f"The risk layer gives {listed(used)}, from {listed(given)}: it beat the DD-HMM "
+                "alone on validation sessions."
             )
-        ]
+        for part, figure, outcomes in parts:
+            why = "the risk layer did not clearly beat it on validation sessions"
+            if part.gain is None:
+                why = f"there are too few {outcomes} for a risk layer"
+            if not part.used:
+                sentences.append(f"The {figure} is the DD-HMM's own: {why}.")
+        return sentences
 
 
 class _StoredLayer(BaseModel):

@@ -21,7 +21,7 @@ from ddhmm_core.risk.signals import RAREST_EVENT, Signals
 from ddhmm_core.risk.trees import Trees, predict
 from ddhmm_core.util.parallel import on_all_cores
 
-MAX_SYMBOLS = 700_000
+MAX_SYMBOLS = 400_000
 """More training data than this is sampled."""
 MIN_OUTCOMES = 15
 """A part is tried if so many sessions show each outcome, in learning and in validation."""

@@ -43,7 +43,7 @@ def scores_figure(rows: pd.DataFrame, names: Sequence[str]) -> go.Figure:
     """The scores as lines above the states, with a band if the table has one."""
     known, lines = rows.dropna(subset="exit_risk"), dict(_LINES)
     if corrected := not np.array_equal(known["exit_risk"], known["model_risk"]):
-        lines["model_risk"] = "Exit risk of the states alone", {"color": NEUTRAL, "width": 1.5}
+        lines["model_risk"] = "Exit risk without the layer", {"color": NEUTRAL, "width": 1.5}
     above = []
     if "risk_lower" in rows:
         bounds = (known[name] for name in ("step", "model_risk", "risk_lower", "risk_upper"))

@@ -28,7 +28,8 @@ def test_score_writes_a_row_a_view(run, views, tmp_path, capsys):
     assert command("score", run.folder, views, "--out", tmp_path / "new" / "scores.csv") == 0
     scores = pd.read_csv(tmp_path / "new" / "scores.csv", dtype={"session_id": str})
     chances = [f"p_{name}" for name in run.state_names]
-    assert list(scores) == ["session_id", "step", "page", "exit_risk", "state", *chances]
+    others = ["model_risk", "purchase_chance", "value_at_risk"]
+    assert list(scores) == ["session_id", "step", "page", "exit_risk", "state", *chances, *others]
     assert scores["session_id"].tolist() == ["007"] * 3 + ["'=2+2"] * 3
     assert scores["step"].tolist() == [1, 2, 3, 1, 2, 3]
     assert scores["page"].tolist() == ["Home", "Blog", "Product", "Home", "Order", "Home"]

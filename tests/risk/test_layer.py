@@ -29,7 +29,7 @@ def test_the_layer_finds_what_the_states_cannot(layered_run):
     assert orders.mean_chance == pytest.approx(orders.rate, rel=0.25)
     risk = layered_run.scorer.score(test).exit_risk
     assert risk[(test.addresses == LEAKING) & (test.steps == 1)].mean() == pytest.approx(0.7, 0.15)
-    assert "comes from the risk layer" in layered_run.health.checks[-1].finding
+    assert "gives the exit risk and the purchase chance" in layered_run.health.checks[-1].finding
 
 
 def test_the_true_model_is_left_alone_even_with_noise_for_addresses():

@@ -8,7 +8,7 @@ from ddhmm_core.ui.components.parts import Metric, show_metrics
 
 def show_scores(view: Mapping[Any, Any]) -> None:
     """`view` is a row of `score_views` that has a risk."""
-    own = f"{view['model_risk']:.1%} from the states alone"
+    own = f"{view['model_risk']:.1%} without the risk layer"
     leaving = "Of leaving after this page" if view["model_risk"] == view["exit_risk"] else own
     state = view["state"]
     show_metrics(

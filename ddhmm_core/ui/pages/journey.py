@@ -124,7 +124,7 @@ def _builder(run: Run, forecaster: Forecaster, journey: Journey, seconds: float)
         for number, page in enumerate(forecaster.pages):
             add = partial(_keep, run, journey.then(page, seconds))
             st.button(md(page), f"page-{number}", on_click=add, disabled=count >= MAX_VIEWS)
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         trail = " › ".join(md(view.page) for view in journey.views)
         if count and (source := st.query_params.get("session")):
             trail = f"From session {md(source)}: {trail}"

@@ -10,7 +10,7 @@ from ddhmm_core.data.categories.rules import first_matches
 from ddhmm_core.data.options import Rule, Suggestion, UrlGroup
 from ddhmm_core.data.sessions import ORDER, Sessions
 
-_VIEWS_EXAMINED = 300_000
+_VIEWS_EXAMINED = 200_000
 _PAGES_TRIED = 20
 _FEW = 5
 """Sessions or views below this number say nothing."""

@@ -60,19 +60,20 @@ def _against(rival: ModelResult, views: Views) -> str:
     return f"{said[outcome(lead)]} {in_words(rival, True)}: {signed_points(lead)} AUROC points"
 
 
-def _parts(own: ModelResult, rivals: list[ModelResult], views: Views) -> list[str]:
-    """What the run gains over counting pages, and what its layer and its states each add."""
+def _parts(own: ModelResult, rivals: list[ModelResult], views: Views) -> dict[str, str]:
+    """By model: what the run gains over counting pages, and what its layer and states add."""
     gains = {"depth": "Over the depth rule, which only counts pages, the run adds"}
     if own.layered:
         gains["layer"] = "Over the same layer without states, the states add"
     if own.layered and own.model == "ddhmm":
         gains[ALONE] = "Over the DD-HMM alone, the layer adds"
-    return [
-        f"{gains[rival.model]} {signed_points(lead := rival.scores[views].lead.auroc)} AUROC points"
+    leads = {r.model: r.scores[views].lead.auroc for r in rivals if r.states in (None, own.states)}
+    return {
+        model: f"{gains[model]} {signed_points(lead)} AUROC points"
         + (", which is no clear difference." if outcome(lead) == "level" else ".")
-        for rival in rivals
-        if rival.model in gains and rival.states in (None, own.states)
-    ]
+        for model, lead in leads.items()
+        if model in gains
+    }
 
 
 def _durations(
@@ -135,26 +136,27 @@ def verdict(
     outcomes = [outcome(leads[rival.label]) for rival in by_strength]
     overall = min(outcomes, key=get_args(Outcome).index)
     best, name = by_strength[outcomes.index(overall)], in_words(own)
+    slightly = "slightly " if abs(leads[best.label].estimate) < _SLIGHT else ""
     if overall == "behind":
-        slightly = "slightly " if leads[best.label].estimate > -_SLIGHT else ""
         verb = "predict" if best.model == "boosting" else "predicts"
         headline = f"{in_words(best, True)} {verb} exits {slightly}better than {name}."
     elif overall == "level":
         headline = f"No model compared predicts exits clearly better than {name}."
     else:
-        headline = f"{name} predicts exits better than every other model compared."
+        headline = f"{name} predicts exits {slightly}better than every other model compared."
 
     named = [r for r in others if r.model == "boosting" and r is not best] + [best]
     own_hits, hits = (
         100 * r.scores[views].test.at(false_alarms)["hit_rate"].estimate for r in (own, named[0])
     )
+    parts = _parts(own, rivals, views)
     details = [
         capital(
             f"{name} catches {own_hits:.0f} of 100 exits at {false_alarms:.0%} false alarms, "
             f"against {hits:.0f} for {in_words(named[0], True)}."
         ),
         f"In overall accuracy it {_against(named[0], views)}.",
-        *(f"It {_against(rival, views)}." for rival in named[1:]),
+        *(f"It {_against(rival, views)}." for rival in named[1:] if rival.model not in parts),
     ]
     also = [r for r in by_strength if r not in named and outcome(leads[r.label]) == "behind"]
     if also:
@@ -163,7 +165,7 @@ def verdict(
     if better:
         counts = " or ".join(str(rival.states) for rival in better)
         details.append(f"With {counts} states instead of {own.states}, {name} did clearly better.")
-    details += _parts(own, rivals, views)
+    details += parts.values()
     details += [*_durations(own, rivals, views, false_alarms), _calibration(own, views)]
     return Verdict(overall, capital(headline), details)
 

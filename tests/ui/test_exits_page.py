@@ -9,6 +9,7 @@ import pytest
 
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.report.content import report_html
+from ddhmm_core.risk.exits.pages import Segment
 from ddhmm_core.util.resources import sample_folder
 from ddhmm_core.workspace.fitting import fit_into
 from ddhmm_core.workspace.starting import read_sample
@@ -59,7 +60,7 @@ def test_the_page_names_the_leak_for_everybody_and_for_a_segment(shop, workspace
     assert app.subheader[0].value == "1 page loses more visitors than expected"
     assert "association" in prose(app) and len(app.metric) == 3
     everybody = app.main.dataframe[0].value.iloc[0]
-    app.main.selectbox[0].set_value(shop.exits.segments.index(("device", "mobile"))).run()
+    app.main.selectbox[0].set_value(Segment("device", "mobile")).run()
     mobile = app.main.dataframe[0].value.iloc[0]
     assert mobile["Page"] == everybody["Page"] == LEAK
     assert mobile["Views"] < everybody["Views"] and mobile["Exit rate"] > everybody["Exit rate"]

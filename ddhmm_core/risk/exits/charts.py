@@ -7,25 +7,27 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ddhmm_core.risk.exits.pages import ENDS
-from ddhmm_core.risk.exits.words import amount, verdict
+from ddhmm_core.risk.exits.words import amount, at_stake, verdict
 from ddhmm_core.util.theme import NEUTRAL, RISK, Chart, label, style, translucent
 
 SHOWN = 8
 _LONGEST_NAME = 42
 """Characters that fit on a phone."""
+_KEY = "Light grey is the exit rate to expect, red a clear excess, and the line its 95% interval."
 
 
 def _shortened(name: str) -> str:
     """An address is told from its neighbours by its end."""
-    return name if len(name) <= _LONGEST_NAME else "…" + name[1 - _LONGEST_NAME :]
+    if len(name) <= _LONGEST_NAME:
+        return name
+    end = name[1 - _LONGEST_NAME :]
+    return "…" + end[max(end.find("/", 0, _LONGEST_NAME // 2), 0) :]
 
 
 def _note(page: pd.Series) -> str:
     if not page["flagged"]:
         return verdict(page)
-    orders = page["orders_at_stake"]
-    at_stake = f" · {amount(orders)} orders at stake" if orders >= 0.05 else ""
-    return f"{amount(page['excess_exits'])} extra exits{at_stake}"
+    return " · ".join(filter(None, [f"{amount(page['excess_exits'])} extra exits", at_stake(page)]))
 
 
 def _bars(rows: pd.DataFrame, names: Sequence[str]) -> go.Figure:
@@ -61,9 +63,6 @@ def _bars(rows: pd.DataFrame, names: Sequence[str]) -> go.Figure:
     figure.update_layout(showlegend=False, margin_t=4)
     figure.update_xaxes(tickformat=".0%", rangemode="tozero", showgrid=False)
     return figure.update_yaxes(visible=False, range=[len(rows) - 0.7, -0.75])
-
-
-_KEY = "Grey is the exit rate to expect, red is the excess, and the line is its 95% interval."
 
 
 def leak_chart(table: pd.DataFrame) -> Chart:

@@ -5,6 +5,7 @@ import pandas as pd
 from ddhmm_core.risk.exits.pages import FALSE_DISCOVERIES, FEWEST_SESSIONS
 from ddhmm_core.util.wording import pages, percent
 
+_FEW_PAGES = 3
 ASSOCIATION = (
     "This is an association, not proof that a page is at fault: it may draw visitors who were "
     "going to leave anyway, or answer their question. Look at the page, then test a change."
@@ -26,12 +27,19 @@ METHOD = (
 
 def amount(count: float) -> str:
     """With a decimal only where the count is small."""
-    return f"{count:z,.{int(abs(count) < 9.95)}f}".replace("-", "−")
+    return f"{count:,.{int(count < 9.95)}f}"
+
+
+def at_stake(page: pd.Series) -> str:
+    """Empty if that rounds to no orders."""
+    orders = page["orders_at_stake"]
+    return f"{amount(orders)} orders at stake" if orders >= 0.05 else ""
 
 
 def span(page: pd.Series) -> str:
     """The interval of a page's extra exits."""
-    return f"{amount(page['excess_exits_lower'])} to {amount(page['excess_exits_upper'])}"
+    low, high = page["excess_exits_lower"], page["excess_exits_upper"]
+    return f"{low:z,.0f} to {high:z,.0f}".replace("-", "−")
 
 
 def verdict(page: pd.Series) -> str:
@@ -50,21 +58,23 @@ def headline(table: pd.DataFrame) -> str:
 
 
 def about(page: pd.Series) -> str:
-    """One page's figures in two sentences."""
+    """One page's figures in a few sentences."""
     if not page["similar_pages"]:
         return f"Its category, {page['category']}, has no similar page to compare it with."
     real, expected = (percent(page[name] / page["views"]) for name in ("exits", "expected_exits"))
     others, kind = page["similar_pages"], page["category"]
     peers = f"the {others:,} other {kind} pages" if others > 1 else f"the one other {kind} page"
     text = (
-        f"{real} of its {page['views']:,} views ended the visit. On {peers}, {expected} of such "
-        "visitors would have left."
+        f"{real} of its {page['views']:,} views ended the visit. On {peers}, {expected} of "
+        "comparable visitors would have left."
     )
     if not page["flagged"]:
         return text + " That is no clear excess."
     text += f" That is about {amount(page['excess_exits'])} extra exits"
-    orders = page["orders_at_stake"]
-    return text + (f", with {amount(orders)} orders at stake." if orders >= 0.05 else ".")
+    text += f", with {orders}." if (orders := at_stake(page)) else "."
+    if others < _FEW_PAGES:
+        text += " With so little to compare it with, it may simply serve another purpose."
+    return text
 
 
 def lead(table: pd.DataFrame) -> str:

@@ -9,7 +9,6 @@ from ddhmm_core.ui.components.parts import (
     Metric,
     download_csv,
     empty_state,
-    pick,
     show_chart,
     show_metrics,
     show_table,
@@ -60,9 +59,13 @@ def render(run: Run) -> None:
 def _choose_segment(exits: Exits) -> Segment | None:
     if not exits.segments:
         return None
-    names = [f"{trait}: {level}" for trait, level in exits.segments]
-    chosen = pick(st, "Visitors", names, "All visitors", width=280, label_visibility="collapsed")
-    return None if chosen is None else exits.segments[chosen]
+    return st.selectbox(
+        "Visitors",
+        [None, *exits.segments],
+        format_func=lambda segment: ": ".join(segment) if segment else "All visitors",
+        width=280,
+        label_visibility="collapsed",
+    )
 
 
 def _totals(table: pd.DataFrame, exits: Exits) -> None:
@@ -94,11 +97,15 @@ def _one_page(exits: Exits, listed: pd.DataFrame, segment: Segment | None) -> No
     with grid.container(), st.container(border=True):
         st.subheader("Visits that ended here", anchor=False)
         examples = exits.examples(page, segment, _EXAMPLES)
-        st.markdown("The likeliest buyers come first." if len(examples) else "There are none.")
+        st.markdown(
+            "Open one to follow it. The likeliest buyers come first."
+            if len(examples)
+            else "There are none."
+        )
         for visit in examples.itertuples():
             text = f"Left after {wording.pages(visit.depth)}"
             if visit.buys:
-                text += f" · {wording.percent(visit.buys)} might have bought"
+                text += f" · {wording.percent(visit.buys)} chance of buying"
             link("sessions", md(text), session=visit.session_id)
 
 

@@ -134,7 +134,7 @@ def test_a_long_job_is_offered_on_a_sample(render, submitted, monkeypatch):
     app = render("fit")
     widget(app.checkbox, "This is a long job").check()
     press(app, "Start the fit")
-    assert (submitted[0].info.settings.max_sessions, submitted[0].info.simulated) == (1000, True)
+    assert (submitted[0].info.settings.max_sessions, submitted[0].info.simulated) == (2000, True)
 
 
 def test_repeated_labels_are_numbered_from_the_oldest():

@@ -126,6 +126,7 @@ def trial_chart(values: Parameters, stays: dict[str, float]) -> Chart:
         yaxis={"range": [0, 1.02], "tickformat": ".0%"},
         xaxis2_title_text="Length in pages",
         yaxis2={"title_text": "Share of stays", "range": [0, 1.02], "tickformat": ".0%"},
+        yaxis2_side="right",
     )
     mean = state.mean_stay()[0]
     change = "stays at that" if np.allclose(renewal, renewal[0]) else f"{renewal[9]:.0%} after ten"

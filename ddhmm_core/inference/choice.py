@@ -26,6 +26,7 @@ STATE_RANGE = range(2, 7)
 NEGLIGIBLE = 0.002
 """A gain in log-likelihood for each view that is too small to be worth another state."""
 _SMALLEST_SHARE = 0.01
+_ALIKE = 0.85
 _USEFUL_SHARE = 0.05
 """Of views: the least that each state of the default model must hold."""
 
@@ -61,6 +62,8 @@ def _candidate(trial: _Trial, best: _Trial, validation: Sessions) -> Candidate:
     labels = validation.exit_labels()
     risk = filter_sessions(trial.spec, [tabulate(trial.spec, trial.values)], validation).exit_risk
     chances = np.where(labels == 1, risk, 1 - risk)[labels >= 0]
+    pages = trial.values.pages()
+    overlaps = np.triu(np.minimum(pages[:, None], pages).sum(axis=-1), 1)
     return Candidate(
         states=trial.spec.states,
         log_likelihood_per_view=trial.likelihoods.sum() / views,
@@ -69,6 +72,7 @@ def _candidate(trial: _Trial, best: _Trial, validation: Sessions) -> Candidate:
         exit_log_loss=-np.log(chances).mean() if len(chances) else None,
         smallest_share=state_shares(trial.spec, trial.values, validation).sum(0).min() / views,
         kappa=trial.kappa,
+        overlap=0.0 if trial.spec.exit_step else overlaps.max(),
     )
 
 
@@ -77,6 +81,8 @@ def _fault(candidate: Candidate) -> str:
     kappa, share = candidate.kappa, candidate.smallest_share
     if share < (_SMALLEST_SHARE if kappa is None else _USEFUL_SHARE):
         return f"one state held only {share:.1%} of the views"
+    if candidate.overlap > _ALIKE:
+        return "two states showed nearly the same pages"
     if kappa is not None and kappa < GOOD_KAPPA:
         return f"earlier and later sessions gave different states (κ = {kappa:.2f})"
     return ""

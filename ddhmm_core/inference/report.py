@@ -47,7 +47,9 @@ class Candidate(BaseModel):
     smallest_share: float
     """The share of views in its emptiest state."""
     kappa: float | None = None
-    """Its `Replication`, which is measured for the default model."""
+    """Of its `Replication`. This and `overlap` are measured for the default model."""
+    overlap: float = 0.0
+    """The share of their mix of pages that its two most similar states have in common."""
 
 
 class StateChoice(BaseModel):

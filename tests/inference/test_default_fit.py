@@ -113,6 +113,8 @@ def test_a_better_fit_does_not_outweigh_states_that_fail_to_replicate(kappa, sha
     ]
     choice = pick_states(candidates, 100)
     assert choice.chosen == chosen and why in choice.explanation
+    candidates[-1].overlap = 0.95
+    assert pick_states(candidates, 100).chosen == 3
 
 
 def test_durations_and_states_get_credit_only_where_they_are_real():

@@ -3,6 +3,7 @@
 Those modules import heavy libraries inside their commands, so that `--help` is instant.
 """
 
+import io
 import sys
 
 import typer
@@ -33,6 +34,10 @@ for _command in _COMMANDS:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit. Bad input ends in one plain message and status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output may be in cp1252 or ASCII, which cannot hold every name or sign.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="ddhmm")
     except (InputError, OSError, MemoryError) as error:

@@ -41,11 +41,14 @@ class _Chains:
             # On large data the Op is called through Python, and releases the GIL while it works.
             warnings.filterwarnings("ignore", message=_HARMLESS)
             import nutpie
+            import pytensor
 
-            from ddhmm_core.inference.pymc_model import build_model
+            # Only numba is needed. A C++ compiler that cannot link would stop the fit.
+            with pytensor.config.change_flags(cxx=""):
+                from ddhmm_core.inference.pymc_model import build_model
 
-            self._model = build_model(likelihood, prior, around, settings.chains)
-            self._compiled = nutpie.compile_pymc_model(self._model)
+                self._model = build_model(likelihood, prior, around, settings.chains)
+                self._compiled = nutpie.compile_pymc_model(self._model)
         self._settings = settings
         self._sampler: Any = None
 

@@ -1,11 +1,13 @@
 """What a user agent or a device name says: crawler or not, and the kind of device."""
 
+import json
 from functools import cache
+from importlib.metadata import distribution
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import re2
-from crawleruseragents import CRAWLER_USER_AGENTS_DATA
 
 from ddhmm_core.data.arrays import mask, matches, per_value
 
@@ -21,9 +23,13 @@ _DEVICES = {
 
 @cache
 def _known_crawlers() -> "re2._Regexp":
-    options = re2.Options()
+    # Importing the package would read its list in the locale's encoding, and fail under ASCII.
+    file = distribution("crawler-user-agents").locate_file(
+        "crawleruseragents/crawler-user-agents.json"
+    )
+    crawlers, options = json.loads(Path(str(file)).read_bytes()), re2.Options()
     options.never_capture, options.max_mem = True, 256 * 1024**2
-    return re2.compile("|".join(entry["pattern"] for entry in CRAWLER_USER_AGENTS_DATA), options)
+    return re2.compile("|".join(entry["pattern"] for entry in crawlers), options)
 
 
 def is_crawler(agents: pa.Array, is_view: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from ddhmm_core.features.covariates import learn_design
 from ddhmm_core.features.design import Design
 from ddhmm_core.inference.choice import choose_states, prior_of
 from ddhmm_core.inference.curvature import Preconditioner
-from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
+from ddhmm_core.inference.intervals import quick_draws
+from ddhmm_core.inference.laplace import Laplace, laplace
 from ddhmm_core.inference.multistart import search
 from ddhmm_core.inference.optima import describe_optima
 from ddhmm_core.inference.posterior import Posterior, optimize
@@ -43,10 +44,9 @@ def _find_mode(
     values = [layout.unpack(mode.vector) for mode in modes]
     mode = modes[0].vector
 
-    whole = on_sample = Posterior(training.likelihood(layout), prior)
+    whole, sampled = Posterior(training.likelihood(layout), prior), len(sample) < training.sessions
     preconditioner = Preconditioner(prior, sample)
-    if len(sample) < training.sessions:
-        on_sample = Posterior(Likelihood(layout, sample), prior, training.sessions / len(sample))
+    if sampled:
         for leg in range(3):
             progress("Refining on all sessions", 0.6 + 0.05 * leg)
             mode = optimize(
@@ -54,15 +54,12 @@ def _find_mode(
             ).vector
     scale = preconditioner.scale(mode, training.sessions)
     if intervals:
-        mode = optimize(whole, mode, scale, 30 if whole is on_sample else 1, 0.005).vector
-        scale = laplace(on_sample, mode, portion(progress, 0.75, 0.9)).scale
-        if whole is not on_sample:
-            scale = corrected(whole, Laplace(mode, scale), portion(progress, 0.9, 0.97)).scale
+        mode = optimize(whole, mode, scale, 30, 0.05 if sampled else 0.005).vector
+        scale = laplace(whole, mode, portion(progress, 0.75, 0.97)).scale
         progress("Settling on the best fit", 0.97)
-        mode = optimize(whole, mode, scale, 60, 0.002 if whole is on_sample else 0.02).vector
+        mode = optimize(whole, mode, scale, 60, 0.02 if sampled else 0.002).vector
     values[0] = layout.unpack(mode)
     values[0] = values[0].relabelled(display_order(layout.spec, values[0], sample))
-    around, approximate = Laplace(mode, scale), intervals and settings.method == "quick"
     report = EstimationReport(
         method=settings.method,
         parameters=layout.size,
@@ -70,9 +67,8 @@ def _find_mode(
         converged=bool(np.abs(whole(mode)[1] @ scale).max() < 0.2),
         starts=settings.starts,
         optima=describe_optima(layout.spec, values, modes, sample),
-        uneven=uneven_groups(on_sample, around) if approximate else [],
     )
-    return around, report
+    return Laplace(mode, scale), report
 
 
 def estimate(
@@ -88,7 +84,7 @@ def estimate(
     """
     check_categories(training.categories)
     sampling = settings.method == "nuts" and intervals
-    to_mode = portion(progress, 0.0, 0.06 if sampling else 1.0)
+    to_mode = portion(progress, 0.0, 0.06 if sampling else 0.8)
     # The threads are ours; the linear algebra's own would only compete with them.
     with threadpool_limits(1):
         options = (settings.covariates, settings.time_of_day, settings.weekday)
@@ -111,7 +107,12 @@ def estimate(
             )
 
         point = prior.layout.unpack(around.mode)
-        draws = prior.layout.unpack(around.draws(settings.seed)) if intervals else point[None]
+        draws, sample = point[None], training.sample
+        if intervals:
+            weight = training.sessions / len(sample)
+            posterior = Posterior(Likelihood(prior.layout, sample), prior, weight)
+            views, to_end = sample.modelled_lengths.sum(), portion(progress, 0.8, 1.0)
+            draws, report.uneven = quick_draws(posterior, around, views, settings.seed, to_end)
     order = display_order(prior.layout.spec, point, training.sample)
     model = FittedModel(
         prior.layout.spec, "quick", point.relabelled(order), draws.relabelled(order)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ddhmm_core.inference.curvature import curvature_rows, made_positive
 from ddhmm_core.inference.posterior import Posterior, whitening
@@ -12,7 +11,6 @@ from ddhmm_core.util.progress import Progress, ticker
 
 DRAWS = 1000
 _PROBE, _PROBE_PAIRS = 0.3, 60
-_CORRECTED, _CORRECTION_STEP = 40, 1e-5
 _LOPSIDED = 0.5
 """In standard deviations."""
 _FLOOR = 0.25
@@ -38,23 +36,8 @@ def laplace(posterior: Posterior, mode: np.ndarray, progress: Progress) -> Lapla
     return Laplace(mode, whitening(made_positive(hessian, posterior.prior.curvature, _FLOOR)))
 
 
-def corrected(whole: Posterior, around: Laplace, progress: Progress) -> Laplace:
-    """Measure on all sessions the directions about which a sample's curvature knows least."""
-    unit, mode = np.sqrt(whole.prior.curvature), around.mode
-    directions, widths, _ = linalg.svd(around.scale * unit[:, None])
-    curvature, here = np.diag(widths**-2.0), whole(mode)[1]
-    count = min(_CORRECTED, len(mode))
-    tick = ticker(progress, "Working out the uncertainty", count)
-    for i in range(count):
-        change = here - whole(mode + _CORRECTION_STEP * directions[:, i] / unit)[1]
-        curvature[i] = curvature[:, i] = (change / unit) @ directions / _CORRECTION_STEP
-        tick()
-    hessian = directions @ curvature @ directions.T * np.outer(unit, unit)
-    return Laplace(mode, whitening(made_positive(hessian, whole.prior.curvature, _FLOOR)))
-
-
-def uneven_groups(posterior: Posterior, around: Laplace) -> list[str]:
-    """The groups of parameters whose posterior mean lies clearly away from the mode.
+def lopsided(posterior: Posterior, around: Laplace) -> np.ndarray:
+    """[coordinate]: whether the posterior mean lies clearly away from the mode.
 
     Were the posterior normal, its gradients at two opposite points would cancel. What is left of
     them measures its third derivatives, which give the mean to second order.
@@ -67,7 +50,4 @@ def uneven_groups(posterior: Posterior, around: Laplace) -> list[str]:
         left @ around.scale @ around.scale.T / (_PROBE**2 * np.linalg.norm(around.scale, axis=1))
     )
     noise = shifts.std(axis=0) / np.sqrt(_PROBE_PAIRS)
-    lopsided = np.abs(shifts.mean(axis=0)) - noise > _LOPSIDED
-    free = posterior.prior.layout.free
-    groups = [name for name in free if not name.endswith("_effects") and lopsided[free[name]].any()]
-    return groups + ["emissions"] * bool(lopsided[free["state_effects"]].mean() > 0.1)
+    return np.abs(shifts.mean(axis=0)) - noise > _LOPSIDED

@@ -1,9 +1,10 @@
 """The priors, as densities of the free vector."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, log_softmax, ndtr, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from ddhmm_core.model.durations import Distribution
 from ddhmm_core.model.layout import Layout
@@ -15,7 +16,7 @@ _EFFECTS = {
     "covariate": (0.0, 0.5),
     "trait": (0.3, 0.25),
     "trait_slope": (0.1, 0.07),
-    "leaving": (0.5, 0.0),
+    "leaving": (1.0, 0.0),
     # These belong to the default of format 1, whose runs can still be compared with rivals.
     "pooled": (0.5, 0.2),
     "page": (1.5, 0.0),
@@ -36,6 +37,9 @@ class Priors:
     jump_effects: float = 0.5
     start: float = 2.0
     """π is Dirichlet with this concentration."""
+    pages: float = 0.5
+    """Without an exit step, each state's pages are Dirichlet with this concentration. A normal
+    prior on their logits would rule out the near-zeros that real shops have."""
     paper_stays: bool = False
     """Whether the duration family's parameters have the paper's priors."""
 
@@ -52,6 +56,18 @@ PAPER_PRIORS = Priors(
 
 def priors_for(preset: str | None) -> Priors:
     return PAPER_PRIORS if preset == "paper" else DEFAULT_PRIORS
+
+
+class Simplexes(NamedTuple):
+    """Probability vectors with a symmetric Dirichlet prior."""
+
+    basis: np.ndarray
+    """[vector, outcome, free coordinate]: gives their logits."""
+    concentration: float
+
+
+def _basis(layout: Layout, name: str) -> np.ndarray:
+    return layout.basis[layout.full[name]].toarray()
 
 
 class Prior:
@@ -81,7 +97,11 @@ class Prior:
                 self.sd[free[one.name]] = prior[2]
             elif free[one.name].stop > free[one.name].start:
                 self.others.append((free[one.name], prior))
-        self.start_basis = layout.basis[layout.full["start"], free["start"]].toarray()
+        self.simplexes = [Simplexes(_basis(layout, "start")[None], priors.start)]
+        if not spec.exit_step:
+            pages = _basis(layout, "state_effects").reshape(shape.states, shape.symbols, -1)[:, :-1]
+            self.simplexes.append(Simplexes(pages, priors.pages))
+            self.sd[np.abs(pages).sum(axis=(0, 1)) > 0] = np.inf
         self._precision = self.sd**-2
 
     @property
@@ -90,14 +110,15 @@ class Prior:
         return np.where(np.isfinite(self.sd), self._precision, 0.5)
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        priors, free = self.priors, self.layout.free
         gradient = -vector * self._precision
         value = 0.5 * (vector @ gradient)
 
-        log_start = log_softmax(self.start_basis @ vector[free["start"]])
-        value += priors.start * log_start.sum()
-        logit_gradient = priors.start * (1 - len(log_start) * np.exp(log_start))
-        gradient[free["start"]] = logit_gradient @ self.start_basis
+        for basis, concentration in self.simplexes:
+            logs = basis @ vector
+            logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
+            value += concentration * logs.sum()
+            slopes = concentration * (1 - logs.shape[1] * np.exp(logs))
+            gradient += slopes.ravel() @ basis.reshape(-1, len(vector))
 
         for where, (name, a, b) in self.others:
             x = vector[where]
@@ -112,10 +133,10 @@ class Prior:
 
     def draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Free vectors drawn from the prior."""
-        priors, free = self.priors, self.layout.free
         vectors = rng.normal(size=(count, self.layout.size)) * np.nan_to_num(self.sd, posinf=0)
-        weights = rng.gamma(priors.start, size=(count, len(self.start_basis)))
-        vectors[:, free["start"]] = np.log(weights) @ self.start_basis
+        for basis, concentration in self.simplexes:
+            weights = rng.gamma(concentration, size=(count, *basis.shape[:2]))
+            vectors += np.tensordot(np.log(weights), basis)
         for where, (name, a, b) in self.others:
             size = vectors[:, where].shape
             if name == "Beta":

@@ -68,7 +68,6 @@ def build_model(likelihood: Density, prior: Prior, around: Laplace, chains: int 
     """A model whose log density equals that of `Posterior`, up to a constant."""
     native = likelihood.native(chains) if isinstance(likelihood, Likelihood) else None
     density = _NativeLogDensity(likelihood, native) if native else _LogDensity(likelihood)
-    priors, free = prior.priors, prior.layout.free
     normal = np.flatnonzero(np.isfinite(prior.sd))
     with pm.Model() as model:
         z = pm.Flat("z", shape=len(around.mode))
@@ -76,9 +75,11 @@ def build_model(likelihood: Density, prior: Prior, around: Laplace, chains: int 
         pm.Potential("effects", pm.logp(pm.Normal.dist(0, prior.sd[normal]), vector[normal]).sum())
 
         # Each sum of logs below is the Jacobian of a transform.
-        start = pt.special.softmax(prior.start_basis @ vector[free["start"]], axis=0)
-        dirichlet = pm.Dirichlet.dist(np.full(len(prior.start_basis), priors.start))
-        pm.Potential("start", pm.logp(dirichlet, start) + pt.log(start).sum())
+        for i, (basis, concentration) in enumerate(prior.simplexes):
+            logits = (basis.reshape(-1, basis.shape[2]) @ vector).reshape(basis.shape[:2])
+            shares = pt.special.softmax(logits, axis=1)
+            dirichlet = pm.Dirichlet.dist(np.full(basis.shape[1], concentration))
+            pm.Potential(f"shares_{i}", pm.logp(dirichlet, shares).sum() + pt.log(shares).sum())
         for i, (where, (name, a, b)) in enumerate(prior.others):
             value = pt.sigmoid(vector[where]) if name == "Beta" else pt.exp(vector[where])
             jacobian = pt.log(value) + (pt.log1p(-value) if name == "Beta" else 0)

@@ -5,6 +5,8 @@ from typing import Literal
 from pydantic import BaseModel
 
 GOOD_RHAT = 1.01
+GOOD_SHORT_RHAT = 1.1
+"""For the short run of a quick fit."""
 GOOD_ESS = 400
 GOOD_KAPPA = 0.8
 
@@ -92,7 +94,7 @@ class EstimationReport(BaseModel):
     optima: list[Optimum]
     """The best first."""
     uneven: list[str] = []
-    """Quick fits: the groups of parameters (a stored name, or `emissions`) whose posterior
-    is too lopsided for approximate intervals to be trusted."""
+    """Quick fits: the groups of parameters (a stored name, or `emissions`) whose intervals cannot
+    be trusted."""
     state_choice: StateChoice | None = None
     convergence: Convergence | None = None

@@ -21,7 +21,7 @@ def sample_of_symbols(sessions: Sessions, symbols: float) -> Sessions:
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """Scaling, starts and curvature come from a sample; the mode is that of all sessions."""
+    """Scaling and starts come from a sample; the mode and its curvature, from all sessions."""
 
     sample: Sessions
     sessions: int

@@ -63,7 +63,9 @@ class Results:
         """What the intervals are, and which of those for `groups` not to trust."""
         if self.model.method == "nuts":
             return "Intervals are 95% intervals of the full posterior."
-        note = "This is a quick fit, so its 95% intervals are approximate and often too narrow."
+        note = "Intervals hold the true value with a chance of 95%, if the model is right."
+        if self.model.spec.exit_step:
+            note = "This is a quick fit, so its 95% intervals are approximate and often too narrow."
         if doubtful := self.doubtful(groups):
             note += (
                 f" Do not rely on those for {' or '.join(doubtful)}: confirm them with a full "

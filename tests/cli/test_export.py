@@ -24,7 +24,7 @@ def export(run, out):
 def test_export_writes_the_tables(run, tmp_path, capsys):
     run.rename_state(0, "=1+1")
     assert export(run.folder, tmp_path / "new" / "tables") == 0
-    assert "approximate" in capsys.readouterr().out
+    assert "a chance of 95%" in capsys.readouterr().out
     tables = {path.stem: pd.read_csv(path) for path in (tmp_path / "new" / "tables").iterdir()}
     assert tables.keys() == KEYS.keys()
     for name, keys in KEYS.items():

@@ -4,7 +4,7 @@ from scipy import optimize, stats
 
 from ddhmm_core.inference.choice import pick_states
 from ddhmm_core.inference.estimation import estimate
-from ddhmm_core.inference.laplace import Laplace, corrected, laplace, uneven_groups
+from ddhmm_core.inference.laplace import laplace, lopsided
 from ddhmm_core.inference.posterior import Posterior
 from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
 from ddhmm_core.inference.relabelling import align, matching
@@ -60,21 +60,10 @@ def test_a_large_fit_covers_the_truth_and_equals_the_fit_without_a_sample(large_
     np.testing.assert_allclose(np.quantile(ratios, [0.25, 0.5, 0.75]), 1, atol=0.2)
 
 
-@pytest.mark.xfail(raises=AssertionError, reason="One staged interval is 1.6 times too wide.")
 @pytest.mark.slow
 def test_a_sample_leaves_every_interval_of_theta_as_wide_as_it_was(large_fits):
     widths = [fit.model.draws.stays["theta"].std(axis=0) for fit in reversed(large_fits)]
     np.testing.assert_allclose(*widths, rtol=0.35)
-
-
-def test_the_widest_directions_of_a_wrong_curvature_are_measured_again():
-    layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
-    prior, rng = Prior(layout, DEFAULT_PRIORS), np.random.default_rng(0)
-    root = rng.normal(size=(layout.size, layout.size))
-    posterior = Posterior(lambda x: (-0.5 * np.sum((root @ x) ** 2), -root.T @ root @ x), prior)
-    exact = laplace(posterior, np.zeros(layout.size), silent)
-    found = corrected(posterior, Laplace(exact.mode, np.eye(layout.size)), silent)
-    np.testing.assert_allclose(found.scale, exact.scale, atol=1e-3)
 
 
 def test_a_seed_repeats_exactly_and_another_finds_the_same_mode():
@@ -122,8 +111,9 @@ def test_auto_prefers_fewer_states_unless_more_are_clearly_better():
 
 
 @pytest.mark.parametrize("priors", [DEFAULT_PRIORS, PAPER_PRIORS])
-def test_the_prior_has_the_stated_margins_and_its_own_gradient(priors):
-    _, layout, vector = random_model(random_sessions(0), 1, covariates="paper")
+@pytest.mark.parametrize("covariates", ["default", "paper"])
+def test_the_prior_has_the_stated_margins_and_its_own_gradient(priors, covariates):
+    _, layout, vector = random_model(random_sessions(0), 1, covariates=covariates)
     prior = Prior(layout, priors)
     differences = optimize.approx_fprime(vector, lambda at: prior(at)[0], 1e-7)
     np.testing.assert_allclose(prior(vector)[1], differences, atol=2e-3)
@@ -133,6 +123,8 @@ def test_the_prior_has_the_stated_margins_and_its_own_gradient(priors):
     theta = stats.uniform() if priors.paper_stays else stats.beta(2, 2)
     assert stats.kstest(drawn.stays["c"][:, 0], c.cdf).pvalue > 0.001
     assert stats.kstest(drawn.stays["theta"][:, 1], theta.cdf).pvalue > 0.001
+    if covariates == "default":
+        assert stats.kstest(drawn.pages()[:, 2, 1], stats.beta(0.5, 1.5).cdf).pvalue > 0.001
     # Draws and density belong together only if the score averages zero.
     scores = np.array([prior(one)[1] for one in vectors])
     assert np.abs(scores.mean(axis=0) / stats.sem(scores)).max() < 4.5
@@ -150,13 +142,14 @@ def test_laplace_is_exact_for_a_normal_posterior_and_flags_a_lopsided_one():
     posterior, around = _artificial(lambda layout: lambda x: (-50 * x @ x, -100 * x))
     mu = posterior.prior.layout.free["mu"]
     np.testing.assert_allclose((around.scale**2).sum(axis=1)[mu], 1 / (100 + 1.5**-2), rtol=1e-5)
-    assert uneven_groups(posterior, around) == []
+    assert not lopsided(posterior, around).any()
 
     def wall(layout):
         on_mu = np.isin(np.arange(layout.size), np.arange(layout.size)[mu])
         return lambda x: (-0.2 * np.exp(2.5 * x[mu] - 1).sum(), -0.5 * np.exp(2.5 * x - 1) * on_mu)
 
-    assert uneven_groups(*_artificial(wall)) == ["mu"]
+    flagged = lopsided(*_artificial(wall))
+    assert flagged[mu].any() and not np.delete(flagged, mu).any()
 
 
 def test_draws_with_swapped_labels_are_matched_back():

@@ -23,12 +23,17 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*(BLAS|objec
 
 
 @pytest.mark.parametrize(
-    ("variant", "priors"),
-    [("ddhmm", DEFAULT_PRIORS), ("ddhmm_uh", PAPER_PRIORS), ("static_hmm", DEFAULT_PRIORS)],
+    ("variant", "priors", "covariates"),
+    [
+        ("ddhmm", DEFAULT_PRIORS, "default"),
+        ("ddhmm", DEFAULT_PRIORS, "paper"),
+        ("ddhmm_uh", PAPER_PRIORS, "paper"),
+        ("static_hmm", DEFAULT_PRIORS, "paper"),
+    ],
 )
-def test_the_pymc_model_is_the_posterior_that_quick_climbs(variant, priors):
+def test_the_pymc_model_is_the_posterior_that_quick_maximises(variant, priors, covariates):
     sessions, rng = random_sessions(0), np.random.default_rng(1)
-    _, layout, vector = random_model(sessions, 1, variant=variant, covariates="paper")
+    _, layout, vector = random_model(sessions, 1, variant=variant, covariates=covariates)
     posterior = Posterior(Likelihood(layout, sessions), Prior(layout, priors))
     around = Laplace(vector, rng.normal(0, 0.02, (layout.size, layout.size)))
     model = build_model(posterior.likelihood, posterior.prior, around)

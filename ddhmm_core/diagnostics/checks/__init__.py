@@ -34,7 +34,10 @@ def assess(
         convergence = chains.check_chains(report.convergence)
         slowest = chains.slowest(fit.trace, report.convergence)
     else:
-        convergence = [search.check_mode(report), search.check_intervals(report)]
+        convergence = [
+            search.check_mode(report),
+            search.check_intervals(report, model.spec.exit_step),
+        ]
     checks = [
         *convergence,
         states.check_replication(replication, model.spec),

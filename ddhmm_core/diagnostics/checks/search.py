@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ddhmm_core.diagnostics.health import Check, Grade
-from ddhmm_core.inference.report import EstimationReport, Optimum
+from ddhmm_core.inference.report import GOOD_SHORT_RHAT, EstimationReport, Optimum
 
 CLOSE_GAP = 0.001
 """Log posterior for each view within which another optimum explains the data about as well."""
@@ -32,17 +32,20 @@ def check_mode(report: EstimationReport) -> Check:
     return Check.graded("peak", "Did the search finish?", grade, finding, remedy, rule)
 
 
-def check_intervals(report: EstimationReport) -> Check:
-    finding = "A quick fit's intervals run somewhat narrow. Nothing suggests these are far off."
+def check_intervals(report: EstimationReport, exit_step: bool = True) -> Check:
+    finding = "Nothing suggests that they are off."
+    if exit_step:
+        finding = "This model's quick intervals run somewhat narrow, but none seems far off."
     words = (_GROUPS.get(name, "the length of stays") for name in report.uneven)
     if groups := "; ".join(dict.fromkeys(words)):
         finding = f"The quick fit's intervals may be too narrow or lopsided for: {groups}."
     remedy = "Upgrade to NUTS before you quote those intervals. Exit risks do not use them."
     rule = (
         "Review if the posterior of a group of parameters is far from the normal shape that the "
-        "Laplace approximation assumes."
+        "Laplace approximation assumes. A small default fit is sampled instead: review if the "
+        f"chains disagree (R-hat above {GOOD_SHORT_RHAT})."
     )
-    title = "Do the approximate intervals hold?"
+    title = "Do the intervals hold?"
     return Check.graded("intervals", title, "review" if groups else "pass", finding, remedy, rule)
 
 

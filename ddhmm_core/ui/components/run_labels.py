@@ -17,7 +17,7 @@ def describe_settings(run: Run) -> str:
     states = run.summary.states if run.finished else settings.states
     parts = [
         "2 to 6 states compared" if states == "auto" else f"{states} states",
-        "quick fit, approximate intervals" if settings.method == "quick" else "full fit (NUTS)",
+        "quick fit" if settings.method == "quick" else "full fit (NUTS)",
         VARIANT_NAMES[settings.variant] if settings.variant != "ddhmm" else "",
         f"{run.info.created.astimezone():%d %b %Y, %H:%M}",
     ]

@@ -65,10 +65,10 @@ def parameter_draws(model: FittedModel, count: int) -> tuple[list[Tables], float
     """Parameter draws, and the factor for a result's change from its value at the point estimate.
 
     Draws from a normal approximation make rare pages far too common, which piles up over a visit.
-    So a quick fit's draws go only a small step from the mode: this is the delta method.
+    So those of a quick fit with an exit step go only a small step from the mode: the delta method.
     """
     draws, step = model.draws.thinned(count), 1.0
-    if model.method == "quick":
+    if model.method == "quick" and model.spec.exit_step:
         layout, step = Layout(model.spec), _SMALL_STEP
         mode = layout.pack(model.point)
         draws = layout.unpack(mode + step * (layout.pack(draws) - mode))

@@ -19,8 +19,8 @@ _TIMES_OF_DAY = {"none": "Not used", "continuous": "Continuous", "bands": "Three
 _HELP = {
     "states": "Three are easy to read. The data can choose among the numbers whose states come "
     "back when another period is fitted.",
-    "method": "Quick finds the best fit and approximates its intervals. Full works the intervals "
-    "out by sampling, and takes longer. You can upgrade a quick run later.",
+    "method": "Quick finds the best fit and its intervals in seconds. Full samples the posterior "
+    "at length. You can upgrade a quick run later.",
     "preset": "Its covariates, wide priors and sessions of 3 to 50 pages, with no risk layer. Its "
     "states tend to differ from week to week.",
     "variant": "In the DD-HMM, leaving a state depends on the time spent in it. The plain HMM "

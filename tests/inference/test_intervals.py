@@ -1,0 +1,40 @@
+"""A quick fit's draws, against posteriors that are known exactly."""
+
+import numpy as np
+from scipy import stats
+
+from ddhmm_core.inference.hamiltonian import sample_chains, split_rhat
+from ddhmm_core.inference.intervals import with_skewed_pages
+from ddhmm_core.inference.laplace import Laplace
+from ddhmm_core.util.progress import silent
+from tests.support.enumeration import random_model, random_sessions
+
+
+def test_the_short_run_draws_from_a_skewed_density():
+    shapes = np.tile([2.0, 5.0, 50.0], 6)
+    around = Laplace(np.log(shapes), np.diag(shapes**-0.5))
+
+    def log_gamma(x):
+        return (shapes * x - np.exp(x)).sum(), shapes - np.exp(x)
+
+    chains = sample_chains(log_gamma, around, 0, silent)
+    levels = stats.gamma.cdf(np.exp(chains), shapes)
+    np.testing.assert_allclose(
+        np.quantile(levels, [0.025, 0.5, 0.975]), [0.025, 0.5, 0.975], atol=0.015
+    )
+    assert split_rhat(chains).max() < 1.05
+    chains[0] += 2 * shapes**-0.5
+    assert split_rhat(chains).min() > 1.1
+
+
+def test_skewed_pages_have_the_intervals_of_the_dirichlet_posterior():
+    _, layout, vector = random_model(random_sessions(0), 0)
+    counts, mode = np.array([5000, 300, 3, 0]) + 0.5, layout.unpack(vector)
+    mode.state_effects[:, :-1, 0] = np.log(counts)
+    draws = mode[None][np.zeros(20_000, int)]
+    draws.state_effects[:, :, :-1, 0] += np.random.default_rng(0).normal(
+        0, counts**-0.5, (20_000, 3, 4)
+    )
+    found = np.quantile(with_skewed_pages(draws, mode).pages()[:, 0], [0.025, 0.975], axis=0)
+    levels = stats.beta.cdf(found, counts, counts.sum() - counts)
+    np.testing.assert_allclose(levels, np.repeat([[0.025], [0.975]], 4, axis=1), atol=0.006)

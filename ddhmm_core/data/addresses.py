@@ -5,13 +5,15 @@ An id becomes `*`, so a stored address also works as a category rule for the pag
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import cache, lru_cache
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import re2
 
 from ddhmm_core.data.arrays import mask, matches, present, without
-from ddhmm_core.data.categories.urls import page_names
+from ddhmm_core.data.categories.urls import page_names, plain_path
 
 _REMEMBERED = 100_000
 _LONGEST_EVENT_NAME = 40
@@ -121,9 +123,17 @@ def stored_addresses(pages: pa.Array) -> pa.Array:
     return without(paths, ~matches(pages, "^/"))
 
 
+@cache
+def _worth_a_look() -> Any:
+    return re2.compile(_WORTH_A_LOOK)
+
+
 @lru_cache(_REMEMBERED)
 def clean_address(raw: str) -> str | None:
     """One URL or path as the importer stores it. None for a mere name, such as a category."""
+    if path := plain_path(raw):
+        path = _without_ids(path) if _worth_a_look().search(path) else path
+        return path.removesuffix("/") or "/"
     return stored_addresses(page_names(pa.array([raw.strip()]), False))[0].as_py()
 
 

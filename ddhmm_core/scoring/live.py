@@ -1,18 +1,21 @@
 """Scoring inside a shop: feed one view, get its scores and its state."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pyarrow as pa
 
 from ddhmm_core.data import labels
-from ddhmm_core.data.addresses import clean_address, clean_event_name
-from ddhmm_core.data.categories.lookup import PageLookup
+from ddhmm_core.data.addresses import clean_address, clean_event_name, without_numbers
+from ddhmm_core.data.categories.lookup import PageKind, PageLookup
+from ddhmm_core.data.categories.urls import without_tracking
+from ddhmm_core.data.categories.words import BESIDE_PAYING, PAYING
 from ddhmm_core.data.limits import MAX_EVENT_COUNT
 from ddhmm_core.data.options import LEAVE_OUT
 from ddhmm_core.data.sessions import EXIT, ORDER
@@ -23,8 +26,9 @@ from ddhmm_core.util.errors import InputError
 
 _fold = lru_cache(4096)(labels.fold)
 _EXIT, _ORDER, _LEAVE_OUT = map(_fold, (EXIT, ORDER, LEAVE_OUT))
+_PAYING, _BESIDE_PAYING = ({*map(_fold, names)} for names in (PAYING, BESIDE_PAYING))
 _ARGUMENTS = {"page", "timestamp", "columns", "events", "address"}
-_LATEST_SECONDS = 1e11
+LATEST_SECONDS = 1e11
 """The year 5138. Milliseconds since 1970 have been above it since 1973."""
 
 
@@ -62,8 +66,9 @@ class Score(_Triple):
 class _View(NamedTuple):
     """A view that has been checked."""
 
-    page: str
-    category: str
+    place: str
+    """The whole address, or else the page. A reload repeats it."""
+    kind: PageKind
     time: float
     extras: list[float]
     events: Mapping[str, float] | None
@@ -73,11 +78,13 @@ class _View(NamedTuple):
 def _event_counts(events: Events) -> Mapping[str, float]:
     counts: dict[str, float] = {}
     try:
-        given = events if isinstance(events, Mapping) else Counter(events)
-        for name, count in given.items():
+        for name, count in (
+            events.items() if isinstance(events, Mapping) else zip(events, repeat(1))
+        ):
             if isinstance(events, str) or not count >= 0:
                 raise TypeError
-            counts[clean_event_name(name)] = counts.get(clean_event_name(name), 0) + count
+            name = clean_event_name(name)
+            counts[name] = counts.get(name, 0) + count
     except TypeError:
         raise InputError("Give the events as a list of names, or as a count by name.") from None
     return counts
@@ -108,12 +115,13 @@ class Visit:
         self._traits = self._indicators(traits)
         self._uses_addresses = bool(scorer.layer and len(scorer.layer.signals.addresses))
         self._event_names = scorer.layer.signals.events if scorer.layer else ()
+        self._no_events = dict.fromkeys(self._event_names, 0.0)
         self._events: dict[str, float] | None = None
         """Those since the last view that counted."""
         self._follower: Follower | None = None
         self._last: _View | None = None
         self._score = Score(None, None, {})
-        self._purchased = False
+        self._purchased = self._paying = self._saw_checkout = False
 
     def _indicators(self, traits: Mapping[str, str]) -> list[float]:
         given = {_fold(name): _fold(str(level)) for name, level in traits.items()}
@@ -131,7 +139,7 @@ class Visit:
         if isinstance(timestamp, datetime):
             aware = timestamp if timestamp.tzinfo else timestamp.replace(tzinfo=self._zone)
             return aware.timestamp()
-        if isinstance(timestamp, int | float | np.number) and 0 <= timestamp < _LATEST_SECONDS:
+        if isinstance(timestamp, int | float | np.number) and 0 <= timestamp < LATEST_SECONDS:
             return float(timestamp)
         raise InputError(
             f"The timestamp {timestamp!r} is not understood. Give a datetime, or seconds (not "
@@ -150,8 +158,8 @@ class Visit:
             raise InputError(f"The page {page!r} is not text. Give a category or an address.")
         if not isinstance(address, str | None):
             raise InputError(f"The address {address!r} is not text. Give a URL or a path.")
-        category = self._pages.category(page)
-        if _fold(category) == _EXIT:
+        kind, place = self._pages.kind(page), address or page
+        if _fold(kind.category) == _EXIT:
             raise InputError("Exit is not a view. Feed the pages only, and drop a visit that ends.")
         try:
             values = [(columns or {}).get(name) for name in self._design.extras]
@@ -159,12 +167,12 @@ class Visit:
         except (AttributeError, TypeError, ValueError):
             raise InputError(f"Give numbers for {', '.join(self._design.extras)}.") from None
         return _View(
-            page,
-            category,
+            place,
+            kind,
             self._seconds_since_1970(timestamp),
             extras,
             None if events is None else _event_counts(events),
-            clean_address(address or page) if self._uses_addresses else None,
+            clean_address(without_tracking(place)) if self._uses_addresses else None,
         )
 
     def _open(self, now: float) -> Follower:
@@ -174,13 +182,29 @@ class Visit:
             context[: len(CALENDAR)] = _calendar(local.weekday(), local.hour, local.minute)
         return Follower(self._scorer, context)
 
+    def _settled(self, view: _View) -> _View:
+        """Decide as the importer does whether the visit has its order, before or with this view."""
+        kind, events = view.kind, view.events or {}
+        if any(events[name] for name in filter(self._pages.is_purchase_event, events)):
+            self._purchased = self._purchased or kind.category != ORDER
+            return view
+        led = self._paying or (kind.names_an_order and self._saw_checkout)
+        if kind.needs_checkout and not led:
+            address = view.address and without_numbers(pa.array([view.address]))[0].as_py()
+            return view._replace(kind=PageKind("Other"), address=address)
+        if (folded := _fold(kind.category)) not in _BESIDE_PAYING and folded != _LEAVE_OUT:
+            self._paying = folded in _PAYING
+            self._saw_checkout |= folded == "checkout"
+        return view
+
     def _arrive(self, view: _View) -> Arrival | None:
         """None for a view that the run's rules leave out. Its events count at the next one."""
         if view.events is not None:
-            earlier = self._events or {}
-            self._events = {n: earlier.get(n, 0) + view.events.get(n, 0) for n in self._event_names}
-        folded, last = _fold(view.category), self._last
-        again = last is not None and (view.page, view.address) == (last.page, last.address)
+            self._events = sums = self._events or self._no_events.copy()
+            for name in view.events.keys() & sums.keys():
+                sums[name] = min(sums[name] + view.events[name], MAX_EVENT_COUNT)
+        folded, last = _fold(view.kind.category), self._last
+        again = last is not None and (view.place, view.kind) == (last.place, last.kind)
         if folded == _LEAVE_OUT or (again and self._pages.collapse_reloads):
             return None
         seconds = math.nan if last is None else view.time - last.time
@@ -189,14 +213,12 @@ class Visit:
         self._follower = self._follower or self._open(view.time)
         code = self._codes.get(folded, UNKNOWN_PAGE)
         if code == UNKNOWN_PAGE:
-            self.unknown.add(view.category)
+            self.unknown.add(view.kind.category)
         if self._uses_addresses and view.address is None and not self._purchased:
             self.unknown.add("addresses")
         if self._event_names and events is None and last is not None:
             self.unknown.add("events")
-        counts = [
-            min(events[n], MAX_EVENT_COUNT) if events else math.nan for n in self._event_names
-        ]
+        counts = [*events.values()] if events else [math.nan] * len(self._event_names)
         seconds = 0.0 if seconds < 0 else round(seconds, 6)
         return Arrival(code, seconds, view.extras, view.address, counts)
 
@@ -212,7 +234,7 @@ class Visit:
 
     def _take(self, views: list[_View]) -> Score:
         arrivals, too_late = [], False
-        for view in views:
+        for view in map(self._settled, views):
             if too_late := self._purchased:
                 break
             if arrival := self._arrive(view):

@@ -14,23 +14,10 @@ from ddhmm_core.risk.scorer import SCORES
 from ddhmm_core.scoring.missing import missing_signals
 from ddhmm_core.whatif.journey import Forecaster, Journey
 from tests.release.doors import ddhmm
-from tests.support.shop import shop_export
+from tests.support.shop import shop_export, visits_of
 
 EXPORT = shop_export(40, seed=1)
 SCORES = list(SCORES)
-
-
-def visits_of(export):
-    """Each session's traits, and its views as the arguments of `feed`."""
-    for _, rows in export.groupby("session_id", sort=False):
-        views, events = [], []
-        for row in rows.itertuples():
-            if row.event_name == "page_view":
-                views.append({"page": row.url, "timestamp": row.timestamp, "events": events})
-                events = []
-            else:
-                events.append(row.event_name)
-        yield {"device": rows["device"].iloc[0]}, views
 
 
 @pytest.fixture(scope="module")

@@ -35,6 +35,19 @@ def shop_export(sessions, seed=0):
     return pd.DataFrame(rows, columns=["session_id", "timestamp", "event_name", "url", "device"])
 
 
+def visits_of(export):
+    """Each session's traits, and its views as the arguments of `feed`."""
+    for _, rows in export.groupby("session_id", sort=False):
+        views, events = [], []
+        for row in rows.itertuples():
+            if row.event_name == "page_view":
+                views.append({"page": row.url, "timestamp": row.timestamp, "events": events})
+                events = []
+            else:
+                events.append(row.event_name)
+        yield {"device": rows["device"].iloc[0]}, views
+
+
 def fit_shop(folder):
     """A run that uses both parts of the layer."""
     ddhmm_core.fit(ddhmm_core.read(shop_export(3000), orders="pages"), folder, states=2, starts=1)

@@ -1,31 +1,76 @@
 """The category of one page at a time, as the importer would give it under a run's options."""
 
-from functools import lru_cache
+import re
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import re2
 
-from ddhmm_core.data.categories.rules import expression
-from ddhmm_core.data.categories.urls import page_names
+from ddhmm_core.data.arrays import key
+from ddhmm_core.data.categories.builtin import builtin_rules
+from ddhmm_core.data.categories.rules import YOURS, expression
+from ddhmm_core.data.categories.urls import page_names, plain_path, without_tracking
+from ddhmm_core.data.categories.words import NAMES_AN_ORDER
 from ddhmm_core.data.labels import fold
-from ddhmm_core.data.options import ImportOptions
+from ddhmm_core.data.options import ImportOptions, Rule
 from ddhmm_core.data.sessions import ORDER
+from ddhmm_core.data.vendors.layout import PURCHASE_EVENTS
 
 _REMEMBERED = 100_000
 
 
+class PageKind(NamedTuple):
+    category: str
+    needs_checkout: bool = False
+    """It is a confirmation page, and an order only if a checkout led to it."""
+    names_an_order: bool = False
+    """Its path speaks of an order, so it is no mere thank-you page."""
+
+
+def _compiled(rules: Iterable[Rule]) -> list[tuple[Any, Rule]]:
+    return [(re2.compile(f"(?i){expression(rule)}"), rule) for rule in rules]
+
+
 class PageLookup:
-    """`category(page)` takes an address or a name. It is quick for a page that it has seen."""
+    """Takes an address or a name. It is quick for a page that it has seen."""
 
     def __init__(self, options: ImportOptions) -> None:
         self.collapse_reloads = options.collapse_reloads
-        self._path_version = options.path_version
-        self._rules = [(re2.compile(f"(?i){expression(r)}"), r.category) for r in options.rules]
-        self.category = lru_cache(_REMEMBERED)(self._category)
+        self._options = options.for_new_file()
+        self._rules = _compiled(options.rules)
+        self._kind = lru_cache(_REMEMBERED)(self._find)
+        purchases = set(map(key, PURCHASE_EVENTS + (options.purchase_events or ())))
+        self.is_purchase_event = lru_cache(_REMEMBERED)(lambda name: key(name) in purchases)
 
-    def _category(self, page: str) -> str:
-        tidy = pa.array([" ".join(page.split())])
-        name = page_names(tidy, False, self._path_version)[0].as_py() or "Other"
-        otherwise = "Other" if name.startswith("/") else name
-        found = next((category for rule, category in self._rules if rule.search(name)), otherwise)
-        return ORDER if fold(found) == "purchase" else found
+    def kind(self, page: str) -> PageKind:
+        return self._kind(without_tracking(page))
+
+    def category(self, page: str) -> str:
+        return self.kind(page).category
+
+    @cached_property
+    def _path_rules(self) -> list[tuple[Any, Rule]]:
+        """A run that never saw an address adds the built-in rules that suit any shop."""
+        if not self._options.builtin_rules:
+            return self._rules
+        return self._rules + _compiled(builtin_rules(pa.array(["/"]), np.ones(1)))
+
+    def _find(self, page: str) -> PageKind:
+        tidy, options = " ".join(page.split()), self._options
+        name = (
+            plain_path(tidy) or page_names(pa.array([tidy]), False, options.path_version)[0].as_py()
+        )
+        name = name or "Other"
+        is_path = name.startswith("/")
+        rules = self._path_rules if is_path else self._rules
+        rule = next((rule for pattern, rule in rules if pattern.search(name)), None)
+        category = rule.category if rule else "Other" if is_path else name
+        if fold(category) not in ("order", "purchase"):
+            return PageKind(category)
+        if not (rule and is_path):
+            return PageKind(ORDER)
+        source = options.orders or ("pages" if rule.note in ("", YOURS) else "checkout")
+        return PageKind(ORDER, source == "checkout", bool(re.search(NAMES_AN_ORDER, name)))

@@ -1,5 +1,6 @@
 """Page addresses to paths. Query strings are removed here."""
 
+import re
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -18,6 +19,8 @@ _TELLING_QUERY = (
     r"[?&](s|q|query|search|controller|route|product(_cat|_tag)?|post_type|page_id)="
     r"|[?&](order-|view-o|wc-a)|#"
 )
+_IS_TELLING = re.compile(_TELLING_QUERY, re.IGNORECASE).search
+_PLAIN_URL = re.compile(r"(?:https?://[\w.:-]+)?(/[\w/.+,=&:~()-]*)\??", re.ASCII)
 _SANDBOX = {1: "/sandbox/(modern/)?", 2: "/sandbox/(modern(/|$))?"}
 _FRONT = rf"(/*(?:{LOCALE.replace('(', '(?:')}/?)?(?:index\.php)?)"
 _KEY = r"\?(?:[^#]*&)?"
@@ -80,6 +83,19 @@ def page_names(pages: pa.Array, all_addresses: bool, version: int = PATH_VERSION
         paths = pc.if_else(is_address, paths, from_names)
     paths = per_value(paths, lambda distinct: _tidy(distinct, version))
     return paths if all_addresses else pc.if_else(is_address, paths, pages)
+
+
+def without_tracking(page: str) -> str:
+    """One page without a query that `page_names` would ignore, so that caches find it again."""
+    if "?" not in page or not page.startswith(("/", "http://", "https://")):
+        return page
+    return page if _IS_TELLING(page) else page[: page.index("?") + 1]
+
+
+def plain_path(page: str) -> str | None:
+    """What `page_names` makes of one ordinary URL, far sooner. None for any other page."""
+    found = _PLAIN_URL.fullmatch(page)
+    return re.sub("//+", "/", found[1].lower())[:MAX_PATH_LENGTH] if found else None
 
 
 def _tidy(paths: pa.Array, version: int) -> pa.Array:

@@ -166,6 +166,13 @@ WORDS = {
 """A kind is a category, but for two: `Contact` is Info whatever follows it, and `Thanks` is an
 Order only as the whole path."""
 
+NAMES_AN_ORDER = (
+    "order|checkout|purchase|payment|bestell|kasse|command|pedido|compra|ordin|afreken|zamow"
+)
+PAYING = ("Cart", "Checkout")
+BESIDE_PAYING = ("Account", "Other", "Order")
+"""The categories that may lie between paying and a confirmation page."""
+
 
 def any_of(words: str) -> str:
     """The regular expression for one of `words`."""

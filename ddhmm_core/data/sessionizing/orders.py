@@ -8,6 +8,7 @@ import pandas as pd
 from ddhmm_core.data.arrays import matches
 from ddhmm_core.data.categories.assign import Categorised
 from ddhmm_core.data.categories.rules import YOURS
+from ddhmm_core.data.categories.words import BESIDE_PAYING, NAMES_AN_ORDER, PAYING
 from ddhmm_core.data.labels import Labels
 from ddhmm_core.data.options import OrderSource
 from ddhmm_core.data.sessionizing.rows import Rows
@@ -17,9 +18,6 @@ from ddhmm_core.data.times import MINUTE
 
 _NO_ID = r"^(0+|-1?|n/?a|nan|null|none|undefined|unknown|\(not set\)|false|test|\{\{.*)$"
 _MOST_BUYERS_AN_ID = 2
-_NAMES_AN_ORDER = (
-    "order|checkout|purchase|payment|bestell|kasse|command|pedido|compra|ordin|afreken|zamow"
-)
 
 
 @dataclass(frozen=True)
@@ -144,9 +142,9 @@ class Journeys:
             return flagged[np.searchsorted(flagged, rows) - 1]
 
         opened = np.maximum(latest(starts(self.session))[rows] - 1, last(self.is_purchase))
-        paying = last(self._in("Cart", "Checkout"))
-        browsing = last(self.is_view & ~self._in("Cart", "Checkout", "Account", "Other", ORDER))
-        named = self._page_is(_NAMES_AN_ORDER)[rows] & (last(self._in("Checkout")) > opened)
+        paying = last(self._in(*PAYING))
+        browsing = last(self.is_view & ~self._in(*PAYING, *BESIDE_PAYING))
+        named = self._page_is(NAMES_AN_ORDER)[rows] & (last(self._in("Checkout")) > opened)
         follows = (paying > opened) & (named | (paying > browsing))
         # Of several after one checkout, the first is the order.
         checkout = np.where(paying > browsing, paying, last(self._in("Checkout")))[follows]
@@ -185,7 +183,7 @@ class Journeys:
             again &= np.diff(self.times[events]) == 0
         merged[events[1:][again]] = True
         events, pages = events[~merged[events]], np.flatnonzero(is_page)
-        stretch = np.cumsum(starts(self.session) | self._in("Cart", "Checkout"))
+        stretch = np.cumsum(starts(self.session) | self._in(*PAYING))
 
         def numbered(rows: np.ndarray) -> np.ndarray:
             rank = np.arange(len(rows)) - latest(starts(stretch[rows]))

@@ -15,6 +15,7 @@ from ddhmm_core.cli.export import export, report
 from ddhmm_core.cli.fit import fit, simulate
 from ddhmm_core.cli.prepare import prepare
 from ddhmm_core.cli.score import score
+from ddhmm_core.cli.serve import serve
 from ddhmm_core.cli.whatif import case_study, whatif
 from ddhmm_core.util.errors import InputError, explain
 
@@ -30,6 +31,7 @@ def _about() -> None:
 app.command("app")(dashboard)
 for _command in _COMMANDS:
     app.command()(_command)
+app.command()(serve)
 
 
 def main(arguments: list[str] | None = None) -> None:

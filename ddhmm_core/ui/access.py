@@ -1,10 +1,8 @@
 """Who may reach the dashboard, and what its pages may load."""
 
 import base64
-import ipaddress
 import secrets
 from dataclasses import dataclass, field
-from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
@@ -12,6 +10,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.hosts import host_name, is_loopback
 
 _LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
 _EVERY_ADDRESS = ("0.0.0.0", "::")
@@ -21,20 +20,6 @@ _CONTENT_POLICY = (
     "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
     "form-action 'self'; frame-ancestors 'self'"
 )
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
-
-
-def _host_name(url: str) -> str | None:
-    try:
-        return urlsplit(url).hostname
-    except ValueError:
-        return None
 
 
 @dataclass(frozen=True)
@@ -48,10 +33,10 @@ class Access:
     @classmethod
     def checked(cls, address: str, names: list[str], password: str, *, waived: bool) -> "Access":
         """Refuse to serve other machines unless there is a password or it is waived."""
-        hosts = [_host_name(name if "//" in name else f"//{name}") or name for name in names]
+        hosts = [host_name(name if "//" in name else f"//{name}") or name for name in names]
         if address not in _EVERY_ADDRESS:
             hosts.append(address.lower())
-        for_team = not all(map(_is_loopback, [address, *hosts]))
+        for_team = not all(map(is_loopback, [address, *hosts]))
         if for_team and not password and not waived:
             raise InputError(
                 "Serving other machines needs a sign-in. Set a password in the DDHMM_PASSWORD "
@@ -103,7 +88,7 @@ class Gate:
     def _refusal(self, request: HTTPConnection) -> PlainTextResponse | None:
         host = f"//{request.headers.get('host', '')}"
         if any(
-            _host_name(url) not in self._access.hosts
+            host_name(url) not in self._access.hosts
             for url in (host, request.headers.get("origin", host))
         ):
             advice = "The dashboard does not answer to this name. Start it with --allowed-host."

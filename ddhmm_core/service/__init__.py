@@ -1,0 +1,1 @@
+"""The HTTP service of `ddhmm serve`, which scores visits and keeps nothing."""

@@ -1,0 +1,44 @@
+"""From a request's body to the score of its last view."""
+
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from ddhmm_core.service.refusal import Refusal
+from ddhmm_core.service.request import read_visit
+from ddhmm_core.util.errors import InputError
+from ddhmm_core.workspace.run import Run
+
+_FIRST_VISIT = b'{"views": [{"page": "/?s=a", "timestamp": 0}, {"page": "Home", "timestamp": 1}]}'
+
+
+class Answerer:
+    """Making one loads the compiled code, so that no visitor waits for it."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self._zone = ZoneInfo(run.model.spec.design.timezone)
+        self._no_states = {f"p_{name}": None for name in run.state_names}
+        self.answer(_FIRST_VISIT)
+
+    def answer(self, body: bytes) -> dict[str, Any]:
+        """Raises Refusal for a bad body."""
+        request = read_visit(body, self._zone)
+        traits = {name: str(x) for name, x in (request.traits or {}).items() if x is not None}
+        visit, views = self.run.visit(traits), [vars(view) for view in request.views]
+        try:
+            score = visit.feed_all(views).to_dict()
+        except InputError:
+            raise self._refusal(views) from None
+        states = self._no_states if score["state"] is None else {}
+        return {**score, **states, "unknown": sorted(visit.unknown)}
+
+    def _refusal(self, views: list[dict[str, Any]]) -> Refusal:
+        """In a checked request only a page can be at fault, by standing for Exit."""
+        field = "views"
+        for position, view in enumerate(views):
+            try:
+                self.run.visit().feed(view["page"])
+            except InputError:
+                field = f"views[{position}].page"
+                break
+        return Refusal(422, "Exit is not a view. Send only the pages that were seen.", field)

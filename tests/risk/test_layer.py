@@ -115,3 +115,10 @@ def test_without_a_layer_the_effects_add_up_to_the_log_odds():
     rest = logit(scored.exit_risk) - sum(explainer.effects(session, scored).values())
     assert np.ptp(rest) < 1e-9
     assert all(explainer.reasons(session, "abc", view) for view in range(session.n_views))
+
+
+def test_a_fit_needs_no_test_sessions_times_or_purchases():
+    views = simulate_sample(400).sessions.to_frame().query("page != 'Order'")
+    run = ddhmm_core.fit(views[["session_id", "page"]], states=2, starts=1, test_share=0)
+    assert run.summary.purchase_test is None and run.summary.layer.exit.gain is not None
+    assert run.visit().feed("Home").purchase_chance == 0

@@ -6,13 +6,14 @@ import warnings
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
 from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.model.variants import Variant
 from ddhmm_core.scoring.missing import missing_signals
 from ddhmm_core.scoring.scores import score_views
 from ddhmm_core.util.errors import InputError
@@ -38,11 +39,38 @@ def read(source: Source, **options: Any) -> Clickstream:
     return _read(source, ImportOptions().changed(**options))
 
 
-def fit(data: Source | Clickstream, out: str | Path | None = None, **settings: Any) -> Run:
+def fit(
+    data: Source | Clickstream,
+    out: str | Path | None = None,
+    *,
+    states: int | Literal["auto"] = 3,
+    method: Literal["quick", "nuts"] = "quick",
+    covariates: Literal["none", "paper", "default"] | None = None,
+    variant: Variant = "ddhmm",
+    preset: Literal["paper"] | None = None,
+    time_of_day: Literal["none", "continuous", "bands"] = "none",
+    weekday: bool = False,
+    test_share: float = 0.25,
+    seed: int = 0,
+    min_pages: int | None = None,
+    max_pages: int | None = None,
+    max_sessions: int | None = None,
+    starts: int = 24,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    extend: bool | None = None,
+    **unknown: Any,
+) -> Run:
     """Fit a model and save it in the folder `out`; without one, until the result is dropped.
 
-    `settings` are those of `ddhmm fit`, such as `states=4` or `method="nuts"`.
+    The settings are those of `ddhmm fit`. One that is None follows the `preset`. Without a preset
+    that means the default covariates, all sessions of 1 to 100 pages, and for NUTS 400 warm-up and
+    1,000 kept draws, run for longer (`extend`) until the chains mix unless `draws` is given.
     """
+    settings = {name: value for name, value in locals().items() if name in FitSettings.model_fields}
+    if unknown:
+        raise InputError(f"There is no setting {min(unknown)}. Choose from {', '.join(settings)}.")
     from ddhmm_core.workspace.fitting import fit_into
 
     checked, clickstream = FitSettings.checked(**settings), _read(data, ImportOptions())

@@ -1,7 +1,8 @@
 """The evidence behind a fit's checks: chains, optima, priors, states and simulated traffic."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -173,11 +174,20 @@ def contrast_chart(found: Contrast, names: tuple[str, str], sentence: str) -> Ch
     return Chart(title.format(found.trait), sentence, figure, pd.concat(tables, ignore_index=True))
 
 
-def predictive_charts(health: Health) -> list[Chart]:
-    """Training sessions against sessions simulated from the fit."""
+def predictive_makers(health: Health) -> dict[str, Callable[[], Chart]]:
+    """Training sessions against sessions simulated from the fit: what draws each topic."""
     findings = {check.key: check.finding for check in health.checks}
-    return [
-        contrast_chart(found, ("Real", "Simulated"), findings[found.topic])
+    return {
+        found.topic: partial(contrast_chart, found, ("Real", "Simulated"), findings[found.topic])
         for found in contrast(health.real, health.simulated)
         if found.topic in findings
-    ]
+    }
+
+
+def predictive_charts(health: Health) -> list[Chart]:
+    return [make() for make in predictive_makers(health).values()]
+
+
+def checks_table(health: Health, names: Sequence[str]) -> pd.DataFrame:
+    rows = [(c.title, c.grade, c.named(names), c.next_step, c.rule) for c in health.checks]
+    return pd.DataFrame(rows, columns=["check", "grade", "finding", "next_step", "rule"])

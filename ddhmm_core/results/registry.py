@@ -29,6 +29,9 @@ class Output:
     """Whether the report shows the chart."""
 
 
+Outputs = dict[str, Output]
+
+
 def _moves(run: "Run") -> bool:
     return not run.model.spec.static
 
@@ -90,34 +93,39 @@ _OF_ADDRESSES = {
 }
 
 
-def _outputs(run: "Run") -> dict[str, Output]:
+def results_of(run: "Run") -> Outputs:
     return OUTPUTS | _OF_ADDRESSES if has_addresses(run) else OUTPUTS
 
 
-def charts(run: "Run") -> list[str]:
-    """The names of the charts that this run has."""
-    return [name for name, output in _outputs(run).items() if output.chart and output.applies(run)]
+def charts(run: "Run", among: Outputs | None = None) -> list[str]:
+    """The names of the charts that this run has, by default among its results."""
+    outputs = among or results_of(run)
+    return [name for name, output in outputs.items() if output.chart and output.applies(run)]
 
 
-def chart(run: "Run", name: str) -> Chart:
-    output = _outputs(run).get(name, Output())
+def chart(run: "Run", name: str, among: Outputs | None = None) -> Chart:
+    output = (among or results_of(run)).get(name, Output())
     if output.chart is None or not output.applies(run):
-        raise InputError(f"This run has no figure “{name}”. Choose from {', '.join(charts(run))}.")
+        names = ", ".join(charts(run, among))
+        raise InputError(f"This run has no figure “{name}”. Choose from {names}.")
     return output.chart(run)
 
 
-def table(run: "Run", name: str) -> pd.DataFrame:
-    names = [name for name, output in _outputs(run).items() if output.table or output.applies(run)]
-    if name not in names:
+def tables(run: "Run", among: Outputs) -> list[str]:
+    return [name for name, output in among.items() if output.table or output.applies(run)]
+
+
+def table(run: "Run", name: str, among: Outputs) -> pd.DataFrame:
+    if name not in (names := tables(run, among)):
         raise InputError(f"This run has no table “{name}”. Choose from {', '.join(names)}.")
-    make = _outputs(run)[name].table
-    return make(run) if make else chart(run, name).table
+    make = among[name].table
+    return make(run) if make else chart(run, name, among).table
 
 
 def exported(run: "Run") -> dict[str, pd.DataFrame]:
     """The tables of `ddhmm export`, by the stem of their files."""
-    return {name: output.table(run) for name, output in _outputs(run).items() if output.table}
+    return {name: output.table(run) for name, output in results_of(run).items() if output.table}
 
 
 def reported(run: "Run") -> list[Chart]:
-    return [chart(run, name) for name in charts(run) if _outputs(run)[name].reported]
+    return [chart(run, name) for name in charts(run) if results_of(run)[name].reported]

@@ -226,17 +226,38 @@ class Run:
     def results(self) -> Results:
         return Results(self.views, self.state_names, self.profiles, self.estimation.uneven)
 
-    def table(self, name: str) -> "pd.DataFrame":
-        """One of the run's tables, such as `profiles`, `emissions`, `renewal` or `transitions`."""
+    def table(self, name: str, session: str | None = None) -> "pd.DataFrame":
+        """One of the run's tables, such as `profiles`, `renewal` or `checks`.
+
+        An unknown name lists them all. With a session's id: `timeline`, `scores` or `hindsight`.
+        """
+        from ddhmm_core.report.outputs import outputs
         from ddhmm_core.results import registry
 
-        return registry.table(self, name).copy()
+        return registry.table(self, name, outputs(self, session)).copy()
 
-    def figure(self, name: str) -> "go.Figure":
+    def figure(self, name: str, session: str | None = None) -> "go.Figure":
         """One of the run's figures, by the same names as `table`."""
+        from ddhmm_core.report.outputs import outputs
         from ddhmm_core.results import registry
 
-        return registry.chart(self, name).figure
+        return registry.chart(self, name, outputs(self, session)).figure
+
+    def __repr__(self) -> str:
+        try:
+            facts = f"{self.summary.sessions:,} sessions, states {', '.join(self.state_names)}"
+            return f"<Run {self.info.name!r} in {self.folder}: {facts}. {self.health.verdict}>"
+        except InputError as error:
+            return f"<Run in {self.folder}. {error}>"
+
+    def _repr_html_(self) -> str | None:
+        """The display in a notebook, which falls back on `repr` if this is None."""
+        from ddhmm_core.report.display import run_html
+
+        try:
+            return run_html(self)
+        except InputError:
+            return None
 
     @contextmanager
     def _editing(self) -> Iterator[RunInfo]:

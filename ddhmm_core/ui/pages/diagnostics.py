@@ -1,6 +1,5 @@
 """Diagnostics: every check with its grade and next step, and the evidence behind them."""
 
-import pandas as pd
 import streamlit as st
 
 from ddhmm_core.diagnostics import charts
@@ -91,9 +90,7 @@ def _checks(health: Health, names: list[str]) -> None:
             _check(check, names)
     with st.expander("How the checks are graded"):
         st.markdown("\n".join(f"- **{md(c.title)}** {md(c.rule)}" for c in health.checks))
-        rows = [(c.title, c.grade, c.named(names), c.next_step, c.rule) for c in health.checks]
-        columns = ["check", "grade", "finding", "next_step", "rule"]
-        download_csv(pd.DataFrame(rows, columns=columns), "checks", quiet=True)
+        download_csv(charts.checks_table(health, names), "checks", quiet=True)
 
 
 @per_run

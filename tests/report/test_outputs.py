@@ -1,0 +1,82 @@
+"""A run in a notebook: every table and figure by name, its display, and `fit`'s signature."""
+
+import inspect
+import shutil
+
+import numpy as np
+import plotly.graph_objects as go
+import pytest
+
+import ddhmm_core
+from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.workspace.run import Run
+from tests.release.doors import FIXTURES
+
+
+def listed(call, **session):
+    with pytest.raises(ddhmm_core.InputError, match="no .* “nothing”") as refused:
+        call("nothing", **session)
+    return str(refused.value).partition("Choose from ")[2].removesuffix(".").split(", ")
+
+
+def stored(name, tmp_path):
+    return ddhmm_core.load(shutil.copytree(FIXTURES / "workspace" / name, tmp_path / name))
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("quick", {"comparison", "roc", "calibration", "scenarios", "case_study", "renewal"}),
+        ("nuts", {"trace", "ranks"}),
+        ("layered", {"pages", "categories", "states_by_depth", "simulated_length", "priors"}),
+    ],
+)
+def test_every_listed_name_gives_its_table_and_figure(name, expected, layered_run, tmp_path):
+    run = layered_run if name == "layered" else stored(name, tmp_path)
+    tables, figures = listed(run.table), listed(run.figure)
+    assert expected <= set(figures) < set(tables)
+    for one in expected:
+        assert isinstance(run.figure(one), go.Figure) and run.figure(one).data
+    for one in set(tables) - set(figures) if name != "layered" else tables:
+        assert len(run.table(one)), one
+
+
+def test_one_session_has_the_scores_of_the_file(layered_run):
+    session = layered_run.test.take(layered_run.test.exited & (layered_run.test.lengths == 4))
+    session = session.take(slice(1))
+    names = listed(layered_run.figure, session=session.ids[0])
+    assert [len(layered_run.table(name, session.ids[0])) for name in names] == [4, 4, 4]
+    np.testing.assert_allclose(
+        layered_run.table("scores", session.ids[0])["exit_risk"],
+        layered_run.scorer.score(session).exit_risk,
+    )
+    with pytest.raises(ddhmm_core.InputError, match="no session “nobody”"):
+        layered_run.figure("scores", "nobody")
+
+
+def test_the_display_keeps_names_as_text(tmp_path):
+    run = stored("quick", tmp_path)
+    run.rename("<script>March")
+    for state in range(3):
+        run.rename_state(state, f"<img src={state}>")
+    html = run._repr_html_()
+    assert "<script" not in html and "<img" not in html
+    assert "&lt;script&gt;March" in html and "&lt;img src=2&gt;" in html
+    assert html.count("<td>") == 9 and "renewal" in html
+    assert "'<script>March'" in repr(run) and run.health.verdict in repr(run)
+
+
+def test_a_missing_run_still_displays(tmp_path):
+    run = Run(tmp_path / "gone")
+    assert run._repr_html_() is None
+    assert "There is no run" in repr(run)
+
+
+@pytest.mark.parametrize("preset", [None, "paper"])
+def test_fit_shows_every_setting_with_its_default(preset):
+    parameters = inspect.signature(ddhmm_core.fit).parameters.values()
+    shown = {one.name: one.default for one in parameters if one.kind == one.KEYWORD_ONLY}
+    assert list(shown) == list(FitSettings.model_fields)
+    assert FitSettings.checked(**shown | {"preset": preset}) == FitSettings(preset=preset)
+    with pytest.raises(ddhmm_core.InputError, match=r"no setting state\. Choose from states"):
+        ddhmm_core.fit("views.csv", state=3)

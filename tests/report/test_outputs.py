@@ -14,7 +14,7 @@ from tests.release.doors import FIXTURES
 
 
 def listed(call, **session):
-    with pytest.raises(ddhmm_core.InputError, match="no .* “nothing”") as refused:
+    with pytest.raises(ddhmm_core.InputError, match=r"no .* “nothing”") as refused:
         call("nothing", **session)
     return str(refused.value).partition("Choose from ")[2].removesuffix(".").split(", ")
 

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import sparse
 from scipy.special import expit, logit
-from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 _DEPTH_STARTS = np.array([1, 2, 3, 4, 6, 10, 20])
@@ -16,6 +15,8 @@ def usual_risk(
     category: np.ndarray, states: np.ndarray, depth: np.ndarray, exited: np.ndarray
 ) -> np.ndarray:
     """Each view's chance of an exit, by a ridge logit with its own terms in each category."""
+    from sklearn.linear_model import LogisticRegression  # Live scoring must not wait for it.
+
     band, count = np.searchsorted(_DEPTH_STARTS, depth, "right") - 1, len(depth)
 
     def indicators(codes: np.ndarray) -> sparse.csr_array:

@@ -46,9 +46,9 @@ class Follower:
         self._seen[address] = self._views, seen + 1
         return self._views - latest, seen
 
-    def take(self, arrivals: Sequence[Arrival]) -> Scored:
-        """Take in the next views, and score the last."""
-        scorer = self._scorer
+    def take(self, arrivals: Sequence[Arrival], every: bool) -> Scored:
+        """Take in the next views, and score `every` one or only the last."""
+        scorer, first = self._scorer, 0 if every else -1
         pages, seconds, extras, _, _ = zip(*arrivals, strict=True)
         views = np.array(pages, np.int64), np.array(seconds, float), np.array(extras, float)
         sums = np.zeros((len(arrivals), STATES + scorer.model.spec.states))
@@ -56,7 +56,7 @@ class Follower:
             see_views(tables, self._plan, cursor, self._table, views, sums)
         sums /= len(self._draws)
         if not scorer.layer:
-            return scorer.of_sums(sums[-1:])
+            return scorer.of_sums(sums[first:])
         signals = scorer.layer.signals
         facts = [
             signals.facts_of_view(one.page, one.address, *self._returns(one.address))
@@ -66,4 +66,4 @@ class Follower:
         ]
         rows = np.empty((len(arrivals), len(signals.columns)), np.float32)
         write_signals(self._plan, signals.wiring, self._memory, views, np.array(facts), rows)
-        return scorer.of_sums(sums[-1:], rows[-1:])
+        return scorer.of_sums(sums[first:], rows[first:])

@@ -33,6 +33,8 @@ LATEST_SECONDS = 1e11
 
 
 Events = Iterable[str] | Mapping[str, int]
+TrailStep = tuple[str, int, float, float]
+"""A view's category, the position of its most likely state, its exit risk and value at risk."""
 
 
 class _Triple(NamedTuple):
@@ -223,27 +225,32 @@ class Visit:
         return Arrival(code, seconds, view.extras, view.address, counts)
 
     def _score_of(self, scored: Scored) -> Score:
-        shares = scored.states[0].tolist()
+        shares = scored.states[-1].tolist()
         state = self._names[shares.index(max(shares))]
         probabilities = dict(zip(self._names, shares, strict=True))
         if self._purchased:
             return Score(None, state, probabilities)
-        score = Score(scored.exit_risk.item(), state, probabilities)
-        vars(score).update({name: getattr(scored, name).item() for name in SCORES[1:]})
+        score = Score(scored.exit_risk.item(-1), state, probabilities)
+        vars(score).update({name: getattr(scored, name).item(-1) for name in SCORES[1:]})
         return score
 
-    def _take(self, views: list[_View]) -> Score:
-        arrivals, too_late = [], False
+    def _take(self, views: list[_View], every: bool = False) -> tuple[Score, list[TrailStep]]:
+        arrivals, categories, arrival, too_late = [], [], None, False
         for view in map(self._settled, views):
             if too_late := self._purchased:
                 break
             if arrival := self._arrive(view):
                 arrivals.append(arrival)
+                categories.append(view.kind.category)
         if too_late:
             self._score = Score(None, None, {})
         elif arrivals and self._follower:
-            self._score = self._score_of(self._follower.take(arrivals))
-        return self._score
+            scored = self._follower.take(arrivals, every)
+            self._score = self._score_of(scored)
+            if every and arrival and not self._purchased:
+                columns = scored.states.argmax(axis=1), scored.exit_risk, scored.value_at_risk
+                return self._score, [*zip(categories, *(c.tolist() for c in columns), strict=True)]
+        return self._score, []
 
     def feed(
         self,
@@ -262,13 +269,23 @@ class Visit:
         are not known. `address` goes with a `page` that is a category. What the run's rules leave
         out, and a reload if it collapses those, gets the last score again.
         """
-        return self._take([self._checked(page, timestamp, columns, events, address)])
+        return self._take([self._checked(page, timestamp, columns, events, address)])[0]
 
     def feed_all(self, views: Iterable[Mapping[str, Any]]) -> Score:
         """Take in many views, each with the arguments of `feed` by name, and score only the last.
 
         This is faster than `feed` for each. After an InputError the visit is as it was.
         """
+        return self._take(self._all_checked(views))[0]
+
+    def trace(self, views: Iterable[Mapping[str, Any]]) -> tuple[Score, list[TrailStep]]:
+        """As `feed_all`, with a step for each of these views that counts.
+
+        There are none if the last view does not count or the visitor has bought.
+        """
+        return self._take(self._all_checked(views), every=True)
+
+    def _all_checked(self, views: Iterable[Mapping[str, Any]]) -> list[_View]:
         checked = []
         for view in views:
             if not (isinstance(view, Mapping) and "page" in view and view.keys() <= _ARGUMENTS):
@@ -276,4 +293,4 @@ class Visit:
                     "A view needs a page, and may have a timestamp, columns, events and an address."
                 )
             checked.append(self._checked(**view))
-        return self._take(checked)
+        return checked

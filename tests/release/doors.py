@@ -1,5 +1,6 @@
 """The public ways into ddhmm. Nothing in this folder may import a module inside the package."""
 
+import html
 import io
 import json
 import runpy
@@ -102,5 +103,6 @@ def text_of(app):
     """The words and tables in a page's body, without Markdown's escapes."""
     kinds = ("title", "header", "subheader", "markdown", "caption", "info", "warning", "error")
     words = [element.value for kind in kinds for element in getattr(app.main, kind)]
+    words += [html.unescape(element.proto.body) for element in app.main.get("html")]
     tables = [table.value.to_csv() for table in (*app.main.table, *app.main.dataframe)]
     return "\n".join(words + tables).replace("\\", "")

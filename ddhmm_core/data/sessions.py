@@ -131,6 +131,17 @@ class Sessions:
         """Views that the model sees in each session: up to and including the first purchase."""
         return np.where(self.purchased, self.order_step, self.lengths)
 
+    @property
+    def fitted_lengths(self) -> np.ndarray:
+        """`modelled_lengths`, cut after a session's first view from `open_from` on.
+
+        Whether that view was left is not known yet, so a later view would count only if it was not.
+        """
+        if self.times is None or self.open_from is None or not len(self):
+            return self.modelled_lengths
+        earlier = np.add.reduceat(self.times < self.open_from, self.offsets[:-1], dtype=np.int64)
+        return np.minimum(self.modelled_lengths, earlier + 1)
+
     def exit_labels(self) -> np.ndarray:
         """Per view: 1 if the visitor left after it, 0 if not, -1 if it has no label.
 

@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import cohen_kappa_score
 
+import ddhmm_core
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.diagnostics.checks.states import check_replication
 from ddhmm_core.diagnostics.evidence import weigh
@@ -128,3 +130,16 @@ def test_durations_and_states_get_credit_only_where_they_are_real():
     assert noise.exits.lower < 0 and noise.purchases is None
     answers = merit_answers(Health(checks=[], merits=none))
     assert answers["What do durations add to a plain HMM?"].startswith("Nothing measurable.")
+
+
+def test_an_export_that_ends_in_mid_traffic_does_not_lower_the_exit_risk():
+    """Half of this hour lies within the session timeout of its end."""
+    rng = np.random.default_rng(0)
+    lengths, starts = rng.geometric(0.3, 3000), rng.uniform(0, 3600, 3000)
+    views = pd.DataFrame({"session_id": np.arange(3000).repeat(lengths)})
+    seconds = starts.repeat(lengths) + 20 * views.groupby("session_id").cumcount()
+    views["timestamp"] = pd.Timestamp("2024-03-04 12:00") + pd.to_timedelta(seconds, "s")
+    views["page"] = rng.choice(PAGES[:3], len(views))
+    sessions = ddhmm_core.read(views[seconds < 3600]).sessions
+    model = estimate(Training.of(sessions), FitSettings(states=2, starts=1), intervals=False).model
+    assert model.filter(sessions).exit_risk.mean() == pytest.approx(0.3, abs=0.02)

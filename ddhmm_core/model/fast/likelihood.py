@@ -26,7 +26,9 @@ class Likelihood:
     def __init__(self, layout: Layout, sessions: Sessions, parallel: bool = True) -> None:
         self.layout = layout
         self._shape = layout.spec.shape
-        self._visits = layout.spec.design.encode(sessions)
+        visits, lengths = layout.spec.design.encode(sessions), sessions.fitted_lengths
+        exited = visits.exited & (lengths == visits.lengths)
+        self._visits = visits._replace(lengths=lengths, exited=exited)
         self._map = on_all_cores if parallel else lambda function, items: [*map(function, items)]
         # Not thread-local: the sampler's threads lose their Python state between calls.
         self._spare_buffers: list[tuple[Work, Sweep, np.ndarray | None]] = []

@@ -40,3 +40,14 @@ def merit_answers(health: Health) -> dict[str, str]:
             f"state. Against one with the same states and covariates, {_error(gain)}."
         )
     return answers
+
+
+def duration_worth(health: Health) -> str:
+    """For the Durations page, where a clear effect could be taken for a large one."""
+    gain = health.merits.durations if health.merits else None
+    if gain is None:
+        return ""
+    return (
+        f"For predicting what a visitor does next, the time in a state adds {_size(gain)}: "
+        f"{_error(gain)}."
+    )

@@ -83,8 +83,10 @@ class Review(BaseModel, frozen=True):
 
     @property
     def baseline_is_off(self) -> bool:
+        """As on Diagnostics, a gap must be large and beyond three standard errors."""
+        noise = 3 * (self.baseline.upper - self.baseline.lower) / 3.92
         gap = abs(self.baseline.estimate - self.real_conversion)
-        return gap > BASELINE_TOLERANCE * self.real_conversion
+        return gap > max(BASELINE_TOLERANCE * self.real_conversion, noise)
 
 
 def lift_of(sums: np.ndarray, policy: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from ddhmm_core.diagnostics.words import duration_worth
 from ddhmm_core.results.charts.durations import trial_chart
 from ddhmm_core.results.findings import stay_finding
 from ddhmm_core.ui.components.fit_parts import (
@@ -31,6 +32,8 @@ def render(run: Run) -> None:
         st.html(state_chip(state, results.names[state]))
         _pages_seen(run, state)
         show_verdict(results.dependence[state].stay)
+    if worth := duration_worth(run.health):
+        st.markdown(worth)
     show_stay_note(run)
     for name in ("renewal", "durations"):
         show_chart(chart_of(run, name))

@@ -136,6 +136,7 @@ def _all_pages(table: pd.DataFrame, listed: pd.DataFrame) -> None:
         column_config={"Page": st.column_config.TextColumn(width=260)},
     )
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        rest = f" The first {_LISTED} are listed." if len(table) > _LISTED else ""
-        st.caption(f"{table['tested'].sum():,} of {wording.pages(len(table))} were tested.{rest}")
+        rest = f" The table shows the first {_LISTED}, and the CSV all." * (len(table) > _LISTED)
+        tested = f"{table['tested'].sum():,} of {wording.pages(len(table))}"
+        st.caption(f"{tested} could be tested.{rest}")
         download_csv(table, "pages", label="CSV", quiet=True)

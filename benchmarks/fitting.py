@@ -1,6 +1,7 @@
 """Whole fits from the command line: time, memory, convergence, and agreement between seeds.
 
 python -m benchmarks.fitting FILE --seeds 5              quick fits
+python -m benchmarks.fitting FILE --against CHECKOUT     in turns with another version
 python -m benchmarks.fitting FILE --method nuts          other flags go to `ddhmm fit`
 python -m benchmarks.fitting 400 --method nuts --covariates paper    400 simulated sessions
 """
@@ -19,6 +20,7 @@ def main() -> None:
     parser.add_argument("data", help="a file, or a number of sessions to simulate")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a folder to keep the runs in")
+    parser.add_argument("--against", type=Path, help="a checkout of another version")
     options, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as scratch:
         data, first = options.data, None
@@ -36,6 +38,14 @@ def main() -> None:
                 f"view {run.summary.log_likelihood_per_view:.6f}, states agree with seed 0 on "
                 f"{agreement(first, shares)[0]:.2%} of views: {', '.join(run.state_names)}"
             )
+            if options.against:
+                arguments = (Path(data).resolve(), "--out", f"{out}-other", "--seed", seed, *flags)
+                other = ddhmm("fit", *arguments, checkout=options.against)
+                print(
+                    f"  the other version: {other.seconds:.1f} s, {other.memory / GB:.2f} GB; ours "
+                    f"takes {cost.seconds / other.seconds:.2f} of its time and "
+                    f"{cost.cpu_seconds / other.cpu_seconds:.2f} of its CPU time"
+                )
             if run.estimation.convergence:
                 print(f"  {run.estimation.convergence}")
 

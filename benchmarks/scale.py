@@ -37,11 +37,11 @@ class Cost:
     memory: int
 
 
-def ddhmm(*arguments: object) -> Cost:
+def ddhmm(*arguments: object, checkout: Path | None = None) -> Cost:
     """Run a command from its start to its exit, looking at its memory 50 times a second."""
     start, memory, cpu = time.perf_counter(), 0, 0.0
     command = [sys.executable, "-m", "ddhmm_core", *map(str, arguments)]
-    with psutil.Popen(command, stdout=subprocess.DEVNULL) as child:
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, cwd=checkout) as child:
         while child.poll() is None:
             with suppress(psutil.Error):
                 memory, cpu = max(memory, child.memory_info().rss), sum(child.cpu_times()[:2])

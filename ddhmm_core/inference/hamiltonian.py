@@ -27,7 +27,8 @@ def sample_chains(density: Density, around: Laplace, seed: int, progress: Progre
 
     def chain(number: int) -> list[np.ndarray]:
         rng = np.random.default_rng([seed, 3, number])
-        z, step, draws = 0.5 * rng.normal(size=len(around.mode)), 0.25, []
+        z: np.ndarray = 0.5 * rng.normal(size=len(around.mode))
+        step, draws = 0.25, []
         value, gradient = whitened(z)
         for iteration in range(_WARMUP + _DRAWS):
             momentum, size = rng.normal(size=len(z)), step * rng.uniform(0.7, 1.2)

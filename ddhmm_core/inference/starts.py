@@ -15,6 +15,7 @@ from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.util.parallel import on_all_cores
 
 _SAME_DENSITY = 0.5
+_BATCH = 4
 
 
 class Starts:
@@ -55,16 +56,24 @@ class Starts:
         return starts
 
     def from_plain_hmm(self, count: int, rng: np.random.Generator) -> list[Mode]:
-        """Fit a plain HMM without covariates `count` times, and start from its distinct modes."""
+        """Fit a plain HMM without covariates `count` times, and start from its distinct modes.
+
+        The default model stops early once a quarter of that many have reached the best mode.
+        """
         spec = self.layout.spec
         design = spec.design.with_terms([], list(spec.design.columns[:1]))
         bare = self._simpler(design=design, variant="static_hmm" if spec.static else "mlsl")
         sessions = sample_of_symbols(self.sessions, 20_000)
         optimizer, plain = Optimizer(bare, sessions), Starts(bare, sessions)
-        modes = on_all_cores(
-            lambda start: optimizer(start, (20, 150), 0.01), plain.random(count, rng)
-        )
-        modes.sort(key=lambda mode: -mode.log_density)
+        points, modes = plain.random(count, rng), list[Mode]()
+        batch = count if spec.exit_step else _BATCH
+        for first in range(0, count, batch):
+            some = points[first : first + batch]
+            modes += on_all_cores(lambda start: optimizer(start, (20, 150), 0.01), some)
+            modes.sort(key=lambda mode: -mode.log_density)
+            best = sum(modes[0].log_density - mode.log_density < _SAME_DENSITY for mode in modes)
+            if best >= max(count / 4, 3):
+                break
         starts: list[Mode] = []
         for i, mode in enumerate(modes):
             if i and modes[i - 1].log_density - mode.log_density < _SAME_DENSITY:

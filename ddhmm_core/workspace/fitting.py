@@ -4,10 +4,12 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import TypeAdapter
+from threadpoolctl import threadpool_limits
 
 from ddhmm_core.data.prepared import Clickstream
 from ddhmm_core.data.selection import Role
@@ -23,6 +25,7 @@ from ddhmm_core.results.views import StateViews, used
 from ddhmm_core.risk.learning import learn_layer
 from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.parallel import keep_to_one_core
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.util.storage import write_text
 from ddhmm_core.workspace.dataset import Dataset
@@ -81,18 +84,25 @@ def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = No
     data = data or Dataset.of(run)
     settings, training = run.info.settings, data.training
     fit = estimate(training, settings, portion(progress, 0.01, 0.7))
-    scorer, layer = Scorer(fit.model), None
-    if settings.covariates == "default":
-        progress("Learning the risk layer", 0.7)
-        scorer, layer = learn_layer(fit.model, run.training, settings.seed)
+    stored, scorer, layer = run.clickstream.sessions, Scorer(fit.model), None
 
-    progress("Checking the fit", 0.9)
-    profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
-    stored = run.clickstream.sessions
-    shares = StateViews.of(fit.model, stored, used(run.roles)).share.value
-    health = assess(fit, shares.tolist(), settings, training.sample)
-    if layer:
+    def check() -> tuple[list[StateProfile], Health]:
+        fit.trace.save(folder / "posterior.nc")
+        profiles = profile_states(fit.model, sample_of_symbols(training.sample, 100_000))
+        shares = StateViews.of(fit.model, stored, used(run.roles)).share.value
+        return profiles, assess(fit, shares.tolist(), settings, training.sample)
+
+    if settings.covariates == "default":
+        progress("Learning the risk layer and checking the fit", 0.7)
+        # The checks mostly hold the interpreter and the trees do not, so they overlap well.
+        with threadpool_limits(1), ThreadPoolExecutor(1, initializer=keep_to_one_core) as beside:
+            checking = beside.submit(check)
+            scorer, layer = learn_layer(fit.model, run.training, settings.seed)
+            profiles, health = checking.result()
         health.checks.append(check_layer(layer))
+    else:
+        progress("Checking the fit", 0.7)
+        profiles, health = check()
     progress("Scoring the sessions", 0.94)
     SessionIndex.build(scorer, stored, portion(progress, 0.94, 0.97)).save(folder)
     summary = _summarise(run, data, fit, scorer, health, started)
@@ -102,7 +112,6 @@ def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = No
     fit.model.save(folder)
     if scorer.layer:
         scorer.layer.save(folder)
-    fit.trace.save(folder / "posterior.nc")
     write_text(folder / "estimation.json", fit.report.model_dump_json(indent=1))
     write_text(folder / "states.json", TypeAdapter(list[StateProfile]).dump_json(profiles).decode())
     write_text(folder / "health.json", health.model_dump_json(indent=1))

@@ -180,7 +180,7 @@ def _choices(run: Run) -> None:
 def _optima(run: Run) -> None:
     report = run.estimation
     st.markdown(
-        f"The search set out from {report.starts} starting points and followed the most promising "
+        f"The search set out from up to {report.starts} starting points and followed the best "
         "to their end. Each row is a distinct solution, with each state's most typical page and "
         "mean stay."
     )

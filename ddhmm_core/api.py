@@ -2,32 +2,20 @@
 
 import shutil
 import tempfile
-import warnings
 import weakref
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import pandas as pd
 
 from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.prepared import Clickstream
+from ddhmm_core.data.source import Source, read_source
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.model.variants import Variant
-from ddhmm_core.scoring.missing import missing_signals
 from ddhmm_core.scoring.scores import score_views
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.workspace.run import Run
-
-Source: TypeAlias = str | Path | Sequence[str | Path] | pd.DataFrame
-
-
-def _read(source: Source | Clickstream, options: ImportOptions) -> Clickstream:
-    if isinstance(source, Clickstream):
-        return source
-    from ddhmm_core.data.importer import read_clickstream
-
-    return read_clickstream([source] if isinstance(source, str | Path) else source, options)
 
 
 def read(source: Source, **options: Any) -> Clickstream:
@@ -36,7 +24,7 @@ def read(source: Source, **options: Any) -> Clickstream:
         from ddhmm_core.data.categories.rules import read_rules
 
         options["rules"] = read_rules(Path(options["rules"]))
-    return _read(source, ImportOptions().changed(**options))
+    return read_source(source, ImportOptions().changed(**options))
 
 
 def fit(
@@ -73,7 +61,7 @@ def fit(
         raise InputError(f"There is no setting {min(unknown)}. Choose from {', '.join(settings)}.")
     from ddhmm_core.workspace.fitting import fit_into
 
-    checked, clickstream = FitSettings.checked(**settings), _read(data, ImportOptions())
+    checked, clickstream = FitSettings.checked(**settings), read_source(data, ImportOptions())
     if out is not None:
         return fit_into(Path(out), clickstream, checked)
     scratch = Path(tempfile.mkdtemp(prefix="ddhmm-"))
@@ -93,10 +81,7 @@ def load(folder: str | Path) -> Run:
 def score(run: Run | str | Path, data: Source | Clickstream) -> pd.DataFrame:
     """The scores and the state of every view. Files are read with the run's category rules."""
     run = run if isinstance(run, Run) else load(run)
-    sessions = _read(data, run.import_options.for_new_file()).sessions
-    for note in missing_signals(run.scorer, sessions):
-        warnings.warn(note, stacklevel=2)
-    return score_views(run.scorer, run.state_names, sessions)
+    return score_views(run.scorer, run.state_names, run.new_sessions(data))
 
 
 def simulate(sessions: int, run: Run | str | Path | None = None, seed: int = 0) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """What a run's report says, to someone who never saw the dashboard."""
 
-from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -12,15 +11,14 @@ from ddhmm_core.compare.measures import ModelResult
 from ddhmm_core.compare.verdict import basis, verdict
 from ddhmm_core.diagnostics.charts import predictive_charts
 from ddhmm_core.model.variants import VARIANT_NAMES
+from ddhmm_core.report.campaigns import campaigns
 from ddhmm_core.report.html import Card, Document, Figure, Section, to_html
 from ddhmm_core.results import registry
 from ddhmm_core.results.findings import main_findings, move_finding
 from ddhmm_core.risk.exits import words as exit_words
 from ddhmm_core.risk.exits.pages import has_addresses
 from ddhmm_core.util.wording import percent
-from ddhmm_core.whatif import words
-from ddhmm_core.whatif.case_study import case_study_chart, stored_case_study
-from ddhmm_core.whatif.scenarios import ScenarioOverview, scenario_overview, scenario_stories
+from ddhmm_core.whatif.overview import ScenarioOverview
 
 if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run
@@ -63,7 +61,7 @@ def _summary(run: "Run", rivals: list[ModelResult], overview: ScenarioOverview |
     if compared := verdict(rivals):
         cards.append(Card("Beside other models", [compared.headline]))
     if overview:
-        cards.append(Card("Campaigns tried on simulated visitors", [overview.chart.sentence]))
+        cards.append(Card("Campaigns tried", [overview.chart.sentence]))
     text = [_INTRODUCTION.format(VARIANT_NAMES[run.info.settings.variant])]
     if run.clickstream.report.warnings:
         text.append(
@@ -129,35 +127,6 @@ def _prediction(run: "Run", rivals: list[ModelResult]) -> Section:
     return Section(title, found.headline, text, figures, points=points, charts=[lead_chart(rivals)])
 
 
-def _scenarios(run: "Run", overview: ScenarioOverview) -> list[Section]:
-    stories = scenario_stories(run)
-    text = [
-        "Each scenario shows a marketing page to simulated visitors who seem about to leave. How "
-        "well that page works, its effectiveness, is an assumption: these are scenarios of the "
-        "model, not measured effects.",
-        overview.baseline,
-    ]
-    charts = [overview.chart] if len(stories) > 1 else []
-    sections = [Section("Campaign scenarios", text=text, table=overview.table, charts=charts)]
-    for story in stories:
-        section = Section(story.name, story.headline, [story.plan, story.reason], minor=True)
-        sections.append(replace(section, points=story.cautions, charts=story.charts))
-    return sections
-
-
-def _case_study(run: "Run") -> list[Section]:
-    study = stored_case_study(run)
-    if study is None or not study.rows:
-        return []
-    text = [
-        "The same simulated campaign, with each model deciding whom to contact. In scenario 1 the "
-        "page works equally well in every state. In scenario 2 it works fully only when it is "
-        "tailored to the visitor's true state, and half as well otherwise."
-    ]
-    chart = case_study_chart(study, run.state_names)
-    return [Section("Which model should trigger a campaign?", text=text, charts=[chart])]
-
-
 def _health(run: "Run") -> Section:
     health, choice = run.health, run.estimation.state_choice
     checks = [c.model_copy(update={"finding": c.named(run.state_names)}) for c in health.checks]
@@ -210,16 +179,16 @@ def _day(moment: datetime) -> str:
 
 def report_html(run: "Run") -> str:
     """It holds no session or id: only the model, and figures over many visits."""
-    health, rivals, overview = run.health, stored_results(run), scenario_overview(run)
-    campaigns = [*(_scenarios(run, overview) if overview else ()), *_case_study(run)]
+    health, rivals = run.health, stored_results(run)
+    overview, tried, assumed = campaigns(run)
     sections = [
         _summary(run, rivals, overview),
         _states(run),
         *_exits(run),
         _prediction(run, rivals),
-        *campaigns,
+        *tried,
         _health(run),
-        Section("Assumptions", points=[*_ASSUMPTIONS, *(words.ASSUMPTIONS if campaigns else ())]),
+        Section("Assumptions", points=[*_ASSUMPTIONS, *assumed]),
         _method(run),
     ]
     status = health.verdict + " See “How far to trust it”." * (health.grade != "pass")

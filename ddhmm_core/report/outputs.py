@@ -18,8 +18,14 @@ from ddhmm_core.results.session_index import OUTCOMES, outcomes
 from ddhmm_core.scoring.one_visit import live_chart, risk_draws, visit_table
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.theme import Chart
-from ddhmm_core.whatif.case_study import case_study_chart, stored_case_study
-from ddhmm_core.whatif.scenarios import scenario_overview
+from ddhmm_core.whatif.backtest.backtester import Backtester
+from ddhmm_core.whatif.backtest.charts import reach_chart
+from ddhmm_core.whatif.backtest.targeting import Targeting
+from ddhmm_core.whatif.case_study import stored_case_study
+from ddhmm_core.whatif.case_study_charts import case_study_charts
+from ddhmm_core.whatif.overview import scenario_overview
+from ddhmm_core.whatif.planner import has_purchases
+from ddhmm_core.whatif.scenarios import read_scenarios
 
 if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run
@@ -92,10 +98,13 @@ def _of_comparison(run: "Run") -> Outputs:
 
 def _of_campaigns(run: "Run") -> Outputs:
     found = {}
-    if overview := scenario_overview(run):
+    if has_purchases(run) and not run.test.unfinished.all():
+        found["backtest"] = _chart(lambda: reach_chart(Backtester(run).backtest(Targeting())))
+    if overview := scenario_overview(read_scenarios(run)[0], run.state_names):
         found["scenarios"] = _ready(overview.chart)
     if (study := stored_case_study(run)) and study.rows:
-        found["case_study"] = _chart(case_study_chart, study, run.state_names)
+        charts = map(_ready, case_study_charts(study, run.state_names))
+        found |= zip(("case_study", "case_study_equal_reach"), charts, strict=False)
     return found
 
 

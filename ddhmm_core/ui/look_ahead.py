@@ -4,10 +4,11 @@ import threading
 from contextlib import suppress
 
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.pages.whatif.store import whatif_of
+from ddhmm_core.ui.pages.whatif.store import prepared
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.parallel import keep_to_one_core
-from ddhmm_core.whatif.campaign import Campaign
+from ddhmm_core.whatif.backtest.backtester import Backtester
+from ddhmm_core.whatif.backtest.targeting import Targeting
 from ddhmm_core.whatif.planner import has_purchases
 from ddhmm_core.workspace.run import Run
 
@@ -19,7 +20,7 @@ def _prepare(run: Run) -> None:
     with _one_at_a_time, suppress(InputError, OSError):  # The page itself will say what is wrong.
         _ = run.views.stays
         if has_purchases(run):
-            whatif_of(run).review(Campaign())
+            prepared(Backtester, run).backtest(Targeting())
 
 
 @per_run

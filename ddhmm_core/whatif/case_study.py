@@ -1,4 +1,4 @@
-"""The paper's case study, with its chart: the same visitors, with each model as the detector."""
+"""The paper's case study: the same visitors, with each model as the detector."""
 
 import logging
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
@@ -16,29 +15,28 @@ from ddhmm_core.compare.comparison import Comparison, plan
 from ddhmm_core.compare.models.catalogue import ALONE, MODELS, model_label
 from ddhmm_core.compare.models.protocol import Detector
 from ddhmm_core.data.sessions import Sessions
-from ddhmm_core.results.charts.panels import brief, ticks, whiskers
+from ddhmm_core.model.fast.lanes import LANES
 from ddhmm_core.util.errors import explain
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.util.storage import write_text
-from ddhmm_core.util.theme import ACCENT, NEUTRAL, Chart, style
-from ddhmm_core.util.wording import listed
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.engine.replay import CONTACTED, Intervention, Policy, Signal
 from ddhmm_core.whatif.engine.simulator import Batch, RocCurve, Simulator, interval_of
 from ddhmm_core.whatif.planner import WhatIf
 from ddhmm_core.whatif.review import lift_of
-from ddhmm_core.whatif.words import flat, percent, span
 
 if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run
 
 FALSE_ALARMS = 0.3
+REACH = 0.1
+"""The share of sessions that every detector contacts in the second comparison."""
 EFFECTIVENESS = (0.1, 0.5, 1.0)
 SCENARIOS = (1, 2)
 _TIE_BREAK = 1e-9
 _FILE = Path("case_study", "table.json")
-_SHOWN = 0.5
+_SEARCH_ROUNDS = 5
 
 
 class Cell(BaseModel, frozen=True):
@@ -55,6 +53,9 @@ class Row(BaseModel, frozen=True):
     hit_rate: float
     contacted: float
     cells: list[Cell]
+    """At `FALSE_ALARMS`, like the two figures above."""
+    at_equal_reach: list[Cell] = []
+    """At `REACH`. A study stored in format 1 has none."""
 
 
 class CaseStudy(BaseModel):
@@ -122,37 +123,56 @@ def blind_signal(simulator: Simulator) -> Signal:
 
 
 class DetectorComparison:
-    """Tries detectors at one false-alarm rate, with one contact a session."""
+    """Tries detectors at one false-alarm rate and at one reach, with one contact a session."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
-        self.target = int(simulator.target_conversions.argmax())
+    def __init__(self, simulator: Simulator, target: int) -> None:
+        self._simulator, self._target = simulator, target
         rng = np.random.default_rng(simulator.seed)
         self._jitter = _TIE_BREAK * rng.random(len(simulator.views))
-        self._own: dict[tuple[int, float], np.ndarray] = {}
+        self._own: dict[tuple[str, int, float], np.ndarray] = {}
 
-    def row(self, name: str, signal: Signal) -> Row:
-        """The first detector tried is the one that the others are compared with."""
-        simulator, states = self._simulator, self._simulator.model.spec.states
-        signal = signal._replace(risk=signal.risk + self._jitter)
-        roc = RocCurve(simulator, signal.risk)
-        threshold = roc.threshold(FALSE_ALARMS)
+    def _threshold_for(self, signal: Signal, reach: float) -> float:
+        """The lowest of the signal's risks that contacts at most this share of sessions."""
+        states, falling = self._simulator.model.spec.states, np.sort(signal.risk)[::-1]
+        nothing = Intervention(np.zeros((states + 1, states)), self._target)
+        within, beyond = 0, len(falling) - 1
+        for _ in range(_SEARCH_ROUNDS):
+            places = np.linspace(within, beyond, LANES + 2).round().astype(int)
+            policies = [Policy(threshold) for threshold in falling[places[1:-1]]]
+            fitting = (
+                self._simulator.expect(signal, nothing, policies)[:, CONTACTED] <= reach
+            ).sum()
+            within, beyond = places[fitting : fitting + 2]
+        return float(falling[within])
+
+    def _cells(self, signal: Signal, threshold: float, equal: str) -> tuple[list[Cell], float]:
+        """The lifts at a threshold, and the share of sessions contacted."""
         policies = [Policy(), *(Policy(threshold, rate) for rate in EFFECTIVENESS)]
         cells = []
         for scenario in SCENARIOS:
-            effect = Campaign.checked(scenario=scenario).effect(states)
-            outcomes = simulator.outcomes(signal, Intervention(effect, self.target), policies)
+            effect = Campaign.checked(scenario=scenario).effect(self._simulator.model.spec.states)
+            intervention = Intervention(effect, self._target)
+            outcomes = self._simulator.outcomes(signal, intervention, policies)
             for policy, rate in enumerate(EFFECTIVENESS, 1):
                 lift = lift_of(outcomes.values, policy)
-                behind = interval_of(self._own.setdefault((scenario, rate), lift) - lift)
+                behind = interval_of(self._own.setdefault((equal, scenario, rate), lift) - lift)
                 own = interval_of(lift, -1)
                 cells.append(Cell(scenario=scenario, effectiveness=rate, lift=own, behind=behind))
+        return cells, outcomes.values[0, 1, CONTACTED]
+
+    def row(self, name: str, signal: Signal) -> Row:
+        """The first detector tried is the one that the others are compared with."""
+        signal = signal._replace(risk=signal.risk + self._jitter)
+        roc = RocCurve(self._simulator, signal.risk)
+        threshold = roc.threshold(FALSE_ALARMS)
+        cells, contacted = self._cells(signal, threshold, "false alarms")
         return Row(
             detector=name,
-            has_states=bool(signal.tailored.min() < states),
+            has_states=bool(signal.tailored.min() < self._simulator.model.spec.states),
             hit_rate=roc.rates(threshold)[1],
-            contacted=outcomes.values[0, 1, CONTACTED],
+            contacted=contacted,
             cells=cells,
+            at_equal_reach=self._cells(signal, self._threshold_for(signal, REACH), "reach")[0],
         )
 
 
@@ -165,8 +185,19 @@ def stored_case_study(run: "Run") -> CaseStudy | None:
     return study if 0 <= study.target < run.summary.states else None
 
 
+def goal_directed(run: "Run") -> int:
+    """The state that the fit named so, or else the one whose views most often lead to an order."""
+    proposed = [profile.name for profile in run.profiles]
+    if "Goal-directed" in proposed:
+        return proposed.index("Goal-directed")
+    return int(np.nanargmax(run.views.purchase_rate.value))
+
+
 def run_case_study(
-    run: "Run", progress: Progress = silent, models: Sequence[str] | None = None
+    run: "Run",
+    progress: Progress = silent,
+    models: Sequence[str] | None = None,
+    target: int | None = None,
 ) -> CaseStudy:
     """Try each comparison model as the detector. One that fails is noted, and the rest go on."""
     own, *rivals = plan(run, models, [run.summary.states])
@@ -174,8 +205,8 @@ def run_case_study(
     rivals = [entry for entry in rivals if entry.model not in (ALONE, "layer")]
     progress("Simulating visitors", 0.0)
     simulator, comparison = WhatIf(run).simulator, Comparison(run)
-    detectors = DetectorComparison(simulator)
-    study = CaseStudy(target=detectors.target)
+    study = CaseStudy(target=goal_directed(run) if target is None else target)
+    detectors = DetectorComparison(simulator, study.target)
     study.rows.append(detectors.row(model_label(*own), simulator.signal))
     study.rows.append(detectors.row("Views at random", blind_signal(simulator)))
 
@@ -201,71 +232,3 @@ def run_case_study(
             study.skipped[name] = explain(error)
         save()
     return study
-
-
-def _shown(row: Row, scenario: int) -> Cell:
-    return next(c for c in row.cells if (c.scenario, c.effectiveness) == (scenario, _SHOWN))
-
-
-def case_study_table(study: CaseStudy) -> pd.DataFrame:
-    """As in the paper: a row a detector, a column for each scenario and effectiveness."""
-    return pd.DataFrame(
-        {
-            "Detector": row.detector,
-            "Contacted": percent(row.contacted),
-            **{
-                f"Scenario {c.scenario}, {c.effectiveness:.0%}": percent(c.lift.estimate, True)
-                for c in row.cells
-            },
-        }
-        for row in study.rows
-    )
-
-
-def _sentence(study: CaseStudy, names: Sequence[str]) -> str:
-    own, *rivals = study.rows
-    text = (
-        f"At {FALSE_ALARMS:.0%} false alarms, and with a page that moves {_SHOWN:.0%} of visitors "
-        f"to {names[study.target]}, this run's model was set against {len(rivals)} other "
-        "detectors."
-    )
-    for scenario in SCENARIOS:
-        gaps = {row.detector: _shown(row, scenario).behind for row in rivals}
-        better = [name for name, gap in gaps.items() if gap.upper < 0]
-        worse = sum(gap.lower > 0 for gap in gaps.values())
-        others = f"is beaten by {listed(better)}" if better else "is beaten by none"
-        text += (
-            f" In scenario {scenario} it lifts conversion by "
-            f"{span(_shown(own, scenario).lift, share=True)}, clearly beats {worse}, and {others}."
-        )
-    return text
-
-
-def case_study_chart(study: CaseStudy, names: Sequence[str]) -> Chart:
-    figure, places = go.Figure(), np.arange(len(study.rows))
-    for scenario, name, shift, symbol in (
-        (1, "Scenario 1: the same page", -0.16, "circle"),
-        (2, "Scenario 2: a tailored page", 0.16, "diamond-open"),
-    ):
-        lifts = pd.DataFrame(dict(_shown(row, scenario).lift) for row in study.rows)
-        marker = {"color": ACCENT, "size": 10, "symbol": symbol, "line_width": scenario - 0.5}
-        figure.add_scatter(
-            y=places + shift, mode="markers", name=name, marker=marker, **whiskers(lifts, "x")
-        )
-    labels = [brief(row.detector, 48) for row in study.rows]
-    style(
-        figure, x=f"Lift in conversion at {_SHOWN:.0%} effectiveness", height=110 + 38 * len(places)
-    )
-    figure.update_xaxes(tickformat="~%", rangemode="tozero", zeroline=True, zerolinecolor=NEUTRAL)
-    figure.update_yaxes(**ticks(labels), range=[len(places) - 0.5, -0.5])
-    table = pd.DataFrame(
-        {
-            **row.model_dump(exclude={"cells"}),
-            "scenario": cell.scenario,
-            "effectiveness": cell.effectiveness,
-            **flat(lift=cell.lift, behind_own_model=cell.behind),
-        }
-        for row in study.rows
-        for cell in row.cells
-    )
-    return Chart("Lift by detector", _sentence(study, names), figure, table)

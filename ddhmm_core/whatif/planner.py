@@ -30,13 +30,19 @@ def has_purchases(run: "Run") -> bool:
     return run.model.spec.shape.order >= 0 and run.summary.conversion > 0
 
 
-def _monthly_sessions(sessions: Sessions, counted: int) -> int:
-    """The data's sessions per month, to two significant figures."""
+def monthly_sessions(sessions: Sessions, counted: int | None = None) -> int:
+    """Sessions a month, to two significant figures, if these stand for `counted` sessions."""
     if sessions.times is None:
         return _SESSIONS_WITHOUT_TIMES
     first, last = np.quantile(sessions.times[sessions.offsets[:-1]], [0.01, 0.99])
     days = max((last - first) / 0.98 / 86_400e6, 1.0)
-    return max(int(float(f"{counted * DAYS_A_MONTH / days:.2g}")), 1)
+    return max(int(float(f"{(counted or len(sessions)) * DAYS_A_MONTH / days:.2g}")), 1)
+
+
+def run_pace(run: "Run") -> int:
+    """A month's sessions of the lengths that the run was fitted on."""
+    counted = run.summary.sessions - run.summary.too_short - run.summary.too_long
+    return monthly_sessions(run.clickstream.sessions, counted)
 
 
 class WhatIf:
@@ -50,8 +56,7 @@ class WhatIf:
         if len(training) > _DONORS:
             training = np.sort(np.random.default_rng(seed).choice(training, _DONORS, replace=False))
         self.donors = sessions.take(training)
-        counted = run.summary.sessions - run.summary.too_short - run.summary.too_long
-        self.monthly_sessions = _monthly_sessions(sessions, counted)
+        self.monthly_sessions = run_pace(run)
         self._model, self._seed, self._real = run.model, seed, run.summary.conversion
         self._sampler = fit_sampler(run.model, self.donors, settings.max_pages, seed)
         self._lock = threading.Lock()

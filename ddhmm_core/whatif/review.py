@@ -1,8 +1,6 @@
-"""A campaign's results: conversion, money, the simple alternatives, and an A/B test's size."""
+"""A simulated campaign's results: conversion, money and the simple alternatives."""
 
-import math
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -33,7 +31,7 @@ class CampaignResult(BaseModel, frozen=True):
 
 
 class BreakEven(BaseModel, frozen=True):
-    """The effectiveness above which a campaign pays. None: not even at 100%."""
+    """The share at which a campaign's profit is 0. None: no share from 0 to 100% pays."""
 
     estimate: float | None
     lower: float | None
@@ -146,20 +144,11 @@ class _Accounts:
 
 def _check(simulator: Simulator, campaign: Campaign) -> None:
     spec, traits = simulator.model.spec, simulator.sampler.population.donors.traits
-    if max([*campaign.states, campaign.target or 0]) >= spec.states:
+    campaign.check(spec, traits)
+    if (campaign.target or 0) >= spec.states:
         raise InputError(f"This run has {spec.states} states. Choose among those.")
     if len(campaign.by_state) not in (0, spec.states):
         raise InputError(f"Give one effectiveness, or one for each of the {spec.states} states.")
-    choices = [("page category", name, spec.design.categories) for name in campaign.categories]
-    for trait, level in campaign.segment:
-        choices.append(("visitor trait", trait, tuple(traits.columns)))
-        if trait in traits:
-            choices.append((trait, level, tuple(traits[trait].cat.categories)))
-    for kind, name, known in choices:
-        if name not in known:
-            raise InputError(
-                f"This run has no {kind} {name!r}. It has: {', '.join(known) or 'none'}."
-            )
 
 
 def review(
@@ -207,46 +196,3 @@ def review(
         moved_conversion=values[target],
         lift_noise=residuals.std(ddof=1) / np.sqrt(len(residuals)),
     )
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """An A/B test with two equal groups."""
-
-    before: float
-    after: float
-    per_group: int
-    """Sessions that count in each group."""
-    days: float
-    """With all of the shop's traffic in the test."""
-
-
-def group_size(before: float, after: float, power: float = 0.8, level: float = 0.05) -> int | None:
-    """Sessions in each group for a two-sided z test of two rates; None if they are the same."""
-    if abs(after - before) < 1e-9:
-        return None
-    quantile, pooled = NormalDist().inv_cdf, (before + after) / 2
-    if_same = math.sqrt(2 * pooled * (1 - pooled))
-    if_different = math.sqrt(before * (1 - before) + after * (1 - after))
-    reach = quantile(1 - level / 2) * if_same + quantile(power) * if_different
-    return math.ceil((reach / (after - before)) ** 2)
-
-
-def size_experiment(
-    review: Review, *, flagged_only: bool, power: float = 0.8, level: float = 0.05
-) -> Experiment | None:
-    """None if the campaign changes nothing.
-
-    With `flagged_only`, the detector runs in both groups, and only the sessions it flags count.
-    """
-    before, after, share = review.baseline.estimate, review.targeted.conversion.estimate, 1.0
-    if group_size(before, after) is None:
-        return None
-    if flagged_only:
-        before, after = review.contacted_before, review.contacted_after
-        share = review.targeted.contacted.estimate
-    size = group_size(before, after, power, level)
-    if size is None:
-        return None
-    daily = share * (review.campaign.sessions or 1) / DAYS_A_MONTH
-    return Experiment(before, after, size, 2 * size / daily)

@@ -1,79 +1,66 @@
 """Scenarios saved with a run, one JSON file each, with the results they had."""
 
 import hashlib
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
 from pydantic import AwareDatetime, BaseModel
 
+from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.names import checked_name
 from ddhmm_core.util.storage import write_text
-from ddhmm_core.util.theme import Chart
-from ddhmm_core.whatif import charts, words
+from ddhmm_core.whatif import words
+from ddhmm_core.whatif.backtest import words as backtest_words
+from ddhmm_core.whatif.backtest.results import Backtest
 from ddhmm_core.whatif.review import Review
 
 if TYPE_CHECKING:
     from ddhmm_core.workspace.run import Run
 
-FOLDER = "scenarios"
-_CHARTS = (charts.threshold_chart, charts.timing_chart, charts.rivals_chart)
+_FOLDERS = {Review: "scenarios", Backtest: "backtests"}
+"""A reader of format 1 takes every file in `scenarios` for a simulation."""
 
 
 class Scenario(BaseModel):
     name: str
     saved: AwareDatetime
-    review: Review
+    review: Review | Backtest
+
+    def plan(self, names: list[str]) -> str:
+        if isinstance(self.review, Backtest):
+            return backtest_words.plan(self.review, names)
+        return words.plan(self.review, names)
 
 
-@dataclass(frozen=True, eq=False)
-class ScenarioStory:
-    """One saved scenario. All text is plain, not escaped."""
-
-    name: str
-    plan: str
-    headline: str
-    reason: str
-    cautions: list[str]
-    charts: list[Chart]
-
-
-@dataclass(frozen=True, eq=False)
-class ScenarioOverview:
-    """A run's saved scenarios side by side. All text is plain, not escaped."""
-
-    table: pd.DataFrame
-    """For reading: every cell is text."""
-    chart: Chart
-    baseline: str
-    assumptions: tuple[str, ...]
-
-
-def _path(run: "Run", name: str) -> Path:
+def _paths(run: "Run", name: str) -> dict[type, Path]:
     digest = hashlib.sha256(name.casefold().encode(errors="replace")).hexdigest()
-    return run.folder / FOLDER / f"{digest[:16]}.json"
+    return {kind: run.folder / folder / f"{digest[:16]}.json" for kind, folder in _FOLDERS.items()}
 
 
-def save_scenario(run: "Run", name: str, review: Review) -> None:
-    """Save a review, in place of any of the same name."""
+def save_scenario(run: "Run", name: str, review: Review | Backtest) -> None:
+    """Save a simulation or a backtest, in place of any scenario of the same name."""
     scenario = Scenario(name=checked_name(name, "scenario"), saved=datetime.now(UTC), review=review)
-    (run.folder / FOLDER).mkdir(exist_ok=True)
-    write_text(_path(run, scenario.name), scenario.model_dump_json(indent=1))
+    paths = _paths(run, scenario.name)
+    path = paths.pop(type(review))
+    path.parent.mkdir(exist_ok=True)
+    write_text(path, scenario.model_dump_json(indent=1))
+    for other in paths.values():
+        other.unlink(missing_ok=True)
 
 
 def delete_scenario(run: "Run", name: str) -> None:
-    _path(run, name).unlink(missing_ok=True)
+    for path in _paths(run, name).values():
+        path.unlink(missing_ok=True)
 
 
 def read_scenarios(run: "Run") -> tuple[list[Scenario], list[Path]]:
     """The saved scenarios, oldest first, and the files that are too damaged to read."""
     found, damaged = [], []
-    for path in sorted((run.folder / FOLDER).glob("*.json")):
+    for path in sorted(p for name in _FOLDERS.values() for p in (run.folder / name).glob("*.json")):
         try:
             scenario = Scenario.model_validate_json(path.read_bytes())
-            words.numbers(scenario.review, run.state_names)
+            scenario.plan(run.state_names)
         except FileNotFoundError:
             continue
         except (OSError, ValueError, LookupError, TypeError):
@@ -83,28 +70,13 @@ def read_scenarios(run: "Run") -> tuple[list[Scenario], list[Path]]:
     return sorted(found, key=lambda scenario: scenario.saved), damaged
 
 
-def scenario_overview(run: "Run") -> ScenarioOverview | None:
-    """None if no scenario is saved. Like `scenario_stories`, it simulates nothing."""
-    reviews = {scenario.name: scenario.review for scenario in read_scenarios(run)[0]}
-    if not reviews:
-        return None
-    table = words.readable({name: r.targeted for name, r in reviews.items()}, "Scenario")
-    needed = (review.break_even.estimate for review in reviews.values())
-    table["Effectiveness"] = [words.percent(r.campaign.strength) for r in reviews.values()]
-    table["Breaks even at"] = ["never" if rate is None else words.percent(rate) for rate in needed]
-    chart = charts.scenarios_chart(reviews, run.state_names)
-    baseline = words.baseline_sentence(next(reversed(reviews.values())))
-    return ScenarioOverview(table, chart, baseline, words.ASSUMPTIONS)
-
-
-def scenario_stories(run: "Run") -> list[ScenarioStory]:
-    return [
-        ScenarioStory(
-            scenario.name,
-            words.plan(scenario.review, run.state_names),
-            *words.verdict(scenario.review),
-            words.cautions(scenario.review, run.state_names),
-            [chart(scenario.review) for chart in _CHARTS],
-        )
-        for scenario in read_scenarios(run)[0]
-    ]
+def saved_backtest(run: "Run", name: str) -> Backtest:
+    """The backtest saved under this name, in any letter case. `should_contact` applies it."""
+    saved = {s.name: s.review for s in read_scenarios(run)[0] if isinstance(s.review, Backtest)}
+    for own, backtest in saved.items():
+        if own.casefold() == name.casefold():
+            return backtest
+    raise InputError(
+        f"This run has no saved backtest {name!r}. It has: {', '.join(saved) or 'none'}. Save one "
+        "on the What-if page, or with ddhmm backtest --save."
+    )

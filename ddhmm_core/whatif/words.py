@@ -1,15 +1,15 @@
 """A review in plain words and tables, the same on the page, in the report and in a terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
 from ddhmm_core.util.interval import Interval
-from ddhmm_core.whatif.review import CampaignResult, Review
+from ddhmm_core.whatif.review import Review
 
 NOT_MEASURED = (
-    "These are scenarios of the fitted model, not measured effects. How well the marketing page "
-    "works is your assumption; only an A/B test can confirm it."
+    "Simulations are scenarios of the fitted model, not measured effects. How well the marketing "
+    "page works is your assumption; only an A/B test can confirm it."
 )
 ASSUMPTIONS = (
     NOT_MEASURED,
@@ -53,8 +53,7 @@ def span(interval: Interval, share: bool = False) -> str:
 def plan(review: Review, names: Sequence[str]) -> str:
     """Whom the campaign contacts, and what it is assumed to do and cost."""
     campaign = review.campaign
-    audience = "".join(f", {phrase}" for phrase in campaign.audience_words(names))
-    often = "once" if campaign.cap == 1 else f"up to {campaign.cap} times"
+    audience = campaign.audience_words(names)
     rates = zip(campaign.by_state, names, strict=False)
     moved = ", ".join(f"{percent(rate)} from {name}" for rate, name in rates)
     effect = f"visitors ({moved})" if moved else f"{percent(campaign.effectiveness)} of visitors"
@@ -62,22 +61,28 @@ def plan(review: Review, names: Sequence[str]) -> str:
     put_off = f", and makes {percent(campaign.put_off)} leave" * (campaign.put_off > 0)
     discount = f" and the discount {campaign.discount:,.2f} an order" * (campaign.discount > 0)
     return (
-        f"Contact visitors with an exit risk of {percent(review.threshold)} or more{audience}, "
-        f"{often} a visit. A contact moves {effect} to {names[campaign.target or 0]}{halved}"
+        f"Contact visitors with an exit risk of {percent(review.threshold)} or more{audience}. "
+        f"A contact moves {effect} to {names[campaign.target or 0]}{halved}"
         f"{put_off}. With {campaign.sessions:,} visits a month, an order earns "
         f"{campaign.margin:,.2f}; a contact costs {campaign.cost:,.4g}{discount}."
     )
 
 
+def outlook(profit: Interval, contacts_anybody: bool) -> str:
+    """Whether a campaign pays, as a headline."""
+    if not contacts_anybody:
+        return "Nobody is contacted"
+    if profit.lower > 0:
+        return "It pays, if your assumptions hold"
+    return "It does not pay" if profit.upper <= 0 else "It is too close to call"
+
+
 def verdict(review: Review) -> tuple[str, str]:
     """Whether the campaign pays: a headline, and the reason."""
     result, profit = review.targeted, review.targeted.profit
+    headline = outlook(profit, result.contacted.estimate > 0)
     if result.contacted.estimate == 0:
-        return "Nobody is contacted", "Lower the threshold, raise the budget or widen the audience."
-    if profit.lower > 0:
-        headline = "It pays, if your assumptions hold"
-    else:
-        headline = "It does not pay" if profit.upper <= 0 else "It is too close to call"
+        return headline, "Lower the threshold, raise the budget or widen the audience."
     needed = review.break_even.estimate
     if needed is None:
         even = "It would not pay even if it moved every visitor contacted."
@@ -92,6 +97,26 @@ def verdict(review: Review) -> tuple[str, str]:
         f"{amount(result.extra_orders.estimate, True)} and profit by "
         f"{amount(profit.estimate, True)}. {even}"
     )
+
+
+def rivals_sentence(review: Review) -> str:
+    """The campaign beside the ways to contact visitors that need no model."""
+    results = review.targeted, review.at_random, review.everybody
+    own, lot, everybody = (result.profit.estimate for result in results)
+    figures = (
+        f"The campaign gives {amount(own, True)} a month. Contacting as many visitors at random "
+        f"gives {amount(lot, True)}, and contacting everybody {amount(everybody, True)}."
+    )
+    if max(own, lot, everybody) <= 0:
+        return f"{figures} None of them beats contacting nobody."
+    if review.over_random.upper < 0:
+        return f"{figures} Chance does better: those you target are not the ones who gain most."
+    if review.over_everybody.upper < 0:
+        return f"{figures} Contacts are cheap enough that it pays to contact everybody."
+    if min(review.over_random.lower, review.over_everybody.lower) > 0:
+        closest = min(review.over_random, review.over_everybody, key=lambda gap: gap.estimate)
+        return f"{figures} Targeting is ahead of the next best by {span(closest)}."
+    return f"{figures} Targeting is not clearly ahead of both."
 
 
 def baseline_sentence(review: Review) -> str:
@@ -163,16 +188,5 @@ def numbers(review: Review, names: Sequence[str]) -> dict[str, object]:
     }
 
 
-def readable(results: Mapping[str, CampaignResult], heading: str) -> pd.DataFrame:
-    """Results side by side, each with its 95% interval, as text."""
-    return pd.DataFrame(
-        {
-            heading: name,
-            "Profit a month": span(result.profit),
-            "Extra orders a month": span(result.extra_orders),
-            "Lift": span(result.lift, share=True),
-            "Conversion": f"{result.conversion.estimate:.2%}",
-            "Contacted": percent(result.contacted.estimate),
-        }
-        for name, result in results.items()
-    )
+def one_row(review: Review, names: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame([numbers(review, names)])

@@ -46,5 +46,5 @@ def compare_run(
     return [result for result in stored_results(run) if (result.model, result.states) in entries]
 
 
-def case_study_job(folder: Path, progress: Progress = silent) -> None:
-    run_case_study(Run(folder), progress)
+def case_study_job(folder: Path, progress: Progress = silent, target: int | None = None) -> None:
+    run_case_study(Run(folder), progress, target=target)

@@ -1,13 +1,14 @@
 """A run: one folder of plain data that holds a fit and everything it was made from."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property, partial
 from pathlib import Path
 from tokenize import TokenError
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 from zipfile import BadZipFile
 
 import numpy as np
@@ -19,6 +20,7 @@ from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.prepared import Clickstream, load_account
 from ddhmm_core.data.selection import Role, assign_roles, check_categories, used_categories
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.data.source import Source, read_source
 from ddhmm_core.diagnostics.health import Health
 from ddhmm_core.inference.report import EstimationReport
 from ddhmm_core.inference.settings import FitSettings
@@ -32,6 +34,7 @@ from ddhmm_core.risk.held_out import HeldOut, held_out
 from ddhmm_core.risk.layer import Layer
 from ddhmm_core.risk.scorer import Scored, Scorer
 from ddhmm_core.scoring.live import Visit
+from ddhmm_core.scoring.missing import missing_signals
 from ddhmm_core.util.errors import DamagedRun, InputError
 from ddhmm_core.util.names import MAX_NAME, checked_name
 from ddhmm_core.util.storage import atomic, write_text
@@ -258,6 +261,61 @@ class Run:
             return run_html(self)
         except InputError:
             return None
+
+    def new_sessions(self, data: Source | Clickstream) -> Sessions:
+        """Data read with the run's rules, with a warning for any signal that it lacks."""
+        sessions = read_source(data, self.import_options.for_new_file()).sessions
+        for note in missing_signals(self.scorer, sessions):
+            warnings.warn(note, stacklevel=3)
+        return sessions
+
+    def backtest(
+        self, data: Source | Clickstream | None = None, *, save: str | None = None, **flags: Any
+    ) -> "pd.DataFrame":
+        """The table of `ddhmm backtest`, on `data` or else on the test sessions.
+
+        `flags` are the command's, such as `reach=0.05` or `segment={"device": "mobile"}`.
+        """
+        from ddhmm_core.whatif.backtest import words
+        from ddhmm_core.whatif.backtest.backtester import Backtester
+        from ddhmm_core.whatif.backtest.targeting import Targeting
+        from ddhmm_core.whatif.scenarios import save_scenario
+
+        targeting = Targeting.from_flags(self.state_names, **flags)
+        given = None if data is None else self.new_sessions(data)
+        found = Backtester(self, given).backtest(targeting)
+        for caution in words.cautions(found):
+            warnings.warn(caution, stacklevel=2)
+        if save is not None:
+            save_scenario(self, save, found)
+        return words.numbers(found)
+
+    def whatif(self, *, save: str | None = None, **flags: Any) -> "pd.DataFrame":
+        """The row of `ddhmm whatif`. `flags` are the command's, such as `effectiveness=0.2`."""
+        from ddhmm_core.whatif import words
+        from ddhmm_core.whatif.campaign import Campaign
+        from ddhmm_core.whatif.planner import WhatIf
+        from ddhmm_core.whatif.scenarios import save_scenario
+
+        campaign = Campaign.from_flags(self.state_names, **flags)
+        review = WhatIf(self).review(campaign)
+        if save is not None:
+            save_scenario(self, save, review)
+        return words.one_row(review, self.state_names)
+
+    def compare(
+        self,
+        models: str | Sequence[str] = (),
+        states: Sequence[int] = (),
+        false_alarms: float = 0.3,
+    ) -> "pd.DataFrame":
+        """The table of `ddhmm compare`. Models are fitted once, and their results kept."""
+        from ddhmm_core.compare.measures import percent_position, results_table
+        from ddhmm_core.workspace.comparing import compare_run
+
+        percent_position(false_alarms)
+        models = models.replace(",", " ").split() if isinstance(models, str) else models
+        return results_table(compare_run(self.folder, models=models, states=states), false_alarms)
 
     @contextmanager
     def _editing(self) -> Iterator[RunInfo]:

@@ -7,10 +7,11 @@ import pytest
 
 from ddhmm_core.cli import main
 from ddhmm_core.compare.comparison import Comparison
+from ddhmm_core.report.campaigns import campaigns
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif.campaign import Campaign
 from ddhmm_core.whatif.case_study import run_case_study, stored_case_study
-from ddhmm_core.whatif.scenarios import read_scenarios, scenario_overview, scenario_stories
+from ddhmm_core.whatif.scenarios import read_scenarios
 from ddhmm_core.workspace.fitting import fit_into
 from tests.support.runs import TINY, simulated
 
@@ -48,9 +49,9 @@ def test_every_flag_reaches_the_saved_campaign(run, tmp_path):
 
     run.rename_state(0, "Buying")
     (run.folder / "scenarios" / "other.json").write_text("{")
-    (story,) = scenario_stories(run)
-    assert "to Buying" in story.plan and "whose device is mobile" in story.plan
-    assert scenario_overview(run).table["Scenario"].tolist() == ["=A1"]
+    overview, (_, story), _ = campaigns(run)
+    assert "to Buying" in story.text[0] and "whose device is mobile" in story.text[0]
+    assert overview.table["Scenario"].tolist() == ["=A1"]
     assert [path.name for path in read_scenarios(run)[1]] == ["other.json"]
 
 
@@ -90,13 +91,22 @@ def test_the_case_study_goes_on_when_a_model_fails(run, render, tmp_path, monkey
         return fitted(comparison, entry, progress)
 
     monkeypatch.setattr(Comparison, "detector", detector)
-    table = command("case-study", run, tmp_path / "out.csv", "--models", "lstm,markov")
+    best = run.whatif()["target_state"][0]
+    table = command(
+        "case-study", run, tmp_path / "out.csv", "--models", "lstm,markov", "--target", best
+    )
     study = stored_case_study(run)
     assert [row.detector for row in study.rows][1:] == ["Markov chain", "Views at random"]
     assert study.skipped == {"LSTM": "JAX is missing."}
     assert table.groupby(["scenario", "effectiveness"]).size().tolist() == [3] * 6
     assert (table["lift_lower"] > 0).all()
-    assert render("whatif", run=run.folder.name).dataframe[-1].value.shape == (3, 8)
+    assert run.state_names[study.target] == best != "Goal-directed"
+    assert table["equal_reach_lift"].between(0, table["lift"]).all()
+    page = render("whatif", run=run.folder.name, view="simulation")
+    assert page.dataframe[-1].value.shape == (3, 8)
+    assert any("home advantage" in text.value for text in page.markdown)
+    command("case-study", run, tmp_path / "out.csv", "--models", "lstm")
+    assert run.state_names[stored_case_study(run).target] == "Goal-directed"
     with pytest.raises(InputError, match="no model 'oracle'"):
         run_case_study(run, models=["oracle"])
 
@@ -125,3 +135,20 @@ def test_a_journey_starts_from_a_linked_session(run, render):
         100 * risk, abs=0.5
     )
     assert "no session" in render("journey", run=run.folder.name, session="?").error[0].value
+
+
+def test_python_gives_the_tables_of_the_commands(run, tmp_path):
+    flags = "--effectiveness 0.3,0.2,0.1 --threshold 0.1 --target 2 --segment device=mobile"
+    same = {"effectiveness": [0.3, 0.2, 0.1], "threshold": 0.1, "target": 2}
+    for own, name, given in (
+        (run.whatif(**same, segment="device=mobile"), "whatif", flags),
+        (
+            run.compare(["markov"], false_alarms=0.2),
+            "compare",
+            "--models markov --false-alarms 0.2",
+        ),
+    ):
+        table = command(name, run, tmp_path / "out.csv", *given.split())
+        assert list(own) == list(table)
+        numbers = table.select_dtypes("number").dropna(axis=1)
+        pd.testing.assert_frame_equal(own[list(numbers)], numbers, check_dtype=False, rtol=1e-5)

@@ -1,13 +1,11 @@
-"""Money, break-even, budgets and the size of the A/B test."""
+"""The simulation's money, break-even and budgets."""
 
-import numpy as np
 import pytest
-from scipy import stats
 
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.campaign import Campaign
-from ddhmm_core.whatif.review import group_size, review, size_experiment
+from ddhmm_core.whatif.review import review
 from tests.whatif.oracles import enumerated, simulator_of, small_shop
 
 
@@ -63,7 +61,6 @@ def test_a_budget_buys_the_lowest_threshold_that_it_covers(shop):
     assert reviewed(shop, trigger="budget", budget=1e9).threshold == 0
     nothing = reviewed(shop, trigger="budget", budget=0)
     assert words.verdict(nothing)[0] == "Nobody is contacted"
-    assert size_experiment(nothing, flagged_only=True) is None
 
 
 def test_the_curve_runs_from_everybody_down_and_random_contacts_as_many(shop):
@@ -100,19 +97,7 @@ def test_what_the_run_lacks_is_refused(shop, settings, message):
         reviewed(shop, **settings)
 
 
-@pytest.mark.parametrize(("before", "after", "power"), [(0.02, 0.024, 0.8), (0.3, 0.25, 0.9)])
-def test_a_test_of_the_given_size_has_the_power_asked_for(before, after, power):
-    size, rng = group_size(before, after, power), np.random.default_rng(0)
-    a, b = (rng.binomial(size, rate, 40_000) / size for rate in (before, after))
-    pooled = (a + b) / 2
-    z = (b - a) / np.sqrt(2 * pooled * (1 - pooled) / size)
-    assert (np.abs(z) > stats.norm.ppf(0.975)).mean() == pytest.approx(power, abs=0.01)
-
-
-def test_counting_only_flagged_sessions_needs_less_traffic(shop):
+def test_the_whole_gain_is_among_those_contacted(shop):
     found = reviewed(shop)
-    flagged, whole = (size_experiment(found, flagged_only=only) for only in (True, False))
-    share = found.targeted.contacted.estimate
-    assert (flagged.after - flagged.before) * share == pytest.approx(whole.after - whole.before)
-    assert whole.days == pytest.approx(2 * whole.per_group / 10_000 * 30.4)
-    assert flagged.days < whole.days
+    gain = (found.contacted_after - found.contacted_before) * found.targeted.contacted.estimate
+    assert gain == pytest.approx(found.targeted.conversion.estimate - found.baseline.estimate)

@@ -128,7 +128,7 @@ def test_a_detector_reads_the_simulated_views_as_the_filter_did(sampled):
 
 
 def test_a_detector_without_states_gets_half_the_lift_in_scenario_2(sampled):
-    detectors = DetectorComparison(sampled)
+    detectors = DetectorComparison(sampled, int(sampled.target_conversions.argmax()))
     own, blind = detectors.row("Own", sampled.signal), detectors.row("Blind", blind_signal(sampled))
     assert own.has_states and not blind.has_states
     assert blind.hit_rate == pytest.approx(0.3, abs=0.02) and own.hit_rate > 0.4
@@ -138,3 +138,12 @@ def test_a_detector_without_states_gets_half_the_lift_in_scenario_2(sampled):
         assert least < lifts[1, 2] / lifts[0, 2] < most
     gap = own.cells[1].lift.estimate - blind.cells[1].lift.estimate
     assert blind.cells[1].behind.estimate == pytest.approx(gap)
+
+
+def test_at_equal_reach_a_detector_contacts_a_tenth_of_sessions(sampled):
+    """One that flags only first views, by lot, gets a tenth of the lift of flagging them all."""
+    lots = np.random.default_rng(0).random(len(sampled.views)) * (sampled.column("depth") == 1)
+    target = int(sampled.target_conversions.argmax())
+    row = DetectorComparison(sampled, target).row("First", sampled.signal._replace(risk=lots))
+    whole = review(sampled, Campaign(effectiveness=1), 0.02, 1000).everybody.lift.estimate
+    assert row.at_equal_reach[2].lift.estimate == pytest.approx(0.1 * whole, rel=0.15)

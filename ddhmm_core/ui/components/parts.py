@@ -29,10 +29,11 @@ class Metric:
     help: str | None = None
 
 
-def show_metrics(metrics: Sequence[Metric]) -> None:
-    """A row of cards that wraps on narrow screens."""
+def show_metrics(metrics: Sequence[Metric], columns: int | None = None) -> None:
+    """A row of cards that wraps on narrow screens, or rows of so many wide `columns`."""
     # On a tablet, four cards make two rows of two, and three stay in one.
-    grid = st.grid(len(metrics), min_column_width=160 if len(metrics) % 2 else 190, border=True)
+    width = 290 if columns else 160 if len(metrics) % 2 else 190
+    grid = st.grid(columns or len(metrics), min_column_width=width, border=True)
     for metric in metrics:
         value = "–" if metric.value is None else metric.value
         notes = [metric.note] if metric.note else []

@@ -31,8 +31,7 @@ def _signal(simulator: Simulator, audience: Campaign) -> Signal:
     if audience.categories:
         chosen = np.isin(simulator.model.spec.design.categories, audience.categories)
         allowed &= chosen[simulator.column("page")]
-    for trait in {trait for trait, _ in audience.segment}:
-        levels = [level for name, level in audience.segment if name == trait]
+    for trait, levels in audience.levels.items():
         allowed &= np.concatenate(
             [
                 batch.visitors.traits[trait].isin(levels).to_numpy()[batch.tree.visitor]

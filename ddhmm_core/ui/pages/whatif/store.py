@@ -1,31 +1,23 @@
-"""A run's simulated visitors, shared by all tabs."""
+"""A run's scored sessions and simulated visitors, shared by all tabs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
 import streamlit as st
 
-from ddhmm_core.ui.components.parts import empty_state
-from ddhmm_core.whatif.planner import NEEDS_PURCHASES, WhatIf, has_purchases
+from ddhmm_core.whatif.backtest.backtester import Backtester
+from ddhmm_core.whatif.planner import WhatIf
 from ddhmm_core.workspace.run import Run
 
-
-@st.cache_resource(max_entries=2, show_spinner=False)
-def _kept(folder: Path, fitted: int, _run: Run) -> WhatIf:
-    return WhatIf(_run)
+T = TypeVar("T", Backtester, WhatIf)
 
 
-def whatif_of(run: Run) -> WhatIf:
-    return _kept(run.folder, (run.folder / "summary.json").stat().st_mtime_ns, run)
+@st.cache_resource(max_entries=3, show_spinner=False)
+def _kept(kind: str, folder: Path, fitted: int, _make: Any, _run: Run) -> Any:
+    return _make(_run)
 
 
-@contextmanager
-def simulating(run: Run) -> Iterator[WhatIf]:
-    """Yield the run's what-if under a notice of waiting. Without purchases, end the page."""
-    if not has_purchases(run):
-        empty_state("No purchases to learn from", NEEDS_PURCHASES, "data")
-        st.stop()
-    notice = "Preparing the simulation. The very first time, this can take half a minute."
-    with st.spinner(notice):
-        yield whatif_of(run)
+def prepared(kind: type[T], run: Run) -> T:
+    """`kind(run)`, made once for a fit. Renaming a state does not make it again."""
+    fitted = (run.folder / "summary.json").stat().st_mtime_ns
+    return _kept(kind.__name__, run.folder, fitted, kind, run)

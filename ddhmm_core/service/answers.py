@@ -1,8 +1,9 @@
-"""From a request's body to the score of its last view."""
+"""From a request's body to the score of its last view, and any campaign's decision."""
 
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from ddhmm_core.service.contacts import LiveCampaign
 from ddhmm_core.service.refusal import Refusal
 from ddhmm_core.service.request import read_visit
 from ddhmm_core.util.errors import InputError
@@ -14,8 +15,8 @@ _FIRST_VISIT = b'{"views": [{"page": "/?s=a", "timestamp": 0}, {"page": "Home", 
 class Answerer:
     """Making one loads the compiled code, so that no visitor waits for it."""
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
+    def __init__(self, run: Run, campaign: LiveCampaign | None = None) -> None:
+        self.run, self.campaign = run, campaign
         self._zone = ZoneInfo(run.model.spec.design.timezone)
         self._no_states = {f"p_{name}": None for name in run.state_names}
         self.answer(_FIRST_VISIT)
@@ -26,11 +27,12 @@ class Answerer:
         traits = {name: str(x) for name, x in (request.traits or {}).items() if x is not None}
         visit, views = self.run.visit(traits), [vars(view) for view in request.views]
         try:
-            score = visit.feed_all(views).to_dict()
+            score, trail = visit.trace(views) if self.campaign else (visit.feed_all(views), [])
         except InputError:
             raise self._refusal(views) from None
-        states = self._no_states if score["state"] is None else {}
-        return {**score, **states, "unknown": sorted(visit.unknown)}
+        states = self._no_states if score.state is None else {}
+        decision = self.campaign.decide(trail, traits, request.session_id) if self.campaign else {}
+        return {**score.to_dict(), **states, "unknown": sorted(visit.unknown), **decision}
 
     def _refusal(self, views: list[dict[str, Any]]) -> Refusal:
         """In a checked request only a page can be at fault, by standing for Exit."""

@@ -43,7 +43,7 @@ async def _body(request: Request) -> bytes:
 
 
 def service(answerer: Answerer, door: Door) -> Starlette:
-    described = description(answerer.run.state_names, bool(door.token))
+    described = description(answerer.run.state_names, bool(door.token), bool(answerer.campaign))
 
     def route(method: str, path: str, content: Callable[[Request], Awaitable[Any]]) -> Route:
         async def respond(request: Request) -> Response:

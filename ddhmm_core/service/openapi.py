@@ -32,11 +32,17 @@ class _ScoreFields(BaseModel):
     )
 
 
+class _DecisionFields(_ScoreFields):
+    contact: bool | None = Field(description="Whether to show the offer on this view.")
+    flagged: bool | None = Field(description="Whether the campaign's rule fires on this view.")
+    control: bool | None = Field(description="Whether the session is held out of the campaign.")
+
+
 def _json(model: str) -> dict[str, Any]:
     return {"content": {"application/json": {"schema": {"$ref": _SCHEMAS + model}}}}
 
 
-def description(state_names: Sequence[str], has_token: bool) -> dict[str, Any]:
+def description(state_names: Sequence[str], has_token: bool, has_campaign: bool) -> dict[str, Any]:
     chances: dict[str, Any] = {
         f"p{state}": (
             float | None,
@@ -45,7 +51,9 @@ def description(state_names: Sequence[str], has_token: bool) -> dict[str, Any]:
         for state, name in enumerate(state_names)
     }
     meaning = "The scores are null from the purchase on, and the states after it."
-    answer = create_model("Answer", __base__=_ScoreFields, __doc__=meaning, **chances)
+    meaning += " The decision is null without a session_id." * has_campaign
+    fields = _DecisionFields if has_campaign else _ScoreFields
+    answer = create_model("Answer", __base__=fields, __doc__=meaning, **chances)
     _, schemas = models_json_schema(
         [(model, "validation") for model in (VisitSoFar, answer, Problem)],
         ref_template=_SCHEMAS + "{model}",

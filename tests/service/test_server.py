@@ -102,7 +102,7 @@ def test_a_bug_is_logged_without_its_message(layered_run, caplog):
     async def send(message):
         sent.append(message)
 
-    app, sent = service(SimpleNamespace(run=layered_run, answer=answer), Door()), []
+    app, sent = service(SimpleNamespace(run=layered_run, campaign=None, answer=answer), Door()), []
     scope = {
         "type": "http",
         "method": "POST",

@@ -21,9 +21,12 @@ class ScoredView(NamedTuple):
     value_at_risk: float | None
 
 
-def lot(session_id: str) -> float:
-    """A session's own number, spread evenly from 0 to 1 and the same on every machine."""
-    digest = hashlib.blake2b(session_id.encode(errors="replace"), digest_size=6, person=b"lot")
+def lot(session_id: str, draw: bytes = b"lot") -> float:
+    """A session's own number, spread evenly from 0 to 1 and the same on every machine.
+
+    Each name of a `draw` gives an independent number.
+    """
+    digest = hashlib.blake2b(session_id.encode(errors="replace"), digest_size=6, person=draw)
     return int.from_bytes(digest.digest()) / 2**48
 
 

@@ -20,9 +20,11 @@ from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.theme import Chart
 from ddhmm_core.whatif.backtest.backtester import Backtester
 from ddhmm_core.whatif.backtest.charts import reach_chart
+from ddhmm_core.whatif.backtest.results import Backtest
 from ddhmm_core.whatif.backtest.targeting import Targeting
 from ddhmm_core.whatif.case_study import stored_case_study
 from ddhmm_core.whatif.case_study_charts import case_study_charts
+from ddhmm_core.whatif.charts import threshold_chart
 from ddhmm_core.whatif.overview import scenario_overview
 from ddhmm_core.whatif.planner import has_purchases
 from ddhmm_core.whatif.scenarios import read_scenarios
@@ -100,7 +102,10 @@ def _of_campaigns(run: "Run") -> Outputs:
     found = {}
     if has_purchases(run) and not run.test.unfinished.all():
         found["backtest"] = _chart(lambda: reach_chart(Backtester(run).backtest(Targeting())))
-    if overview := scenario_overview(read_scenarios(run)[0], run.state_names):
+    for one in (scenarios := read_scenarios(run)[0]):
+        make = reach_chart if isinstance(one.review, Backtest) else threshold_chart
+        found[f"scenario:{one.name}"] = _chart(make, one.review)
+    if overview := scenario_overview(scenarios, run.state_names):
         found["scenarios"] = _ready(overview.chart)
     if (study := stored_case_study(run)) and study.rows:
         charts = map(_ready, case_study_charts(study, run.state_names))

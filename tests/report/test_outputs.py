@@ -41,6 +41,15 @@ def test_every_listed_name_gives_its_table_and_figure(name, expected, layered_ru
         assert len(run.table(one)), one
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_saved_backtest_has_its_chart(layered_run, tmp_path):
+    run = ddhmm_core.load(shutil.copytree(layered_run.folder, tmp_path / "run"))
+    run.backtest(save="Usual")
+    run.backtest(effectiveness=0.5, save="Bold")
+    assert run.table("scenario:Usual").equals(run.table("backtest"))
+    assert not run.table("scenario:Bold").equals(run.table("backtest"))
+
+
 def test_one_session_has_the_scores_of_the_file(layered_run):
     session = layered_run.test.take(layered_run.test.exited & (layered_run.test.lengths == 4))
     session = session.take(slice(1))

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 _HTML = """<div class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">
 <h3>{{ run.info.name }}</h3>
 <p>{{ "{:,}".format(run.summary.sessions) }} {{ "simulated " * run.info.simulated }}visits,
-{{ percent(run.summary.conversion) }} with a purchase. {{ run.health.verdict }}</p>
-<table>
+{{ "{:.1%}".format(run.summary.conversion) }} with a purchase. {{ run.health.verdict }}</p>
+<table cellpadding="6" style="text-align: right">
 <tr><th>State</th><th>Share of page views</th>
 <th>Leave after a view</th><th>Lead to an order</th></tr>
 {% for name in run.state_names %}{% set state = loop.index0 %}<tr><th>{{ name }}</th>

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -39,6 +40,7 @@ def tidy(word: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", word)).split())[:200]
 
 
+@lru_cache(4096)
 def fold(word: str) -> str:
     """A form that is equal for all spellings of one word."""
     folded = unicodedata.normalize("NFKC", tidy(word)).casefold()

@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pyarrow as pa
 
-from ddhmm_core.data import labels
 from ddhmm_core.data.addresses import clean_address, clean_event_name, without_numbers
 from ddhmm_core.data.categories.lookup import PageKind, PageLookup
 from ddhmm_core.data.categories.urls import without_tracking
 from ddhmm_core.data.categories.words import BESIDE_PAYING, PAYING
+from ddhmm_core.data.labels import fold
 from ddhmm_core.data.limits import MAX_EVENT_COUNT
 from ddhmm_core.data.options import LEAVE_OUT
 from ddhmm_core.data.sessions import EXIT, ORDER
@@ -24,9 +24,8 @@ from ddhmm_core.risk.scorer import SCORES, Scored, Scorer
 from ddhmm_core.scoring.follower import Arrival, Follower
 from ddhmm_core.util.errors import InputError
 
-_fold = lru_cache(4096)(labels.fold)
-_EXIT, _ORDER, _LEAVE_OUT = map(_fold, (EXIT, ORDER, LEAVE_OUT))
-_PAYING, _BESIDE_PAYING = ({*map(_fold, names)} for names in (PAYING, BESIDE_PAYING))
+_EXIT, _ORDER, _LEAVE_OUT = map(fold, (EXIT, ORDER, LEAVE_OUT))
+_PAYING, _BESIDE_PAYING = ({*map(fold, names)} for names in (PAYING, BESIDE_PAYING))
 _ARGUMENTS = {"page", "timestamp", "columns", "events", "address"}
 LATEST_SECONDS = 1e11
 """The year 5138. Milliseconds since 1970 have been above it since 1973."""
@@ -113,7 +112,7 @@ class Visit:
         self._design = design = scorer.model.spec.design
         self._scorer, self._names, self._pages = scorer, state_names, pages
         self._zone = ZoneInfo(design.timezone)
-        self._codes = {_fold(name): code for code, name in enumerate(design.categories)}
+        self._codes = {fold(name): code for code, name in enumerate(design.categories)}
         self._traits = self._indicators(traits)
         self._uses_addresses = bool(scorer.layer and len(scorer.layer.signals.addresses))
         self._event_names = scorer.layer.signals.events if scorer.layer else ()
@@ -126,10 +125,10 @@ class Visit:
         self._purchased = self._paying = self._saw_checkout = False
 
     def _indicators(self, traits: Mapping[str, str]) -> list[float]:
-        given = {_fold(name): _fold(str(level)) for name, level in traits.items()}
+        given = {fold(name): fold(str(level)) for name, level in traits.items()}
         indicators: list[float] = []
         for name, levels in self._design.traits.items():
-            matches = [_fold(level) == given.get(_fold(name)) for level in levels]
+            matches = [fold(level) == given.get(fold(name)) for level in levels]
             if not any(matches):
                 self.unknown.add(name)
             indicators += matches[1:] if any(matches) else [np.nan] * (len(levels) - 1)
@@ -161,7 +160,7 @@ class Visit:
         if not isinstance(address, str | None):
             raise InputError(f"The address {address!r} is not text. Give a URL or a path.")
         kind, place = self._pages.kind(page), address or page
-        if _fold(kind.category) == _EXIT:
+        if fold(kind.category) == _EXIT:
             raise InputError("Exit is not a view. Feed the pages only, and drop a visit that ends.")
         try:
             values = [(columns or {}).get(name) for name in self._design.extras]
@@ -194,7 +193,7 @@ class Visit:
         if kind.needs_checkout and not led:
             address = view.address and without_numbers(pa.array([view.address]))[0].as_py()
             return view._replace(kind=PageKind("Other"), address=address)
-        if (folded := _fold(kind.category)) not in _BESIDE_PAYING and folded != _LEAVE_OUT:
+        if (folded := fold(kind.category)) not in _BESIDE_PAYING and folded != _LEAVE_OUT:
             self._paying = folded in _PAYING
             self._saw_checkout |= folded == "checkout"
         return view
@@ -205,7 +204,7 @@ class Visit:
             self._events = sums = self._events or self._no_events.copy()
             for name in view.events.keys() & sums.keys():
                 sums[name] = min(sums[name] + view.events[name], MAX_EVENT_COUNT)
-        folded, last = _fold(view.kind.category), self._last
+        folded, last = fold(view.kind.category), self._last
         again = last is not None and (view.place, view.kind) == (last.place, last.kind)
         if folded == _LEAVE_OUT or (again and self._pages.collapse_reloads):
             return None

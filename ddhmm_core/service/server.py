@@ -5,6 +5,7 @@ import socket
 from contextlib import suppress
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from ddhmm_core.service.access import Door
 from ddhmm_core.service.answers import Answerer
@@ -12,8 +13,29 @@ from ddhmm_core.service.app import service
 from ddhmm_core.util.errors import InputError
 
 _BACKLOG = 2048
+_MAX_HEADER_BYTES = 64 * 1024
 _KEEP_ALIVE_SECONDS = 75
 """Longer than load balancers usually keep an idle connection, so that they close it first."""
+
+
+class _BoundedProtocol(HttpToolsProtocol):
+    """uvicorn's fast parser, which by itself would keep headers of any size."""
+
+    _header_bytes = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._header_bytes += len(data)
+        super().data_received(data)
+        if self._header_bytes > _MAX_HEADER_BYTES and not self.transport.is_closing():
+            self.send_400_response("The request's headers are too large.")
+
+    def on_body(self, body: bytes) -> None:
+        self._header_bytes = 0
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        self._header_bytes = 0
+        super().on_message_complete()
 
 
 def _listen(address: str, port: int) -> socket.socket:
@@ -33,7 +55,7 @@ def serve(answerer: Answerer, door: Door, port: int) -> None:
     """Serve until interrupted. The port opens only now that `answerer` is ready."""
     config = uvicorn.Config(
         service(answerer, door),
-        http="h11",  # Unlike httptools, it limits the size of headers.
+        http=_BoundedProtocol,
         ws="none",
         backlog=_BACKLOG,
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,

@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager, suppress
 
 import streamlit as st
 from starlette.middleware import Middleware
+from uvicorn.config import HTTP_PROTOCOLS
 
 from ddhmm_core.ui.access import Access, Gate
 from ddhmm_core.util.errors import InputError
@@ -53,6 +54,7 @@ def serve(workspace: Workspace, access: Access, port: int | None, *, open_browse
         yield
 
     SERVING.set()
+    HTTP_PROTOCOLS["auto"] = HTTP_PROTOCOLS["h11"]  # httptools would take headers of any size.
     script = app_folder() / "app.py"
     os.environ[WORKSPACE_VARIABLE] = str(workspace.root)
     sys.argv = [str(script)]  # Streamlit looks for .streamlit/config.toml beside this.

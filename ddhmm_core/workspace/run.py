@@ -210,7 +210,7 @@ class Run:
     @property
     def state_names(self) -> list[str]:
         """The user's names where there are any, else those that the fit proposed."""
-        if not self.finished:
+        if "profiles" not in vars(self) and not self.finished:  # Live scoring reads no disk.
             return []
         return [self.info.state_names.get(i, state.name) for i, state in enumerate(self.profiles)]
 

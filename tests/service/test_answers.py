@@ -141,6 +141,12 @@ def test_every_form_of_time_means_the_same(tmp_path):
     assert same == [same[0]] * 4 != [friday] * 4
 
 
+def test_it_goes_on_when_the_runs_folder_is_gone(layered_run, answerer, tmp_path):
+    copy = Answerer(ddhmm_core.load(shutil.copytree(layered_run.folder, tmp_path / "run")))
+    shutil.rmtree(tmp_path / "run")
+    assert ask(copy, **second()) == ask(answerer, **second())
+
+
 def second(**view):
     return {"views": [{"page": "/", "timestamp": 5}, {"page": "/", "timestamp": 9, **view}]}
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import socket
 from types import SimpleNamespace
 
 import jsonschema
@@ -45,6 +46,12 @@ def test_the_body_is_limited_with_a_length_and_in_chunks(served):
     for body, status in [(largest, 200), (largest + b" ", 413)]:
         assert served.call("/score", body).status == status
         assert served.call("/score", iter([body[:999], body[999:]])).status == status
+
+
+def test_headers_that_never_end_are_cut_off(served):
+    with socket.create_connection(("127.0.0.1", served.port), 30) as link:
+        link.sendall(b"POST /score HTTP/1.1\r\nCookie: ".ljust(64 * 1024 + 1, b"a"))
+        assert link.recv(12) == b"HTTP/1.1 400"
 
 
 @pytest.mark.parametrize(

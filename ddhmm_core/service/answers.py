@@ -1,5 +1,7 @@
 """From a request's body to the score of its last view, and any campaign's decision."""
 
+from contextlib import suppress
+from itertools import islice, product
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -9,6 +11,8 @@ from ddhmm_core.service.request import read_visit
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.workspace.run import Run
 
+_PREPARED_ADDRESSES = 5000
+_PREPARED_VISITORS = 100
 _FIRST_VISIT = b'{"views": [{"page": "/?s=a", "timestamp": 0}, {"page": "Home", "timestamp": 1}]}'
 
 
@@ -19,7 +23,17 @@ class Answerer:
         self.run, self.campaign = run, campaign
         self._zone = ZoneInfo(run.model.spec.design.timezone)
         self._no_states = {f"p_{name}": None for name in run.state_names}
+        self._prepare()
+
+    def _prepare(self) -> None:
+        """Also work out what is remembered for each known address and kind of visitor."""
         self.answer(_FIRST_VISIT)
+        design, layer = self.run.model.spec.design, self.run.scorer.layer
+        for levels in islice(product(*design.traits.values()), _PREPARED_VISITORS):
+            self.run.visit(dict(zip(design.traits, levels, strict=True))).feed(design.categories[0])
+        addresses = layer.signals.addresses[:_PREPARED_ADDRESSES] if layer else ()
+        with suppress(InputError):
+            self.run.visit().feed_all({"page": address} for address in addresses)
 
     def answer(self, body: bytes) -> dict[str, Any]:
         """Raises Refusal for a bad body."""

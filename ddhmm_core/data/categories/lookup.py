@@ -42,6 +42,7 @@ class PageLookup:
         self._options = options.for_new_file()
         self._rules = _compiled(options.rules)
         self._kind = lru_cache(_REMEMBERED)(self._find)
+        self._kind_of_name = lru_cache(_REMEMBERED)(self._match)
         purchases = set(map(key, PURCHASE_EVENTS + (options.purchase_events or ())))
         self.is_purchase_event = lru_cache(_REMEMBERED)(lambda name: key(name) in purchases)
 
@@ -59,11 +60,11 @@ class PageLookup:
         return self._rules + _compiled(builtin_rules(pa.array(["/"]), np.ones(1)))
 
     def _find(self, page: str) -> PageKind:
-        tidy, options = " ".join(page.split()), self._options
-        name = (
-            plain_path(tidy) or page_names(pa.array([tidy]), False, options.path_version)[0].as_py()
-        )
-        name = name or "Other"
+        tidy, version = " ".join(page.split()), self._options.path_version
+        name = plain_path(tidy) or page_names(pa.array([tidy]), False, version)[0].as_py()
+        return self._kind_of_name(name or "Other")
+
+    def _match(self, name: str) -> PageKind:
         is_path = name.startswith("/")
         rules = self._path_rules if is_path else self._rules
         rule = next((rule for pattern, rule in rules if pattern.search(name)), None)
@@ -72,5 +73,5 @@ class PageLookup:
             return PageKind(category)
         if not (rule and is_path):
             return PageKind(ORDER)
-        source = options.orders or ("pages" if rule.note in ("", YOURS) else "checkout")
+        source = self._options.orders or ("pages" if rule.note in ("", YOURS) else "checkout")
         return PageKind(ORDER, source == "checkout", bool(re.search(NAMES_AN_ORDER, name)))

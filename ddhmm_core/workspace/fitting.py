@@ -93,11 +93,12 @@ def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = No
         return profiles, assess(fit, shares.tolist(), settings, training.sample)
 
     if settings.covariates == "default":
-        progress("Learning the risk layer and checking the fit", 0.7)
+        progress("Learning the risk layer", 0.7)
         # The checks mostly hold the interpreter and the trees do not, so they overlap well.
         with threadpool_limits(1), ThreadPoolExecutor(1, initializer=keep_to_one_core) as beside:
             checking = beside.submit(check)
             scorer, layer = learn_layer(fit.model, run.training, settings.seed)
+            progress("Checking the fit", 0.9)
             profiles, health = checking.result()
         health.checks.append(check_layer(layer))
     else:

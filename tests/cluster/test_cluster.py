@@ -28,6 +28,7 @@ from ddhmm_core.model.spec import Spec
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.progress import silent
 from ddhmm_core.workspace.run import Run
+from tests.release.doors import fields
 from tests.support.cluster import DaskProcesses, partitions
 
 pytestmark = pytest.mark.slow
@@ -262,10 +263,16 @@ def assert_same_fit(ours, theirs):
         ours.model.draws.stays["theta"], theirs.model.draws.stays["theta"], atol=1e-3
     )
     assert ours.state_names == theirs.state_names
-    left_out = {"seconds", "stored_sessions", "test", "test_from_third_view"}
-    for name, value in theirs.summary.model_dump(exclude=left_out).items():
-        expected = pytest.approx(value, rel=1e-7) if isinstance(value, float) else value
-        assert getattr(ours.summary, name) == expected
+    left_out = {"seconds", "stored_sessions"}
+    if ours.summary.stored_sessions:  # The depth rule then learns from the stored sample.
+        left_out |= {"depth_rule", "depth_rule_from_third_view"}
+    found, wanted = (fields(run.summary.model_dump(exclude=left_out)) for run in (ours, theirs))
+    for name, value in wanted.items():
+        if isinstance(value, float):
+            value = (
+                pytest.approx(value, abs=1e-5) if "." in name else pytest.approx(value, rel=1e-7)
+            )
+        assert found[name] == value, name
     assert ours.summary.test.auroc.lower == pytest.approx(theirs.summary.test.auroc.lower, abs=1e-5)
 
 

@@ -76,7 +76,7 @@ def test_what_the_model_does_not_know_is_scored_and_reported(fitted_run):
     traits = {"device": ["watch", None, "mobile"]}
     sessions = make_sessions([["Home", "Blog"], ["Blog"], ["Home"]], traits=traits, timed=False)
     scores, drift = score_sessions(fitted_run, sessions)
-    assert ((scores.filtered.exit_risk > 0) & (scores.filtered.exit_risk < 1)).all()
+    assert ((scores.scored.exit_risk > 0) & (scores.scored.exit_risk < 1)).all()
     notes = " ".join(drift.unknown)
     for words in ("“Blog” (2 views)", "“watch” (1 session)", "empty in 1", "no times"):
         assert words in notes

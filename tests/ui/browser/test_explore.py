@@ -7,7 +7,7 @@ def test_a_renamed_state_stays_text_and_a_chosen_session_survives_a_refresh(tab,
     tab.open("states", run=served_run.folder.name)
     tab.main.locator(".st-key-rename-0 button:visible").click()
     dialog = tab.page.get_by_role("dialog")
-    dialog.get_by_label("Name").fill("sticky browsing")
+    dialog.get_by_label("Name").fill(served_run.state_names[1].lower())
     dialog.get_by_role("button", name="Save").click()
     expect(dialog).to_contain_text("Another state is already called", timeout=60_000)
     dialog.get_by_label("Name").fill(NAME)

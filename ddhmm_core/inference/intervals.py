@@ -1,15 +1,15 @@
 """The draws behind a quick fit's intervals, and the groups of parameters for which they are unsafe.
 
-A small default fit is sampled. A large one is near enough to normal, apart from the logits of rare
-pages, which are given the skew of a count. Models with an exit step have too many parameters for
-either, and keep the plain Laplace approximation.
+A small default fit is sampled. A large one is nearly normal: its draws are moved to the posterior
+mean, and rare pages' logits get the skew of a count. Models with an exit step have too many
+parameters for either, and keep the plain Laplace approximation.
 """
 
 import numpy as np
 from scipy.special import gammaincinv, ndtr
 
 from ddhmm_core.inference.hamiltonian import CHAINS, sample_chains, split_rhat
-from ddhmm_core.inference.laplace import Laplace, lopsided
+from ddhmm_core.inference.laplace import Laplace, mean_shift
 from ddhmm_core.inference.posterior import Posterior
 from ddhmm_core.inference.relabelling import align
 from ddhmm_core.inference.report import GOOD_SHORT_RHAT
@@ -17,6 +17,8 @@ from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.util.progress import Progress
 
+LOPSIDED, _BEYOND_CORRECTION = 0.5, 1.0
+"""Distances from the mode to the mean, in standard deviations."""
 SAMPLED_WORK = 3_000_000
 """Views times parameters: up to here, sampling takes a few seconds."""
 
@@ -51,9 +53,12 @@ def quick_draws(
     layout = posterior.prior.layout
     mode, exit_step = layout.unpack(around.mode), layout.spec.exit_step
     if exit_step or posterior.weight > 1 or views * layout.size > SAMPLED_WORK:
-        draws, unsafe = layout.unpack(around.draws(seed)), lopsided(posterior, around)
+        vectors, (shift, size) = around.draws(seed), mean_shift(posterior, around)
         if not exit_step:
-            return with_skewed_pages(draws, mode), _dynamics(layout, unsafe)
+            shift[layout.free["state_effects"]] = 0  # The skew moves these.
+            draws = with_skewed_pages(layout.unpack(vectors + shift), mode)
+            return draws, _dynamics(layout, size > _BEYOND_CORRECTION)
+        draws, unsafe = layout.unpack(vectors), size > LOPSIDED
         emissions = unsafe[layout.free["state_effects"]]
     else:
         vectors = sample_chains(posterior, around, seed, progress).reshape(-1, layout.size)

@@ -11,8 +11,6 @@ from ddhmm_core.util.progress import Progress, ticker
 
 DRAWS = 1000
 _PROBE, _PROBE_PAIRS = 0.3, 60
-_LOPSIDED = 0.5
-"""In standard deviations."""
 _FLOOR = 0.25
 """No direction is taken as more than twice as wide as its prior."""
 
@@ -36,8 +34,8 @@ def laplace(posterior: Posterior, mode: np.ndarray, progress: Progress) -> Lapla
     return Laplace(mode, whitening(made_positive(hessian, posterior.prior.curvature, _FLOOR)))
 
 
-def lopsided(posterior: Posterior, around: Laplace) -> np.ndarray:
-    """[coordinate]: whether the posterior mean lies clearly away from the mode.
+def mean_shift(posterior: Posterior, around: Laplace) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior mean less the mode, and its least size beyond noise in standard deviations.
 
     Were the posterior normal, its gradients at two opposite points would cancel. What is left of
     them measures its third derivatives, which give the mean to second order.
@@ -46,8 +44,6 @@ def lopsided(posterior: Posterior, around: Laplace) -> np.ndarray:
     steps = _PROBE * (around.draws(0, 2 * _PROBE_PAIRS) - around.mode)
     gradients = np.array(on_all_cores(lambda step: posterior(around.mode + step)[1], steps))
     left = gradients.reshape(_PROBE_PAIRS, 2, -1).mean(axis=1) - here
-    shifts = (
-        left @ around.scale @ around.scale.T / (_PROBE**2 * np.linalg.norm(around.scale, axis=1))
-    )
-    noise = shifts.std(axis=0) / np.sqrt(_PROBE_PAIRS)
-    return np.abs(shifts.mean(axis=0)) - noise > _LOPSIDED
+    shifts = left @ around.scale @ around.scale.T / _PROBE**2
+    shift, noise = shifts.mean(axis=0), shifts.std(axis=0) / np.sqrt(_PROBE_PAIRS)
+    return shift, (np.abs(shift) - noise) / np.linalg.norm(around.scale, axis=1)

@@ -4,7 +4,8 @@ from scipy import optimize, stats
 
 from ddhmm_core.inference.choice import pick_states
 from ddhmm_core.inference.estimation import estimate
-from ddhmm_core.inference.laplace import laplace, lopsided
+from ddhmm_core.inference.intervals import LOPSIDED
+from ddhmm_core.inference.laplace import laplace, mean_shift
 from ddhmm_core.inference.posterior import Posterior
 from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
 from ddhmm_core.inference.relabelling import align, matching
@@ -142,13 +143,13 @@ def test_laplace_is_exact_for_a_normal_posterior_and_flags_a_lopsided_one():
     posterior, around = _artificial(lambda layout: lambda x: (-50 * x @ x, -100 * x))
     mu = posterior.prior.layout.free["mu"]
     np.testing.assert_allclose((around.scale**2).sum(axis=1)[mu], 1 / (100 + 1.5**-2), rtol=1e-5)
-    assert not lopsided(posterior, around).any()
+    assert mean_shift(posterior, around)[1].max() < LOPSIDED
 
     def wall(layout):
         on_mu = np.isin(np.arange(layout.size), np.arange(layout.size)[mu])
         return lambda x: (-0.2 * np.exp(2.5 * x[mu] - 1).sum(), -0.5 * np.exp(2.5 * x - 1) * on_mu)
 
-    flagged = lopsided(*_artificial(wall))
+    flagged = mean_shift(*_artificial(wall))[1] > LOPSIDED
     assert flagged[mu].any() and not np.delete(flagged, mu).any()
 
 

@@ -1,11 +1,11 @@
 """A quick fit's draws, against posteriors that are known exactly."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ddhmm_core.inference.hamiltonian import sample_chains, split_rhat
 from ddhmm_core.inference.intervals import with_skewed_pages
-from ddhmm_core.inference.laplace import Laplace
+from ddhmm_core.inference.laplace import Laplace, mean_shift
 from ddhmm_core.util.progress import silent
 from tests.support.enumeration import random_model, random_sessions
 
@@ -25,6 +25,13 @@ def test_the_short_run_draws_from_a_skewed_density():
     assert split_rhat(chains).max() < 1.05
     chains[0] += 2 * shapes**-0.5
     assert split_rhat(chains).min() > 1.1
+
+
+def test_the_mean_shift_is_that_of_a_log_gamma_variable():
+    shapes = np.array([2.0, 5.0, 50.0])
+    around = Laplace(np.log(shapes), np.diag(shapes**-0.5))
+    shift = mean_shift(lambda x: (0.0, shapes - np.exp(x)), around)[0]
+    np.testing.assert_allclose(shift, special.digamma(shapes) - np.log(shapes), rtol=0.35)
 
 
 def test_skewed_pages_have_the_intervals_of_the_dirichlet_posterior():

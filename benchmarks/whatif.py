@@ -137,7 +137,6 @@ def in_browser(run: Run) -> None:
         run_id = workspace.add("run", lambda folder: shutil.copytree(run.folder, folder))
         with Dashboard(workspace) as dashboard:
             tab = Tab(launch(playwright).new_context(viewport=VIEWPORT), dashboard).open(run=run_id)
-            print(f"\nFirst visit to the page: {seconds(partial(tab.visit, 'What-if')):.2f} s")
 
             def nudge(label: str) -> None:
                 before = tab.page.url
@@ -145,9 +144,15 @@ def in_browser(run: Run) -> None:
                 tab.page.wait_for_url(lambda url: url != before)
                 tab.settle()
 
-            for label in ("False-alarm rate", "Effectiveness"):
-                taken = np.median([seconds(partial(nudge, label)) for _ in range(5)])
-                print(f"{label}, from key press to drawn page: {taken:.2f} s")
+            for view, slider in (
+                ("backtest", "Share of visits"),
+                ("simulation", "False-alarm rate"),
+            ):
+                first = seconds(partial(tab.open, "whatif", run=run_id, view=view))
+                print(f"\nFirst visit to the {view}: {first:.2f} s")
+                for label in (slider, "Effectiveness"):
+                    taken = np.median([seconds(partial(nudge, label)) for _ in range(5)])
+                    print(f"{label}, from key press to drawn page: {taken:.2f} s")
 
 
 def main() -> None:

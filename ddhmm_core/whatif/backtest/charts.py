@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 
 from ddhmm_core.util.theme import ACCENT, GRID, NEUTRAL, RISK, Chart, band, style, translucent
 from ddhmm_core.whatif.backtest.results import Backtest
-from ddhmm_core.whatif.backtest.targeting import RULES
-from ddhmm_core.whatif.words import amount, flat, percent
+from ddhmm_core.whatif.backtest.targeting import RULES, SIMPLE_RULES
+from ddhmm_core.whatif.words import amount, flat
 
 _LINES = {
     "value": (ACCENT, "solid"),
@@ -16,18 +16,20 @@ _LINES = {
     "random": (NEUTRAL, "dot"),
 }
 _PANELS = {"extra_orders": "y2", "profit": "y"}
-_WIDEST = 0.5
+_WIDEST = 0.6
+"""The share of visits up to which curves are drawn, unless the campaign contacts more."""
 
 
 def _sentence(backtest: Backtest) -> str:
-    each = "; ".join(
-        f"{RULES[rule].lower()} {amount(backtest.monthly(result.extra_orders).estimate, True)} "
-        f"from {percent(result.contacted.estimate)} of visits"
-        for rule, result in backtest.results.items()
-        if rule in backtest.curves and result.contacted.estimate
+    orders = {
+        rule: backtest.monthly(r.extra_orders).estimate for rule, r in backtest.results.items()
+    }
+    simple = max(SIMPLE_RULES, key=orders.__getitem__)
+    return (
+        f"At the dots, which mark your setting, value at risk adds {amount(orders['value'])} "
+        f"orders a month and exit risk {amount(orders['risk'])}. The most that a simple rule adds "
+        f"is {amount(orders[simple])} (“{RULES[simple]}”). Bands are 95% intervals."
     )
-    marked = f"Orders a month at the dots, your setting: {each}. " * bool(each)
-    return f"{marked}Bands are 95% intervals. Contacting more also means contacting earlier."
 
 
 def reach_chart(backtest: Backtest) -> Chart:
@@ -45,8 +47,7 @@ def reach_chart(backtest: Backtest) -> Chart:
     widest = max(_WIDEST, *table["contacted"][table["chosen"]])
     traces = []
     for rule in backtest.curves:
-        rows = table[table["rule"] == rule]
-        rows = rows[rows["contacted"].shift(fill_value=0) < widest]
+        rows = table[(table["rule"] == rule) & (table["contacted"] <= widest)]
         if not rows["contacted"].any():
             continue
         (colour, dash), dots = _LINES[rule], [9 * chosen for chosen in rows["chosen"]]
@@ -59,9 +60,15 @@ def reach_chart(backtest: Backtest) -> Chart:
             line.update(yaxis=axis, showlegend=axis == "y", mode="lines+markers", line_dash=dash)
             traces += [shade, line.update(marker={"size": dots, "opacity": 1, "line_width": 0})]
     figure = style(go.Figure(traces), x="Share of visits contacted", height=540)
-    panel = {"automargin": True, "gridcolor": GRID, "zeroline": True, "zerolinecolor": NEUTRAL}
+    panel = {
+        "automargin": True,
+        "showline": False,
+        "gridcolor": GRID,
+        "zeroline": True,
+        "zerolinecolor": NEUTRAL,
+    }
     figure.update_layout(
-        xaxis={"tickformat": ".0%", "hoverformat": ".1%", "range": [0, widest]},
+        xaxis={"tickformat": ".0%", "hoverformat": ".1%", "rangemode": "nonnegative"},
         yaxis={"domain": [0, 0.46], "title": "Profit a month", "tickformat": ",~r", **panel},
         yaxis2={"domain": [0.54, 1], "title": "Extra orders a month", **panel},
         legend_traceorder="normal",

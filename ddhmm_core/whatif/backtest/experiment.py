@@ -72,7 +72,7 @@ class StayCounts(BaseModel, frozen=True, extra="forbid"):
         return self
 
     @classmethod
-    def parse(cls, given: str | Sequence[int]) -> Self:
+    def parse(cls, given: str | Sequence[object]) -> Self:
         """From the four counts in order, which may be one text with commas."""
         try:
             counts = given.split(",") if isinstance(given, str) else given

@@ -75,14 +75,9 @@ class Backtest(BaseModel, frozen=True):
 
     @property
     def recommended(self) -> Rule | None:
-        """A simple rule, unless the model's is clearly ahead of it. None if no rule pays.
-
-        Everybody has no reach to set, so it must match the model's rule at every reach.
-        """
+        """At this reach: a simple rule unless the model's is clearly ahead. None if none pays."""
         profits = {rule: result.profit.estimate for rule, result in self.results.items()}
         as_good = [r for r in SIMPLE_RULES if self.leads[r].lower <= 0 and profits[r] > 0]
-        if profits["everybody"] >= max(p.profit.estimate for p in self.curves[self.leader]):
-            as_good.append("everybody")
         best = max(as_good, key=profits.__getitem__, default=self.leader)
         return best if profits[best] > 0 else None
 

@@ -40,7 +40,7 @@ def should_contact(
     targeting, threshold = backtest.targeting, backtest.own.threshold
     given = {fold(name): fold(str(level)) for name, level in traits.items()}
     if threshold is None or any(
-        given.get(fold(trait)) not in map(fold, levels)
+        given.get(fold(trait)) not in {fold(level) for level in levels}
         for trait, levels in targeting.levels.items()
     ):
         return False

@@ -27,6 +27,7 @@ ASSUMPTIONS = (
     "season. Later visits and returns do not count.",
 )
 _FEW_LEAVERS = 30
+_FAR_OFF = 1.5
 _LONG_TEST_DAYS = 90
 
 
@@ -111,8 +112,8 @@ def answers(backtest: Backtest) -> list[Answer]:
     profit, orders = (backtest.monthly(total) for total in (own.profit, own.extra_orders))
     places = listed(f"{name} ({percent(share)})" for name, share in backtest.places[:2])
     chosen = {
-        "value": "Those who may leave, yet may buy if they stay",
-        "risk": "Those likeliest to leave",
+        "value": "by value at risk: those who may leave, yet may buy if they stay",
+        "risk": "by exit risk: those likeliest to leave",
     }.get(rule := backtest.targeting.rule, whom(backtest, rule))
     left, bought = own.left.estimate, own.bought_anyway.estimate
     return [
@@ -143,13 +144,11 @@ def answers(backtest: Backtest) -> list[Answer]:
     ]
 
 
-def recommendation(backtest: Backtest) -> str:
-    """Which rule to use: a simple one if it does as well as the model's."""
+def _best_rule(backtest: Backtest, profits: dict[Rule, float]) -> str:
     best, leader = backtest.recommended, RULES[backtest.leader].lower()
     if best is None:
         return "No rule makes a profit at this reach, with these assumptions."
-    profits = {r: backtest.monthly(own.profit).estimate for r, own in backtest.results.items()}
-    if best != backtest.leader:
+    if best in SIMPLE_RULES:
         clearly = backtest.leads[best].upper < 0
         return (
             f"Use a simple rule: contact {whom(backtest, best)}. It needs no model and earns "
@@ -157,16 +156,25 @@ def recommendation(backtest: Backtest) -> str:
             f"{leader}{'' if clearly else ', and these visits cannot tell the two apart'}."
         )
     rival = max(SIMPLE_RULES, key=lambda r: (backtest.results[r].contacts.estimate > 0, profits[r]))
-    wider = (
-        f" Contacting everybody earns {amount(profits['everybody'])}, but {leader} earns more "
-        "than that at another reach: see the chart."
-    )
     return (
         f"Use {leader}. It earns {span(backtest.monthly(backtest.leads[rival]))} a month more "
         f"than the best simple rule, “{RULES[rival]}”."
-        + wider
-        * (profits["everybody"] > profits[best])
     )
+
+
+def recommendation(backtest: Backtest) -> str:
+    """Which rule to use at this reach, and whether contacting everybody would earn more."""
+    profits = {r: backtest.monthly(own.profit).estimate for r, own in backtest.results.items()}
+    text, everybody = _best_rule(backtest, profits), profits.pop("everybody")
+    if everybody <= max(0, *profits.values()):
+        return text
+    peak = max(backtest.curves[backtest.leader], key=lambda point: point.profit.estimate)
+    wider = (
+        f", and {RULES[backtest.leader].lower()} {amount(backtest.monthly(peak.profit).estimate)} "
+        f"at {percent(peak.contacted.estimate)} of visits"
+    ) * (peak.profit.estimate > backtest.results["everybody"].profit.estimate)
+    harmless = " if it puts nobody off" * (backtest.targeting.put_off == 0)
+    return f"{text} Contacting everybody would earn {amount(everybody)}{harmless}{wider}."
 
 
 def cautions(backtest: Backtest) -> list[str]:
@@ -185,15 +193,17 @@ def cautions(backtest: Backtest) -> list[str]:
             f"Only {own.left.estimate:.0f} of the contacted visits were leaving, so these figures "
             "are rough. Fit a longer period, or contact more."
         )
-    if budget is not None and spend > 1.02 * budget:
+    share, aim = own.contacted.estimate, backtest.targeting.reach
+    limited = backtest.targeting.rule != "everybody"
+    if limited and budget is None and share and not 1 / _FAR_OFF <= share / (aim or 1) <= _FAR_OFF:
         found.append(
-            f"On these visits it spends {amount(spend)} a month, which is over the budget"
-            + (
-                "."
-                if backtest.targeting.rule == "everybody"
-                else ": the threshold was set on other visits."
-            )
+            f"It contacts {percent(share)} of visits, not the {percent(aim)} that you aim for. "
+            "Either this rule and audience cannot meet that share, or these visits differ from "
+            "those that set the threshold."
         )
+    if budget is not None and spend > 1.02 * budget:
+        why = ": the threshold was set on other visits" * limited
+        found.append(f"On these visits it spends {amount(spend)} a month, over the budget{why}.")
     return found
 
 

@@ -46,8 +46,29 @@ def save(tab, name):
     tab.click("Save scenario")
 
 
+def test_a_backtest_outlives_a_refresh_and_is_loaded_from_the_other_view(tab, hostile):
+    tab.open("whatif", run="hostile").see("Whom do we contact", 180)
+    tab.main.get_by_role("slider", name="Share of visits").press("End")
+    tab.page.wait_for_url(lambda url: "reach" in url)
+    share = metric(tab.settle(), "Whom do we contact")
+    assert float(share.partition("%")[0]) > 95
+    tab.choose("Choose visitors by", "Pages seen").see("who reach page 1")
+    tab.page.reload()
+    tab.see("who reach page 1")
+    save(tab, TAG + IMAGE)
+    tab.see("Saved scenarios side by side")
+    assert tab.main.locator("img").count() == 0
+
+    tab.open("whatif", run="hostile", campaign="{}").see("Profit by threshold", 180)
+    tab.main.get_by_role("button", name="Load", exact=True).click()
+    tab.see("Whom do we contact")
+    assert metric(tab, "Whom do we contact") == share
+
+
 def test_scenarios_are_set_up_saved_and_compared_and_a_journey_is_built(tab, hostile):
-    tab.open("whatif", run="hostile").see("Profit by threshold", 180)
+    tab.open("whatif", run="hostile").see("Orders and profit by rule", 180)
+    tab.main.get_by_text("The paper's simulation").click()
+    tab.see("Profit by threshold", 180)
     lift = metric(tab, "Lift in conversion")
     assert lift.startswith("+")
     tab.see("in your data")
@@ -55,7 +76,7 @@ def test_scenarios_are_set_up_saved_and_compared_and_a_journey_is_built(tab, hos
     tab.see("Saved scenarios side by side")
 
     tab.main.get_by_role("slider", name="Effectiveness").press("Home")
-    tab.see("no test can confirm it")
+    tab.see("It does not pay")
     assert metric(tab, "Lift in conversion") == "0%"
     tab.page.reload()
     tab.see("It does not pay")
@@ -64,13 +85,13 @@ def test_scenarios_are_set_up_saved_and_compared_and_a_journey_is_built(tab, hos
     table = download(tab.settle(), -1)
     assert table["scenario"].tolist() == [f"'{FORMULA}", TAG + IMAGE]
     assert table["lift"].tolist()[1] == 0 and table["target_state"].str.startswith("'=").all()
-    tab.main.get_by_text("Tailoring and put-off").click()
+    tab.main.get_by_text("Tailoring", exact=True).click()
     tab.main.get_by_text("Effectiveness differs by state").click()
     tab.see(f"Effectiveness in ={TAG}")
     assert tab.main.locator("img").count() == 0
 
     tab.main.get_by_role("button", name="Load", exact=True).first.click()
-    tab.see("flagged visits in each group")
+    tab.see("changes orders by +")
     assert metric(tab, "Lift in conversion") == lift
     tab.click("Delete")
     tab.main.get_by_role("button", name="Delete").nth(1).wait_for(state="detached")

@@ -179,10 +179,25 @@ def test_thresholds_come_from_other_sessions(backtester, layered_run):
     assert all(other.results[r].threshold == own.results[r].threshold for r in RULES)
 
 
+def test_new_files_get_thresholds_from_the_test_sessions_that_they_lack(layered_run, monkeypatch):
+    monkeypatch.setattr("ddhmm_core.whatif.backtest.backtester._ENOUGH", 100)
+    test = layered_run.test.take(~layered_run.test.unfinished)
+    found = Backtester(layered_run, test.take(slice(400, None))).backtest(Targeting(reach=0.25))
+    others = test.take(slice(400))
+    peaks = np.fmax.reduceat(layered_run.scorer.score(others).value_at_risk, others.offsets[:-1])
+    assert "400 test visits" in found.set_on and (peaks >= found.own.threshold).sum() == 100
+
+
 def test_sessions_that_the_fit_has_seen_are_counted(layered_run):
     found = Backtester(layered_run, layered_run.clickstream.sessions).backtest(Targeting())
     assert found.seen == (layered_run.roles == Role.TRAIN).sum()
     assert "flatters" in words.cautions(found)[0] and "not seen" not in words.basis(found)
+
+
+def test_a_share_that_is_far_from_the_aim_gets_a_caution(backtester):
+    whole, narrow = (Targeting(reach=0.5, from_page=page) for page in (1, 8))
+    assert not words.cautions(backtester.backtest(whole))
+    assert "not the 50%" in words.cautions(backtester.backtest(narrow))[-1]
 
 
 def test_a_budget_is_spent_about_in_full(backtester):
@@ -209,13 +224,8 @@ def test_a_simple_rule_is_recommended_unless_it_is_clearly_behind(backtester):
     assert found.model_copy(update={"leads": behind}).recommended == "value"
     close = behind | {"depth": Interval(estimate=5, lower=-1, upper=11)}
     assert "who reach page" in words.recommendation(found.model_copy(update={"leads": close}))
-    worse = {"leads": behind, "curves": {"value": [found.own]}}
-    assert (
-        found.model_copy(
-            update=worse | {"results": found.results | {"everybody": found.own}}
-        ).recommended
-        == "everybody"
-    )
+    free = backtester.backtest(Targeting(cost=0, reach=0.02))
+    assert "everybody would earn" in words.recommendation(free)
     assert backtester.backtest(Targeting(effectiveness=0)).recommended is None
 
 

@@ -85,6 +85,7 @@ def labelled(controls, label):
     return next(control for control in controls if control.label.startswith(label))
 
 
+@pytest.mark.filterwarnings("ignore:Only .* were leaving")
 def test_the_page_opens_on_a_selective_campaign_and_takes_a_tests_counts(run, render):
     page = render("whatif", run=run.folder.name)
     row = run.backtest().iloc[0]

@@ -10,7 +10,7 @@ from ddhmm_core.whatif.case_study import stored_case_study
 from ddhmm_core.whatif.planner import NEEDS_PURCHASES, has_purchases
 from ddhmm_core.workspace.run import Run
 
-_VIEWS = {"backtest": "Backtest on real visits", "simulation": "The paper's simulation"}
+_VIEWS = {"backtest": "Backtest on unseen visits", "simulation": "The paper's simulation"}
 _KEY = "whatif-view"
 
 

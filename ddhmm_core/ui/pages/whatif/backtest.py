@@ -41,7 +41,7 @@ def show_backtest(run: Run) -> Backtest | None:
         return None
     with st.container(), st.spinner("Scoring the unseen visits."):
         backtester = prepared(Backtester, run)
-    top = st.container(key="answers")
+    top = st.container()
     found = backtester.backtest(choose_targeting(run, backtester))
     with top:
         _answers(run, found)

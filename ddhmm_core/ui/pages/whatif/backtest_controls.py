@@ -15,23 +15,29 @@ from ddhmm_core.workspace.run import Run
 _USUAL_BUDGET = 200.0
 
 
+def _limit(form: Form[Targeting]) -> None:
+    budget, above = form.values["budget"], st.container()
+    by_budget = st.toggle("Keep to a budget", budget is not None, form.key("limit"))
+    with above:
+        if by_budget:
+            form.values["budget"] = _USUAL_BUDGET if budget is None else budget
+            form.budget()
+        else:
+            form.values["budget"] = None
+            help = "The threshold for this share is set on earlier visits, so the result differs."
+            form.share("reach", "Share of visits to aim for", help)
+
+
 def _whom(form: Form[Targeting]) -> None:
     help = (
         "Value at risk is the chance of leaving after this page, times the chance of buying if "
         "the visitor stays. Exit risk is the first of those alone. The others need no model."
     )
     form.one("rule", "Choose visitors by", RULES, help)
-    everybody, budget = form.values["rule"] == "everybody", form.values["budget"]
-    limit = st.container()
-    if st.toggle("Keep to a budget", budget is not None, form.key("limit"), disabled=everybody):
-        with limit:
-            form.values["budget"] = _USUAL_BUDGET if budget is None else budget
-            form.budget()
+    if form.values["rule"] == "everybody":
+        form.values["budget"] = None
     else:
-        with limit:
-            form.values["budget"] = None
-            help = "The threshold for this share is set on earlier visits, so the result differs."
-            form.share("reach", "Share of visits to aim for", help)
+        _limit(form)
     form.audience()
 
 

@@ -16,9 +16,11 @@ def _size(gain: Interval) -> str:
 
 
 def _error(gain: Interval) -> str:
+    sign, form = (1 if gain.estimate >= 0 else -1), (".2%" if gain.upper < _SMALL else ".1%")
+    lower, upper = sorted((sign * gain.lower, sign * gain.upper))
     return (
-        f"the prediction error {'falls' if gain.estimate >= 0 else 'rises'} by "
-        f"{abs(gain.estimate):.1%} (95% interval of the fall: {gain.lower:.1%} to {gain.upper:.1%})"
+        f"the prediction error {'falls' if sign > 0 else 'rises'} by {sign * gain.estimate:{form}}"
+        f" (95% interval {lower:{form}} to {upper:{form}})"
     )
 
 

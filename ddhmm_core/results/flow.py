@@ -97,6 +97,7 @@ def _figure(flows: np.ndarray, stages: Sequence[str], names: Sequence[str]) -> g
         hovers = [f"{label(name)}: {share:.1%} of visits" for share in shares]
         bars.append(bar.update(hovertext=hovers, hoverinfo="text"))
     figure = style(go.Figure([*bars, *ribbons]), height=440, barmode="overlay", margin_r=8)
+    figure.update_layout(uniformtext={"minsize": 10, "mode": "hide"})
     figure.update_layout(
         legend={"traceorder": "normal", "itemclick": False, "itemdoubleclick": False}
     )

@@ -83,10 +83,6 @@ def one_machine(sizes: list[int], scratch: Path, keep: Path, flags: list[str]) -
             f"{large.seconds / small.seconds:.1f} times the time and "
             f"{large.memory / small.memory:.1f} times the memory."
         )
-    print(
-        "Targets at 1,000,000 sessions: fit within 600 s and 4 GB; score 500,000 views/s; "
-        "at most 11 times the time and memory of 100,000."
-    )
     if keep != scratch:
         print(f"Time the pages: python -m benchmarks.dashboard --run {keep}/scale-{sizes[-1]}")
 

@@ -39,7 +39,7 @@ def sample_chains(density: Density, around: Laplace, seed: int, progress: Progre
                     end = end + size * momentum
                     reached, slope = whitened(end)
                     momentum = momentum + 0.5 * size * slope
-                change = energy - (0.5 * momentum @ momentum - reached)
+                change = float(energy - (0.5 * momentum @ momentum - reached))
             accept = np.exp(min(change, 0.0)) if np.isfinite(change) else 0.0
             if rng.random() < accept:
                 z, value, gradient = end, reached, slope

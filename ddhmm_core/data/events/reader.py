@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial, reduce
@@ -147,10 +148,13 @@ class EventReader:
             crawler |= agents.is_crawler(self._first(batch, roles["user_agent"]), is_view)
         account.drop(keep, RowOutcome.CRAWLER, crawler)
         account.drop(keep, RowOutcome.NO_ID, ~has_id)
-        columns = self._page_columns(batch, event, keep & is_page)
+        with ThreadPoolExecutor(1) as beside:
+            clock = beside.submit(self.clock.read, batch, ids.get("session", ids.get("visitor")))
+            encoded = {role: beside.submit(own.dictionary_encode) for role, own in ids.items()}
+            columns = self._page_columns(batch, event, keep & is_page)
         account.drop(keep, RowOutcome.NO_PAGE, ~present(columns["page"]) & is_view & ~is_purchase)
 
-        columns |= {role: values.dictionary_encode() for role, values in ids.items()}
+        columns |= {role: values.result() for role, values in encoded.items()}
         kind = np.where(is_page, is_purchase * (1 + is_view), EventKind.SIGNAL)
         columns["kind"] = kind.astype(np.int8)
         if name.null_count < len(name):
@@ -163,7 +167,7 @@ class EventReader:
         for column in first_named(self.table, _PARTITION):
             source += arrays.hashes(as_text(batch[column])).astype(np.uint32)
         columns["source"] = source
-        times = self.clock.read(batch, ids.get("session", ids.get("visitor")))
+        times = clock.result()
         return Part(pa.table(columns).filter(keep), times and times.take(keep), self.clock.in_utc)
 
     def _page_columns(self, batch: Batch, event: pa.Array, rows: np.ndarray) -> Batch:

@@ -11,6 +11,8 @@ from ddhmm_core.model.fast.recursion import Sweep
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.util.parallel import on_all_cores
 
+_DENSE_SIZE = 160
+"""Up to so many parameters, a dense product is quicker than a call into a sparse one."""
 SHARD_SYMBOLS = 24_000
 KEPT_BYTES = 1_200_000_000
 """Design rows beyond this are rebuilt on every call, so memory does not grow with the data."""
@@ -26,6 +28,9 @@ class Likelihood:
     def __init__(self, layout: Layout, sessions: Sessions, parallel: bool = True) -> None:
         self.layout = layout
         self._shape = layout.spec.shape
+        self._basis, self._transposed = layout.basis, layout.basis_transposed
+        if layout.size <= _DENSE_SIZE:
+            self._basis, self._transposed = self._basis.toarray(), self._transposed.toarray()
         visits, lengths = layout.spec.design.encode(sessions), sessions.fitted_lengths
         exited = visits.exited & (lengths == visits.lengths)
         self._visits = visits._replace(lengths=lengths, exited=exited)
@@ -59,14 +64,14 @@ class Likelihood:
         return likelihoods[: len(self._shards[shard])], gradient
 
     def _all(self, vector: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        full = self.layout.basis @ vector
+        full = self._basis @ vector
         return self._map(lambda shard: self._evaluate(full, shard), range(len(self._shards)))
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         parts = self._all(vector)
         gradient = sum(gradient for _, gradient in parts)
         value = sum(likelihoods.sum() for likelihoods, _ in parts)
-        return float(value), self.layout.basis_transposed @ gradient
+        return float(value), self._transposed @ gradient
 
     def native(self, threads: int) -> NativeLikelihood | None:
         """The same as a C function. None for larger data, whose shards are shared among cores."""

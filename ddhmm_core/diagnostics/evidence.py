@@ -32,7 +32,7 @@ def gain(without: np.ndarray, added: np.ndarray) -> Interval:
     return Interval(estimate=share, lower=share - reach, upper=share + reach)
 
 
-class _Views:
+class _LabelledViews:
     """The labelled views of some sessions, with their category, depth and filtered states."""
 
     def __init__(self, model: FittedModel, sessions: Sessions) -> None:
@@ -50,7 +50,9 @@ class _Views:
         return np.hstack([self.pages, self.depth, states])
 
 
-def _states_gain(learning: _Views, validation: _Views, outcome: str) -> Interval | None:
+def _states_gain(
+    learning: _LabelledViews, validation: _LabelledViews, outcome: str
+) -> Interval | None:
     """Logistic regressions of an outcome on category and depth, without and with the states."""
     cases = (np.unique(views.owners[views.outcomes[outcome]]) for views in (learning, validation))
     if min(map(len, cases)) < _FEWEST_OUTCOMES:
@@ -82,7 +84,7 @@ def weigh(model: FittedModel, training: Sessions, settings: FitSettings) -> Meri
         return FittedModel.at(layout.spec, layout.unpack(mode)), losses
 
     (own, losses), *others = on_all_cores(refit, filter(None, (spec.variant, plain)))
-    before, after = _Views(own, learning), _Views(own, validation)
+    before, after = _LabelledViews(own, learning), _LabelledViews(own, validation)
     if not len(after.pages):
         return None
     usual = (before.pages.T @ np.eye(spec.states)[before.states.argmax(axis=1)]).argmax(axis=1)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddhmm_core.features.registry import PER_CATEGORY, SCALARS, UNKNOWN_PAGE, Entry, SoFar
+from ddhmm_core.features.registry import PER_CATEGORY, SCALARS, UNKNOWN_PAGE, FeatureEntry, SoFar
 from ddhmm_core.util.compiled import kernel, routine, uncached
 
 # A history holds the scalar features and these running totals. Then comes a slot a category for
@@ -52,7 +52,7 @@ def context_slot(n_categories: int) -> int:
     return _HEAD + (_COUNTS + 1) * n_categories
 
 
-def _writer(entries: Iterable[Entry], per_category: bool, position: int = 0) -> Any:
+def _writer(entries: Iterable[FeatureEntry], per_category: bool, position: int = 0) -> Any:
     """One compiled function that writes every entry's value into a history."""
     first, *others = entries
     value = uncached(first.value)

@@ -33,22 +33,22 @@ class SoFar(NamedTuple):
     earlier_time: float
 
 
-class Entry(NamedTuple):
+class FeatureEntry(NamedTuple):
     label: str
     value: Callable[..., Any]
     unit: Literal["", "count", "seconds"] = ""
 
 
-SCALARS: dict[str, Entry] = {}
+SCALARS: dict[str, FeatureEntry] = {}
 """`value(visit)` is one number."""
-PER_CATEGORY: dict[str, Entry] = {}
+PER_CATEGORY: dict[str, FeatureEntry] = {}
 """`value(visit, category, value before this view)` is a number for each category."""
 
 
 def _entry(
-    registry: dict[str, Entry], label: str, unit: Literal["", "count", "seconds"] = ""
+    registry: dict[str, FeatureEntry], label: str, unit: Literal["", "count", "seconds"] = ""
 ) -> Callable[[Any], None]:
-    return lambda value: registry.update({value.__name__: Entry(label, value, unit)})
+    return lambda value: registry.update({value.__name__: FeatureEntry(label, value, unit)})
 
 
 @_entry(SCALARS, "Before the first page")
@@ -144,16 +144,16 @@ def _on_day(day: int) -> Callable[..., Any]:
 
 
 CALENDAR = {
-    "weekend": Entry("Weekend", lambda hour, weekday: weekday >= 5),
-    "hour_sine": Entry(
+    "weekend": FeatureEntry("Weekend", lambda hour, weekday: weekday >= 5),
+    "hour_sine": FeatureEntry(
         "Time of day (6:00 against 18:00)", lambda hour, _: np.sin(hour * (np.pi / 12))
     ),
-    "hour_cosine": Entry(
+    "hour_cosine": FeatureEntry(
         "Time of day (midnight against noon)", lambda hour, _: np.cos(hour * (np.pi / 12))
     ),
-    "morning": Entry("Morning (before 11:00)", lambda hour, _: hour < 11),
-    "evening": Entry("Evening (from 17:00)", lambda hour, _: hour >= 17),
-    **{name: Entry(name, _on_day(day)) for day, name in enumerate(WEEKDAYS, 1)},
+    "morning": FeatureEntry("Morning (before 11:00)", lambda hour, _: hour < 11),
+    "evening": FeatureEntry("Evening (from 17:00)", lambda hour, _: hour >= 17),
+    **{name: FeatureEntry(name, _on_day(day)) for day, name in enumerate(WEEKDAYS, 1)},
 }
 """`value(hour, weekday)` is fixed at the session's start. Monday is weekday 0."""
 ENTRIES = SCALARS | PER_CATEGORY | CALENDAR

@@ -47,7 +47,7 @@ def pick(chances: np.ndarray, uniform: float) -> int:
     return last
 
 
-class _Draws(NamedTuple):
+class _Sources(NamedTuple):
     """What a batch of sessions is drawn from."""
 
     context: np.ndarray
@@ -62,7 +62,7 @@ class _Draws(NamedTuple):
 
 @routine
 def _simulate(
-    tables: Tables, plan: Plan, cursor: Cursor, draws: _Draws, views: np.ndarray, ends: np.ndarray
+    tables: Tables, plan: Plan, cursor: Cursor, draws: _Sources, views: np.ndarray, ends: np.ndarray
 ) -> int:
     """Fill `views[view, 4]` until they or the visitors run out. Returns the sessions made.
 
@@ -125,7 +125,7 @@ def simulate_sessions(
     while done < count:
         uniforms = rng.random((min(20 * count, _BATCH_VIEWS) + max_pages + 1, 4))
         views = np.empty_like(uniforms)
-        draws = _Draws(context[done:], seconds, population.extras, uniforms, max_pages)
+        draws = _Sources(context[done:], seconds, population.extras, uniforms, max_pages)
         made = _simulate(tables, design.plan, cursor, draws, views, ends[done:])
         batches.append(views[: ends[done : done + made, 0].sum()].copy())
         done += made

@@ -122,14 +122,14 @@ def _of_session(run: "Run", session_id: str) -> Outputs:
     def scores() -> Chart:
         return live_chart(visit_table(run.scorer, names, risk_draws(run.model), one), names, _WHOLE)
 
-    def hindsight() -> Chart:
+    def smoothed_path() -> Chart:
         return one_session.smoothed_chart(paths.smoothed(run.model, names, one), names, _WHOLE)
 
     outcome = OUTCOMES[outcomes(one)[0]]
     return {
         "timeline": _chart(one_session.timeline_chart, paths.timeline(one), outcome, _WHOLE),
         "scores": _chart(scores),
-        "hindsight": _chart(hindsight),
+        "smoothed": _chart(smoothed_path),
     }
 
 

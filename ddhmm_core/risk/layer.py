@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.risk.signals import ADDRESS_FACTS, CATEGORY_FACTS, Signal, Signals
+from ddhmm_core.risk.signals import ADDRESS_FACTS, CATEGORY_FACTS, LayerSignal, Signals
 from ddhmm_core.risk.trees import Trees
 from ddhmm_core.util.storage import atomic, write_text
 from ddhmm_core.util.wording import listed
@@ -66,7 +66,7 @@ class LayerReport(BaseModel):
 
 
 class _StoredLayer(BaseModel):
-    columns: tuple[Signal, ...]
+    columns: tuple[LayerSignal, ...]
     events: tuple[str, ...]
     addresses: list[str]
 

@@ -49,7 +49,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 _COMMON = {"learning_rate": 0.15, "max_features": 0.3, "max_bins": 63, "n_iter_no_change": 12}
 
 
-class _Outcome(NamedTuple):
+class _Target(NamedTuple):
     """What one part predicts, with a value a view."""
 
     usable: np.ndarray
@@ -57,7 +57,7 @@ class _Outcome(NamedTuple):
     chance: np.ndarray
     """The DD-HMM's own."""
 
-    def only(self, views: np.ndarray) -> "_Outcome":
+    def only(self, views: np.ndarray) -> "_Target":
         return self._replace(usable=self.usable & views)
 
     def rates(self, groups: np.ndarray, count: int) -> np.ndarray:
@@ -79,7 +79,7 @@ def _out_of_fold(values: np.ndarray, codes: np.ndarray, folds: np.ndarray) -> np
 
 
 def _address_effects(
-    outcome: _Outcome, cells: np.ndarray, codes: np.ndarray, folds: np.ndarray, shrinkage: float
+    outcome: _Target, cells: np.ndarray, codes: np.ndarray, folds: np.ndarray, shrinkage: float
 ) -> np.ndarray:
     """Out of fold, an address's log-odds over those of its views' `cells`, shrunk towards 0."""
     expected = outcome.rates(cells, cells.max() + 1)[cells]
@@ -91,7 +91,7 @@ def _address_effects(
 
 
 def _learn_signals(
-    model: FittedModel, sessions: Sessions, states: np.ndarray, exits: _Outcome, orders: _Outcome
+    model: FittedModel, sessions: Sessions, states: np.ndarray, exits: _Target, orders: _Target
 ) -> tuple[Signals, np.ndarray]:
     """The signals, and their rows, in which a view's address effects ignore its own session."""
     design, steps = model.spec.design, sessions.steps
@@ -134,7 +134,7 @@ def _level(examples: Examples, weights: np.ndarray | float = 1.0) -> float:
 
 
 def _learn_part(
-    name: str, outcome: _Outcome, rows: np.ndarray, sessions: Sessions, seed: int
+    name: str, outcome: _Target, rows: np.ndarray, sessions: Sessions, seed: int
 ) -> tuple[Trees, Validation]:
     owners = np.repeat(np.arange(len(sessions)), sessions.lengths)[outcome.usable]
     examples = Examples(rows, logit(outcome.chance), outcome.happened).take(outcome.usable)
@@ -175,7 +175,7 @@ def learn_layer(
     own, labels = Scorer(model).score(sessions), sessions.exit_labels()
     bought = purchase_labels(sessions)
     outcomes = {
-        name: _Outcome(usable & (chance > 0) & (chance < 1), happened, chance)
+        name: _Target(usable & (chance > 0) & (chance < 1), happened, chance)
         for name, usable, happened, chance in (
             ("exit", labels >= 0, labels == 1, own.model_risk),
             ("purchase", (labels == 0) & (bought >= 0), bought == 1, own.purchase_if_stays),

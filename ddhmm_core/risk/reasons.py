@@ -18,7 +18,7 @@ from ddhmm_core.features.design import Feature
 from ddhmm_core.features.registry import CALENDAR
 from ddhmm_core.model.online.step import tabulate
 from ddhmm_core.risk.scorer import Scored, Scorer
-from ddhmm_core.risk.signals import Signal
+from ddhmm_core.risk.signals import LayerSignal
 from ddhmm_core.risk.trees import predict
 from ddhmm_core.util.wording import duration, listed
 
@@ -49,7 +49,7 @@ class Reason(NamedTuple):
     """The risk, minus what it would be if this were as usual."""
 
 
-def _topic(term: Feature | Signal) -> Topic:
+def _topic(term: Feature | LayerSignal) -> Topic:
     name = _TOPICS.get(term.kind, "route")
     return name, term.of if name in ("trait", "extra", "event") else ""
 

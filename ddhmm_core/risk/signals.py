@@ -59,7 +59,7 @@ _FROM_VIEW = {"earlier_time_on_page": 3, "earlier_category_exit": 3} | dict.from
 _TOO_EARLY = -99.0
 
 
-class Signal(NamedTuple):
+class LayerSignal(NamedTuple):
     """A column of the trees' rows. The fields are those of a `Feature`."""
 
     kind: str
@@ -156,29 +156,29 @@ class Signals:
     """[address, `ADDRESS_FACTS`]. Effects are relative to the category, so a new address has 0."""
     by_category: np.ndarray
     """[category, `CATEGORY_FACTS`]."""
-    columns: tuple[Signal, ...] = ()
+    columns: tuple[LayerSignal, ...] = ()
 
     @cached_property
-    def _own(self) -> list[Signal]:
+    def _own(self) -> list[LayerSignal]:
         """What a memory holds after the history."""
         return [
-            *map(Signal, _RUNNING),
-            *(Signal("event_total", name) for name in self.events),
-            *map(Signal, _FACTS),
-            *(Signal("event", name) for name in self.events),
-            *(Signal("state", str(state)) for state in range(self.states)),
+            *map(LayerSignal, _RUNNING),
+            *(LayerSignal("event_total", name) for name in self.events),
+            *map(LayerSignal, _FACTS),
+            *(LayerSignal("event", name) for name in self.events),
+            *(LayerSignal("state", str(state)) for state in range(self.states)),
         ]
 
     @property
-    def candidates(self) -> tuple[Signal, ...]:
+    def candidates(self) -> tuple[LayerSignal, ...]:
         """Every signal that the trees may be given."""
         design = self.design
         chosen = dict.fromkeys(f.kind for f in design.features if f.kind in CALENDAR)
         return (
-            *map(Signal, (*_HISTORY, *chosen)),
-            *(Signal("visits", name) for name in design.categories),
-            *(Signal("trait", *level) for level in design.trait_levels),
-            *(Signal("extra", name) for name in design.extras),
+            *map(LayerSignal, (*_HISTORY, *chosen)),
+            *(LayerSignal("visits", name) for name in design.categories),
+            *(LayerSignal("trait", *level) for level in design.trait_levels),
+            *(LayerSignal("extra", name) for name in design.extras),
             *self._own,
         )
 

@@ -232,7 +232,7 @@ class Run:
     def table(self, name: str, session: str | None = None) -> "pd.DataFrame":
         """One of the run's tables, such as `profiles`, `renewal` or `checks`.
 
-        An unknown name lists them all. With a session's id: `timeline`, `scores` or `hindsight`.
+        An unknown name lists them all. With a session's id: `timeline`, `scores` or `smoothed`.
         """
         from ddhmm_core.report.outputs import outputs
         from ddhmm_core.results import registry

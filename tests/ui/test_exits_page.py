@@ -16,6 +16,8 @@ from ddhmm_core.workspace.starting import read_sample
 from tests.release.doors import ddhmm
 from tests.support.runs import TINY, simulated
 
+pytestmark = pytest.mark.slow
+
 LEAK = "/products/trail-jacket"
 
 

@@ -16,6 +16,8 @@ from ddhmm_core.results import registry
 from ddhmm_core.util.wording import percent
 from tests.release.doors import FIXTURES, ddhmm, text_of
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=["default", "format 1"])
 def any_run(request, workspace):

@@ -18,6 +18,8 @@ from ddhmm_core.workspace.starting import start_fit
 from tests.support.dashboard import eventually
 from tests.support.runs import TINY, simulated
 
+pytestmark = pytest.mark.slow
+
 NEEDED = [
     "run.json", "summary.json", "health.json", "estimation.json", "states.json", "model.json",
     "parameters.npz", "sessions.parquet", "roles.npy", "import.json",
@@ -47,7 +49,6 @@ def ended(workspace, job):
     return eventually(lambda: not (now := workspace.jobs.get(job.id)).active and now)
 
 
-@pytest.mark.slow
 def test_a_worker_killed_at_every_stage_fails_and_a_retry_gives_the_same_fit(workspace, tmp_path):
     data, stages = simulated(150), {"Starting": None}
     undisturbed = Run.create(tmp_path / "undisturbed", data, TINY, "shop")
@@ -72,7 +73,6 @@ def test_a_worker_killed_at_every_stage_fails_and_a_retry_gives_the_same_fit(wor
     )
 
 
-@pytest.mark.slow
 def test_a_worker_killed_after_its_last_write_has_still_succeeded(workspace):
     (workspace.root / ".hold").touch()
     run_id = start_fit(workspace, simulated(60), TINY, "shop", simulated=True)
@@ -81,7 +81,6 @@ def test_a_worker_killed_after_its_last_write_has_still_succeeded(workspace):
     assert ended(workspace, job).state == "done"
 
 
-@pytest.mark.slow
 def test_a_disk_that_fills_at_any_write_leaves_no_half_run(workspace, disk_fills):
     data = simulated(60)
     for room in itertools.count():

@@ -90,9 +90,9 @@ def _show_one(run: Run, position: int) -> None:
     if parts > 1:
         st.caption(f"A long visit: the charts show {_WINDOW} pages at a time.")
         part = st.pagination(parts, key=f"part-{run.folder.name}-{position}") - 1
-    timeline, *hindsight = _one(run, position, part)
+    timeline, *smoothed = _one(run, position, part)
     show_chart(timeline)
-    for chart in hindsight:
+    for chart in smoothed:
         show_risk(run, position, slice(part * _WINDOW, (part + 1) * _WINDOW))
         show_chart(chart)
     show_interval_note(run)

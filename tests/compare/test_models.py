@@ -207,6 +207,15 @@ def test_any_sessions_are_scored_and_later_views_never_change_a_risk(key):
     assert np.isfinite(untimed[labels >= 0]).all()
 
 
+@pytest.mark.parametrize("key", [key for key in MODELS if "covariates" in MODELS[key].signals])
+def test_a_model_said_to_get_the_runs_covariates_responds_to_them(key):
+    if key == "lstm":
+        pytest.importorskip("jax")
+    model = baseline(key).fit(task_of(shop(), key), QUICK.get(key, {}))
+    swapped = replace(shop(), traits=shop().traits[::-1].reset_index(drop=True))
+    assert np.nanmax(abs(model.filter(swapped).exit_risk - model.filter(shop()).exit_risk)) > 1e-4
+
+
 def test_tuning_learns_from_the_earlier_sessions_and_judges_on_the_later():
     sessions = make_sessions([["Home", "Cart"]] * 80 + [["Cart", "Home"]] * 20)
     seen = []

@@ -41,7 +41,7 @@ MODELS = {
     "markov": Rival("Markov chain", "markov", 1, "the current category"),
     "random_forest": Rival("Random forest", "forest", 30, _COVARIATES),
     "lstm": Rival("LSTM", "lstm", 30, _SEQUENCE),
-    "m3pp": Rival("M3PP", "m3pp", 3, "categories, times", (2, 3)),
+    "m3pp": Rival("M3PP", "m3pp", 3, f"categories, times, {_COVARIATES}", (2, 3)),
     "static_hmm": _variant("static_hmm", 3, (2, 3)),
     "mlsl_uh": _variant("mlsl_uh", 8, (2, 3)),
     "ddhmm_uh": _variant("ddhmm_uh", 12, (), 3),

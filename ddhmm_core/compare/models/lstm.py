@@ -15,7 +15,7 @@ import numpy as np
 import optax
 from scipy.special import expit
 
-from ddhmm_core.compare.models.protocol import Task, Tuning, as_filtered
+from ddhmm_core.compare.models.protocol import Task, Tuning, as_filtered, pages_and_covariates
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.features.design import Design
 from ddhmm_core.model.online.filtering import Filtered
@@ -51,12 +51,6 @@ class _Trainer(NamedTuple):
 def _adamw(decay: float) -> optax.GradientTransformation:
     matrices = Weights(True, True, False, False, False)  # type: ignore[arg-type]
     return optax.adamw(_RATE, b2=0.99, weight_decay=decay, mask=matrices)
-
-
-def inputs(design: Design, sessions: Sessions) -> np.ndarray:
-    """A row a view: its page as indicators, then its covariates."""
-    pages = design.encode(sessions).pages[:, None] == np.arange(len(design.categories))
-    return np.column_stack([pages, design.view_rows(sessions)[:, 1:]]).astype(np.float32)
 
 
 def _windows(sessions: Sessions, order: np.ndarray) -> np.ndarray:
@@ -119,7 +113,7 @@ class Network:
     min_pages: int
 
     def filter(self, sessions: Sessions) -> Filtered:
-        rows, fresh = inputs(self.design, sessions), sessions.steps == 1
+        rows, fresh = pages_and_covariates(self.design, sessions), sessions.steps == 1
         odds, memory = np.zeros(sessions.n_views), _empty_memory(self.weights)
         for views in _windows(sessions, np.arange(len(sessions))) if len(sessions) else ():
             found, memory = _read(self.weights, memory, rows[views], fresh[views])
@@ -141,7 +135,7 @@ def _first_weights(width: int, units: int, exit_rate: float, rng: np.random.Gene
 def _epochs(task: Task, units: int, decay: float) -> Iterator[Network]:
     """The network after each pass over the training sessions, without end."""
     sessions, rng = task.training, np.random.default_rng(task.settings.seed)
-    rows, fresh = inputs(task.design, sessions), sessions.steps == 1
+    rows, fresh = pages_and_covariates(task.design, sessions), sessions.steps == 1
     usable, exited = task.examples(sessions)
     labels = np.append(np.where(usable, sessions.exit_labels(), -1), -1).astype(np.float32)
     weights = _first_weights(rows.shape[1], units, (exited.sum() + 1) / (len(exited) + 2), rng)

@@ -1,30 +1,42 @@
 """The Markov modulated marked point process of Hatt and Feuerriegel (2020), fitted by EM.
 
-The state in force after a view draws the next symbol from its own page chain. Unless that is
-Exit, it also draws the gap to the next view from its own Hawkes intensity. Its stay is exponential
-in clock time; if that ran out during the gap, it jumps to another state at the new view. So a gap
-is evidence only once the view that ends it has arrived.
+The state in force after a view decides whether the visitor exits, by its own logistic regression
+on the page and the DD-HMM's covariates. If not, it draws the next page from its own page chain, and
+the gap to that view from its own Hawkes intensity. Its stay is exponential in clock time; if that
+ran out during the gap, it jumps to another state at the new view. So a gap is evidence only once
+the view that ends it has arrived.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ddhmm_core.compare.models import markov
 from ddhmm_core.compare.models.m3pp_recursion import backward, excitation, forward
 from ddhmm_core.compare.models.markov import shrunk_shares, steps_of
-from ddhmm_core.compare.models.protocol import Task, Tuning, as_filtered, best_of
+from ddhmm_core.compare.models.protocol import (
+    Task,
+    Tuning,
+    as_filtered,
+    best_of,
+    pages_and_covariates,
+)
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.features.design import Design
 from ddhmm_core.inference.training import sample_of_symbols
 from ddhmm_core.model.online.filtering import Filtered
 from ddhmm_core.util.errors import InputError
+from ddhmm_core.util.logistic import RidgeLogistic
 from ddhmm_core.util.parallel import on_all_cores
 
 SHORTEST_GAP = 0.5
 """Seconds. Views logged at one instant would otherwise make a state of infinite pace."""
 _USUAL_GAP = 30.0
 _STARTS = 4
+_RIDGE_A_VIEW = 0.2
+"""About the information in one view, which turns `smoothing` into a penalty on the exit effects."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +46,12 @@ class Clicks:
     offsets: np.ndarray
     pages: np.ndarray
     following: np.ndarray
-    """The next symbol; -1 if there is none to explain."""
+    """The next page; -1 if there is none to explain."""
+    exited: np.ndarray
+    at_risk: np.ndarray
+    """Whether an exit was possible, and it is known whether one followed."""
+    rows: np.ndarray
+    """[view, column]: an intercept, the page and the covariates."""
     gap: np.ndarray
     """Seconds to the next view; 0 if there is none, and a usual gap in data without times."""
     timed: np.ndarray
@@ -43,25 +60,48 @@ class Clicks:
     """The earlier clicks' Hawkes kernel at the end of the gap."""
     pushed: np.ndarray
     """Its integral over the gap."""
-    can_exit: np.ndarray
 
     @classmethod
     def of(cls, sessions: Sessions, design: Design, memory: float, min_pages: int) -> "Clicks":
         pages, following = steps_of(design, sessions)
-        goes_on = sessions.exit_labels() == 0
+        labels = sessions.exit_labels()
+        goes_on = labels == 0
         seconds = np.roll(design.encode(sessions).seconds, -1)
         gap = goes_on * np.maximum(np.nan_to_num(seconds, nan=_USUAL_GAP), SHORTEST_GAP)
         fading = np.exp(-gap / memory)
         offsets = sessions.offsets.astype(np.int64)
         left = excitation(offsets, fading)
-        timed, can_exit = goes_on & ~np.isnan(seconds), sessions.steps >= min_pages
-        push, pushed = left * fading / memory, left * (1 - fading)
-        return cls(offsets, pages, following, gap, timed, push, pushed, can_exit)
+        return cls(
+            offsets=offsets,
+            pages=pages,
+            following=np.where(goes_on, following, -1),
+            exited=labels == 1,
+            at_risk=(labels >= 0) & (sessions.steps >= min_pages),
+            rows=np.insert(pages_and_covariates(design, sessions), 0, 1, axis=1),
+            gap=gap,
+            timed=goes_on & ~np.isnan(seconds),
+            push=left * fading / memory,
+            pushed=left * (1 - fading),
+        )
+
+    def regress_exits(
+        self, model: RidgeLogistic, weights: np.ndarray, start: np.ndarray, towards: np.ndarray
+    ) -> np.ndarray:
+        """The effects of `rows` on the log-odds of exit, with a weight for each view."""
+        weights = (weights * self.at_risk).astype(np.float32)
+        return model.fit(self.rows, self.exited, start, towards, weights).effects
+
+
+class Pooled(NamedTuple):
+    """The fit without states, towards which each state is shrunk."""
+
+    chain: np.ndarray
+    exit_effects: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """Pages and symbols are coded as by `steps_of`. Rates are for each second."""
+    """Pages are coded as by `steps_of`. Rates are for each second."""
 
     design: Design
     min_pages: int
@@ -70,7 +110,9 @@ class Process:
     entry: np.ndarray
     """[page, state]: the joint chance of the first page and state."""
     chain: np.ndarray
-    """[state, page, next symbol]."""
+    """[state, page, next page], for a visitor who goes on."""
+    exit_effects: np.ndarray
+    """[state, column of `Clicks.rows`]."""
     pace: np.ndarray
     """Each state's rate of clicks without excitement."""
     excitement: np.ndarray
@@ -85,15 +127,18 @@ class Process:
     def _intensity(self, clicks: Clicks) -> np.ndarray:
         return self.pace + np.outer(clicks.push, self.excitement)
 
+    def _exit_chance(self, clicks: Clicks) -> np.ndarray:
+        return expit((clicks.rows @ self.exit_effects.T).clip(-30, 30))
+
     def _forward(self, clicks: Clicks) -> tuple[float, tuple[np.ndarray, ...]]:
         """The log-likelihood, and the arrays that `backward` takes."""
         waited = np.outer(clicks.gap, self.pace) + np.outer(clicks.pushed, self.excitement)
         density = (np.log(self._intensity(clicks)) - waited) * clicks.timed[:, None]
         top = density.max(axis=1, initial=-np.inf)
-        chain = self.chain.transpose(1, 2, 0)
-        marks = chain[clicks.pages, clicks.following]
-        marks[~clicks.can_exit] /= 1 - chain[clicks.pages[~clicks.can_exit], -1]
+        marks = self.chain.transpose(1, 2, 0)[clicks.pages, clicks.following]
         marks[clicks.following < 0] = 1.0
+        exits = self._exit_chance(clicks) * clicks.at_risk[:, None]
+        marks *= np.where((clicks.exited & clicks.at_risk)[:, None], exits, 1 - exits)
         evidence = marks * np.exp(np.maximum(density - top[:, None], -200))
         stay = np.exp(-np.minimum(np.outer(clicks.gap, self.leaving), 30))
         first = self.entry[clicks.pages[clicks.offsets[:-1]]]
@@ -105,28 +150,23 @@ class Process:
     def filter(self, sessions: Sessions) -> Filtered:
         clicks = self.clicks(sessions)
         known = self._forward(clicks)[1][0]
-        risk = (known * self.chain[:, clicks.pages, -1].T).sum(axis=1)
+        risk = (known * self._exit_chance(clicks)).sum(axis=1)
         return as_filtered(risk, sessions, self.min_pages, known)
 
-    def improved(
-        self, clicks: Clicks, pooled: np.ndarray, smoothing: float
-    ) -> tuple[float, "Process"]:
+    def improved(self, clicks: Clicks, pooled: Pooled, smoothing: float) -> tuple[float, "Process"]:
         """This process's log-likelihood, and the process after one step of EM."""
         total, arrays = self._forward(clicks)
         states, ended, jumps = backward(clicks.offsets, *arrays, self.jumps)
-        k, n, m = self.chain.shape
-        starts, seen = clicks.offsets[:-1], (clicks.following >= 0) & clicks.can_exit
-        cells = (clicks.pages * m + clicks.following)[seen]
+        k, n, _ = self.chain.shape
+        starts, seen = clicks.offsets[:-1], clicks.following >= 0
+        cells = (clicks.pages * n + clicks.following)[seen]
         entry = np.array([np.bincount(clicks.pages[starts], w, n) for w in states[starts].T]).T
-        counts = np.array([np.bincount(cells, w, n * m) for w in states[seen].T]).reshape(k, n, m)
-        if self.min_pages > 1:
-            # A page seen where Exit was barred stands for the exits that were drawn and refused.
-            early = (clicks.following >= 0) & ~clicks.can_exit
-            barred = np.zeros((n, m, k))
-            np.add.at(barred, (clicks.pages[early], clicks.following[early]), states[early])
-            exits = self.chain[:, :, -1]
-            counts = counts + barred.transpose(2, 0, 1)
-            counts[:, :, -1] += barred.sum(axis=1).T * exits / (1 - exits)
+        counts = np.array([np.bincount(cells, w, n * n) for w in states[seen].T]).reshape(k, n, n)
+        newton_step = RidgeLogistic(_RIDGE_A_VIEW * smoothing, iterations=1, max_step=1.0)
+        exit_effects = [
+            clicks.regress_exits(newton_step, weights, effects, pooled.exit_effects)
+            for weights, effects in zip(states.T, self.exit_effects, strict=True)
+        ]
 
         share = states * clicks.timed[:, None] / self._intensity(clicks)
         exposure = clicks.gap @ states
@@ -136,7 +176,8 @@ class Process:
         return total, replace(
             self,
             entry=(entry + 0.1) / (entry + 0.1).sum(),
-            chain=shrunk_shares(counts, pooled, smoothing),
+            chain=shrunk_shares(counts, pooled.chain, smoothing),
+            exit_effects=np.array(exit_effects),
             pace=(self.pace * share.sum(axis=0) + 1) / (exposure + _USUAL_GAP),
             excitement=(self.excitement * (clicks.push @ share) + 0.1)
             / (clicks.pushed @ states + 1),
@@ -145,15 +186,26 @@ class Process:
         )
 
 
-def _start(task: Task, memory: float, pooled: np.ndarray, rng: np.random.Generator) -> Process:
-    k, (n, m) = task.states, pooled.shape
-    tastes = pooled * rng.lognormal(0, 0.7, (k, 1, m))
+def _pooled(task: Task, clicks: Clicks) -> Pooled:
+    regression, zeros = RidgeLogistic(1.0, 25, 1.0, 0.01), np.zeros(clicks.rows.shape[1])
+    return Pooled(
+        chain=markov.fit(task, {"smoothing": 10.0}).chances[:, :-1],
+        exit_effects=clicks.regress_exits(regression, np.ones(len(clicks.rows)), zeros, zeros),
+    )
+
+
+def _start(task: Task, memory: float, pooled: Pooled, rng: np.random.Generator) -> Process:
+    k, n = task.states, len(pooled.chain)
+    tastes = pooled.chain * rng.lognormal(0, 0.7, (k, 1, n))
+    exit_effects = np.tile(pooled.exit_effects, (k, 1))
+    exit_effects[:, 0] += rng.normal(0, 0.7, k)
     return Process(
         design=task.design,
         min_pages=task.settings.min_pages,
         memory=memory,
         entry=np.full((n, k), 1 / (n * k)),
         chain=tastes / tastes.sum(axis=2, keepdims=True),
+        exit_effects=exit_effects,
         pace=rng.lognormal(0, 1, k) / _USUAL_GAP,
         excitement=rng.uniform(0.1, 0.6, k),
         leaving=rng.lognormal(-1.5, 0.5, k) / _USUAL_GAP,
@@ -168,14 +220,16 @@ def tune(task: Task) -> Tuning:
         for smoothing in (5.0, 50.0)
     ]
     few = replace(task, training=sample_of_symbols(task.training, 50_000))
-    return best_of(few.without_covariates(), candidates, fit)
+    return best_of(few, candidates, fit)
 
 
 def fit(task: Task, tuning: Tuning) -> Process:
     """Optimise a few random starts on a sample, then the best of them on all sessions."""
     if task.training.times is None:
         raise InputError("The M3PP needs the time of each view. Fit data that has timestamps.")
-    pooled = markov.fit(task, {"smoothing": 10.0}).chances
+    memory = tuning["memory_seconds"]
+    everything = Clicks.of(task.training, task.design, memory, task.settings.min_pages)
+    pooled = _pooled(task, everything)
 
     def optimise(process: Process, clicks: Clicks, steps: int) -> tuple[float, Process]:
         before = -np.inf
@@ -187,7 +241,7 @@ def fit(task: Task, tuning: Tuning) -> Process:
         return log_likelihood, process
 
     rng = np.random.default_rng(task.settings.seed)
-    starts = [_start(task, tuning["memory_seconds"], pooled, rng) for _ in range(_STARTS)]
+    starts = [_start(task, memory, pooled, rng) for _ in range(_STARTS)]
     few = starts[0].clicks(sample_of_symbols(task.training, 12_000))
     _, best = max(on_all_cores(lambda start: optimise(start, few, 25), starts), key=lambda p: p[0])
-    return optimise(best, best.clicks(task.training), 120)[1]
+    return optimise(best, everything, 120)[1]

@@ -95,6 +95,12 @@ def best_of(
     return candidates[int(np.nanargmin(losses))]
 
 
+def pages_and_covariates(design: Design, sessions: Sessions) -> np.ndarray:
+    """A row a view: its page as indicators, then its covariates, without an intercept."""
+    pages = design.encode(sessions).pages[:, None] == np.arange(len(design.categories))
+    return np.column_stack([pages, design.view_rows(sessions)[:, 1:]]).astype(np.float32)
+
+
 def as_filtered(
     risk: np.ndarray, sessions: Sessions, min_pages: int, states: np.ndarray | None = None
 ) -> Filtered:

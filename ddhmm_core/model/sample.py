@@ -1,4 +1,8 @@
-"""The simulated shop behind the sample, whose true parameters follow the paper's estimates."""
+"""The simulated shop behind `sample_sessions.csv`, whose true parameters are known.
+
+It borrows the few values that the paper prints, but 25 of its 27 emission probabilities are chosen
+here, and its states' pages barely overlap. So it is no test of the paper's results.
+"""
 
 import numpy as np
 import pandas as pd

@@ -85,23 +85,26 @@ def fit(
 ) -> None:
     """Fit a model. A run written into the dashboard's workspace appears there."""
     given = dict(locals())
-    from ddhmm_core.data.importer import read_clickstream
     from ddhmm_core.inference.settings import FitSettings
-    from ddhmm_core.workspace.fitting import appearing, fit_run
-    from ddhmm_core.workspace.run import Run
+    from ddhmm_core.workspace.compiling import compiling_ahead
 
     settings = FitSettings.checked(**{key: given.get(key) for key in FitSettings.model_fields})
     name = name or out.resolve().name
-    with appearing(out) as folder:
-        if cluster is not None:
-            fit_on_cluster(cluster, files, importing.options(), folder, settings, name)
-        else:
-            data = read_clickstream(files, importing.options())
-            print_account(data)
-            Run.create(folder, data, settings, name)
-            del data
-            with progress_bar() as progress:
-                fit_run(folder, progress)
+    with compiling_ahead("fit"):
+        from ddhmm_core.data.importer import read_clickstream
+        from ddhmm_core.workspace.fitting import appearing, fit_run
+        from ddhmm_core.workspace.run import Run
+
+        with appearing(out) as folder:
+            if cluster is not None:
+                fit_on_cluster(cluster, files, importing.options(), folder, settings, name)
+            else:
+                data = read_clickstream(files, importing.options())
+                print_account(data)
+                Run.create(folder, data, settings, name)
+                del data
+                with progress_bar() as progress:
+                    fit_run(folder, progress)
     _print_findings(Run(out))
 
 

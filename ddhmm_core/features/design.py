@@ -220,9 +220,3 @@ class Design(BaseModel):
         out = np.zeros((sessions.n_views, len(self.columns)), np.float32)
         out[spans(visits.starts, visits.lengths)[0]] = after_a_view
         return out
-
-    def row_at(self, raw: np.ndarray) -> np.ndarray:
-        """The design row for a history, in which NaN stands for the training average."""
-        row = np.empty(len(self.columns), np.float32)
-        history.fill_row(raw, self.plan, np.empty(len(self.features) + 1), row)
-        return row

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddhmm_core.features.registry import PER_CATEGORY, SCALARS, UNKNOWN_PAGE, FeatureEntry, SoFar
-from ddhmm_core.util.compiled import kernel, routine, uncached
+from ddhmm_core.util.compiled import inlined, kernel, routine, subroutine
 
 # A history holds the scalar features and these running totals. Then comes a slot a category for
 # each per-category feature and for the raw counts, then the context and the user's columns.
@@ -55,8 +55,8 @@ def context_slot(n_categories: int) -> int:
 def _writer(entries: Iterable[FeatureEntry], per_category: bool, position: int = 0) -> Any:
     """One compiled function that writes every entry's value into a history."""
     first, *others = entries
-    value = uncached(first.value)
-    rest = _writer(others, per_category, position + 1) if others else uncached(lambda *_: None)
+    value = inlined(first.value)
+    rest = _writer(others, per_category, position + 1) if others else inlined(lambda *_: None)
 
     def write_scalar(history: np.ndarray, n: int, visit: SoFar) -> None:
         history[position] = value(visit)
@@ -68,7 +68,7 @@ def _writer(entries: Iterable[FeatureEntry], per_category: bool, position: int =
             history[slot] = value(visit, category, history[slot])
         rest(history, n, visit)
 
-    return uncached(write_categories if per_category else write_scalar)
+    return inlined(write_categories if per_category else write_scalar)
 
 
 _write_scalars = _writer(SCALARS.values(), per_category=False)
@@ -87,7 +87,7 @@ def begin(history: np.ndarray, plan: Plan, context: np.ndarray) -> None:
     _write_scalars(history, plan.n_categories, visit)
 
 
-@routine
+@subroutine
 def record(history: np.ndarray, plan: Plan, page: int, seconds: float, extras: np.ndarray) -> None:
     """Add a view that arrived `seconds` after the one before (ignored for the first view)."""
     n, last_time, category_visits = plan.n_categories, np.nan, np.nan
@@ -121,7 +121,7 @@ def record(history: np.ndarray, plan: Plan, page: int, seconds: float, extras: n
         history[plan.extras_at + i] = extras[i]
 
 
-@routine
+@subroutine
 def fill_row(history: np.ndarray, plan: Plan, features: np.ndarray, row: np.ndarray) -> None:
     """Write the design row (float32) that predicts the next symbol.
 

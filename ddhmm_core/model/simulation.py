@@ -20,7 +20,7 @@ from ddhmm_core.model.online.step import (
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.population import Population
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.util.compiled import routine
+from ddhmm_core.util.compiled import routine, subroutine
 
 _BATCH_VIEWS = 200_000
 _PAGE, _STATE, _SECONDS, _EXTRA = range(4)
@@ -34,7 +34,7 @@ class Simulated:
     """The true state at each view."""
 
 
-@routine
+@subroutine
 def pick(chances: np.ndarray, uniform: float) -> int:
     """The outcome on which a uniform number falls."""
     last = 0

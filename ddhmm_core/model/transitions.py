@@ -12,7 +12,7 @@ from numba import types
 
 from ddhmm_core.model.fast.lanes import LOWEST_EXPONENT, intrinsic
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.util.compiled import routine
+from ddhmm_core.util.compiled import routine, subroutine
 
 
 class TransitionTable(NamedTuple):
@@ -86,7 +86,7 @@ def fill_table(dynamics: np.ndarray, table: TransitionTable) -> None:
                 moves[g, s, s, d] = np.exp(log_stay)
 
 
-@routine
+@subroutine
 def add_gradient(table: TransitionTable, counts: np.ndarray, gradient: np.ndarray) -> None:
     """Add the gradient by `dynamics`, given expected `counts` of moves, shaped like the moves."""
     moves, nodes, hazards, free, _ = table

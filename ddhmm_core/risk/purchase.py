@@ -6,6 +6,8 @@ count in full, and the other covariates as their average at each depth and categ
 is exact for a model without covariates, up to `DEEPEST`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ddhmm_core.data.sessions import Sessions
@@ -13,7 +15,7 @@ from ddhmm_core.features.history import VIEWS, Plan, Visits, fill_row, record
 from ddhmm_core.features.registry import CALENDAR
 from ddhmm_core.model.online.cursor import Cursor, new_cursor, open_visit, see_view
 from ddhmm_core.model.online.step import Tables, emit, emit_pages, fill_leaving, mixed
-from ddhmm_core.util.compiled import kernel, routine, summing_routine
+from ddhmm_core.util.compiled import routine, summing_subroutine
 
 DEEPEST = 30
 """In the chain, a greater depth or age counts as this one."""
@@ -32,27 +34,41 @@ def purchase_labels(sessions: Sessions) -> np.ndarray:
     return np.where(sessions.exit_labels() >= 0, outcomes, -1)
 
 
-@kernel
-def _average_steps(
-    tables: Tables, plan: Plan, cursor: Cursor, context: np.ndarray, uniforms: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The chances of leaving, [depth, category, state], and of the next symbol, [..., symbol].
+class _Steps(NamedTuple):
+    """Weighted sums over simulated visits, by [depth, category], and room to work them out."""
 
-    They are averaged over simulated visits, one for each row of `uniforms[walk, depth]`.
-    """
+    weights: np.ndarray
+    leaving: np.ndarray
+    """[..., state]."""
+    following: np.ndarray
+    """[..., state, symbol]."""
+    onward: np.ndarray
+    history: np.ndarray
+    leave: np.ndarray
+    emissions: np.ndarray
+    extras: np.ndarray
+
+
+@routine
+def _add_steps(
+    tables: Tables,
+    plan: Plan,
+    cursor: Cursor,
+    context: np.ndarray,
+    uniforms: np.ndarray,
+    steps: _Steps,
+) -> None:
     k, m = cursor.emissions.shape
-    weights = np.zeros((DEEPEST, m - 1, 1))
-    leaving, following = np.zeros((DEEPEST, m - 1, k)), np.zeros((DEEPEST, m - 1, k, m))
-    leave, emissions, onward = np.zeros(k), np.empty((k, m)), np.empty(m - 1)
-    extras = np.full(plan.size - plan.extras_at, np.nan)
-    for walk in uniforms:
+    weights, leaving, following, onward, history, leave, emissions, extras = steps
+    for walk in range(len(uniforms)):
         open_visit(tables, plan, cursor, context)
         reached = 1.0
         for t in range(DEEPEST):
             for page in range(m - 1):
                 chance = mixed(cursor.emissions, cursor.predicted, page)
                 onward[page] = (onward[page - 1] if page else 0.0) + chance * (page != tables.order)
-                history = cursor.history.copy()
+                for slot in range(len(history)):
+                    history[slot] = cursor.history[slot]
                 record(history, plan, page, np.nan, extras)
                 fill_row(history, plan, cursor.features, cursor.row)
                 if tables.exit_step:
@@ -61,23 +77,41 @@ def _average_steps(
                     fill_leaving(tables, cursor.row, t + 1, leave)
                     emit_pages(tables, 0.0, emissions)
                 weight = reached * chance + 1e-200
-                weights[t, page, 0] += weight
+                weights[t, page] += weight
                 for s in range(k):
                     leaving[t, page, s] += weight * leave[s]
                     for symbol in range(m):
                         following[t, page, s, symbol] += weight * emissions[s, symbol]
             reached *= onward[-1]
             page = 0
-            while page < m - 2 and onward[page] <= walk[t] * onward[-1]:
+            while page < m - 2 and onward[page] <= uniforms[walk, t] * onward[-1]:
                 page += 1
             see_view(tables, plan, cursor, page, np.nan, extras)
-    for t in range(DEEPEST):
-        for page in range(m - 1):
-            for s in range(k):
-                leaving[t, page, s] /= weights[t, page, 0]
-                for symbol in range(m):
-                    following[t, page, s, symbol] /= weights[t, page, 0]
-    return leaving, following
+
+
+def _average_steps(
+    tables: Tables, plan: Plan, context: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chances of leaving, [depth, category, state], and of the next symbol, [..., symbol].
+
+    They are averaged over simulated visits.
+    """
+    cursor = new_cursor(tables, plan)
+    k, m = cursor.emissions.shape
+    steps = _Steps(
+        weights=np.zeros((DEEPEST, m - 1)),
+        leaving=np.zeros((DEEPEST, m - 1, k)),
+        following=np.zeros((DEEPEST, m - 1, k, m)),
+        onward=np.empty(m - 1),
+        history=np.empty(plan.size),
+        leave=np.zeros(k),
+        emissions=np.empty((k, m)),
+        extras=np.full(plan.size - plan.extras_at, np.nan),
+    )
+    uniforms = np.random.default_rng(0).random((_WALKS, DEEPEST))
+    _add_steps(tables, plan, cursor, context, uniforms, steps)
+    weights = steps.weights[..., None]
+    return steps.leaving / weights, steps.following / weights[..., None]
 
 
 def purchase_table(tables: Tables, plan: Plan, traits: np.ndarray) -> np.ndarray:
@@ -88,8 +122,7 @@ def purchase_table(tables: Tables, plan: Plan, traits: np.ndarray) -> np.ndarray
     if tables.order < 0:
         return table
     context = np.concatenate([np.full(len(CALENDAR), np.nan), traits])
-    uniforms = np.random.default_rng(0).random((_WALKS, DEEPEST))
-    leaving, following = _average_steps(tables, plan, new_cursor(tables, plan), context, uniforms)
+    leaving, following = _average_steps(tables, plan, context)
     moves = tables.moves[..., :ages]
     stays = np.einsum("gssd->gsd", moves)[..., None]
     jumps = (moves * (1 - np.eye(k))[:, :, None]).transpose(0, 1, 3, 2)
@@ -111,7 +144,7 @@ def purchase_table(tables: Tables, plan: Plan, traits: np.ndarray) -> np.ndarray
     return table
 
 
-@summing_routine
+@summing_subroutine
 def _purchase_chance(cursor: Cursor, table: np.ndarray) -> float:
     ahead, total = table[min(int(cursor.history[VIEWS]), DEEPEST - 1)], 0.0
     groups, k, ages, pages = ahead.shape

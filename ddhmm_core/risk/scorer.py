@@ -65,7 +65,7 @@ class Scorer:
 
     def of_sums(self, sums: np.ndarray, rows: np.ndarray | None = None) -> Scored:
         """Scores from the means over draws of `see_views`, and from the layer's `rows` if given."""
-        risk = own = sums[:, RISK]
+        risk = own = sums[:, RISK].copy()
         if_stays = np.minimum(sums[:, PURCHASE] / np.maximum(1 - own, 1e-12), 1.0)
         if self.layer and rows is not None:
             risk = corrected(self.layer.exit, rows, own)

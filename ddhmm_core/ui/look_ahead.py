@@ -4,7 +4,7 @@ import threading
 from contextlib import suppress
 
 from ddhmm_core.ui.cache import per_run
-from ddhmm_core.ui.pages.whatif.store import prepared
+from ddhmm_core.ui.campaign_cache import prepared
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.parallel import keep_to_one_core
 from ddhmm_core.whatif.backtest.backtester import Backtester

@@ -13,8 +13,10 @@ from starlette.middleware import Middleware
 from uvicorn.config import HTTP_PROTOCOLS
 
 from ddhmm_core.ui.access import Access, Gate
+from ddhmm_core.ui.preloading import Preloading
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.resources import app_folder
+from ddhmm_core.workspace.compiling import compiling_ahead
 from ddhmm_core.workspace.workspace import WORKSPACE_VARIABLE, Workspace
 
 SERVING = threading.Event()
@@ -58,14 +60,15 @@ def serve(workspace: Workspace, access: Access, port: int | None, *, open_browse
     script = app_folder() / "app.py"
     os.environ[WORKSPACE_VARIABLE] = str(workspace.root)
     sys.argv = [str(script)]  # Streamlit looks for .streamlit/config.toml beside this.
-    st.App(script, lifespan=announce, middleware=[Middleware(Gate, access)]).run(
-        config={
-            "server.address": access.address,
-            "server.port": port,
-            "server.headless": True,
-            "server.allowedHosts": list(access.hosts),
-            "server.corsAllowedOrigins": [f"http://{host}" for host in access.hosts],
-            "browser.gatherUsageStats": False,
-            "logger.hideWelcomeMessage": True,
-        }
-    )
+    config = {
+        "server.address": access.address,
+        "server.port": port,
+        "server.headless": True,
+        "server.allowedHosts": list(access.hosts),
+        "server.corsAllowedOrigins": [f"http://{host}" for host in access.hosts],
+        "browser.gatherUsageStats": False,
+        "logger.hideWelcomeMessage": True,
+    }
+    middleware = [Middleware(Gate, access), Middleware(Preloading)]
+    with compiling_ahead("pages"):
+        st.App(script, lifespan=announce, middleware=middleware).run(config=config)

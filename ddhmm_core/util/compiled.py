@@ -1,35 +1,22 @@
 """Compiling with numba, cached on disk so that only the first use waits."""
 
-import hashlib
-import os
 from collections.abc import Callable
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numba
-import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
 
+from ddhmm_core.util.collector import collector_paused
+from ddhmm_core.util.kernel_cache import cache_folder, one_process
 
-def _cache_folder() -> str:
-    """numba notices a change in a cached function's own file, but not in what it calls.
-
-    So the folder is named after the contents of the files that compiled code may call into.
-    """
-    package = Path(__file__).parents[1]
-    files = [Path(__file__), *package.glob("features/*.py"), *package.glob("model/**/*.py")]
-    sources = b"".join(file.read_bytes() for file in sorted(files))
-    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ddhmm")
-    return str(Path(base) / f"kernels-{hashlib.sha256(sources).hexdigest()[:12]}")
-
-
-_CACHE = _cache_folder()
 _BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_NO_C_WRAPPER: dict[str, Any] = {"no_cfunc_wrapper": True}
 
 
 def _cached(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> Any:
     before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = _CACHE  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(cache_folder())  # type: ignore[attr-defined]
     try:
         return decorator(function)
     finally:
@@ -37,7 +24,22 @@ def _cached(decorator: Callable[[Any], Any], function: Callable[..., Any]) -> An
 
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    return partial(_cached, numba.njit(cache=True, nogil=True, error_model="numpy", **options))
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", **_NO_C_WRAPPER, **options)
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        dispatcher = _cached(jit, function)
+        name, load_or_compile = f"{function.__module__}.{function.__name__}", dispatcher.compile
+
+        def in_turn(signature: Any) -> Any:
+            # A process waits for what another is compiling, and then loads it. Callers are locked
+            # before what they call, and numba's lock before both, so nothing can deadlock.
+            with global_compiler_lock, one_process(name), collector_paused():
+                return load_or_compile(signature)
+
+        dispatcher.compile = in_turn
+        return dispatcher
+
+    return decorate
 
 
 def c_function(signature: Any, function: Callable[..., Any]) -> Any:
@@ -51,11 +53,11 @@ kernel = _compiler(_nrt=True)
 routine = _compiler(_nrt=False)
 """Compile a function that neither allocates nor returns arrays, without reference counting."""
 
-summing_routine = _compiler(_nrt=False, fastmath={"reassoc", "contract"})
-"""A `routine` whose sums may be reordered, so that they vectorise."""
+subroutine = register_jitable(**_BARE, **_NO_C_WRAPPER)
+"""A `routine` that only compiled code calls. Without a wrapper for Python, it compiles sooner."""
 
-inlined = _compiler(_nrt=False, forceinline=True)
-"""A tiny `routine` that is always compiled into its caller."""
+summing_subroutine = register_jitable(fastmath={"reassoc", "contract"}, **_BARE, **_NO_C_WRAPPER)
+"""A `subroutine` whose sums may be reordered, so that they vectorise."""
 
-uncached = numba.njit(forceinline=True, **_BARE)
-"""An `inlined` closure, which is kept on disk only as part of its callers."""
+inlined = register_jitable(forceinline=True, **_BARE, **_NO_C_WRAPPER)
+"""A tiny `subroutine` that is always compiled into its caller."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import BaseModel, Field
-from scipy.interpolate import PchipInterpolator
 
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.interval import Interval
@@ -128,6 +127,8 @@ class _Accounts:
 
     def break_even(self, first: int) -> BreakEven:
         """From the policies at `sweeps.STRENGTHS`. With one contact a session, profit is linear."""
+        from scipy.interpolate import PchipInterpolator  # Slow to import, and Home loads this.
+
         profits = np.column_stack([self.profit(first + i) for i in range(len(sweeps.STRENGTHS))])
         grid = np.concatenate([[0], np.geomspace(1e-4, 1, 400)])
         curves = PchipInterpolator(sweeps.STRENGTHS, profits, axis=1)(grid)

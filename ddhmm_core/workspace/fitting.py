@@ -28,6 +28,7 @@ from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.parallel import keep_to_one_core
 from ddhmm_core.util.progress import Progress, portion, silent
 from ddhmm_core.util.storage import write_text
+from ddhmm_core.workspace.compiling import compiling_ahead
 from ddhmm_core.workspace.dataset import Dataset
 from ddhmm_core.workspace.records import Summary
 from ddhmm_core.workspace.run import Run
@@ -72,6 +73,7 @@ def _summarise(
     )
 
 
+@compiling_ahead("fit")
 def fit_run(folder: Path, progress: Progress = silent, data: Dataset | None = None) -> None:
     """Fit a run that `Run.create` made, by default to the sessions that it stores.
 

@@ -19,7 +19,7 @@ from ddhmm_core.model.fast.lanes import (
     store,
     total,
 )
-from ddhmm_core.util.compiled import inlined, routine
+from ddhmm_core.util.compiled import inlined, subroutine
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 HIGHEST_LOGIT = 300.0
@@ -69,7 +69,7 @@ def _add_totals(gradient: np.ndarray, output: int, column: int, sums: Four) -> N
     gradient[output, column + 3] += total(sums[3])
 
 
-@routine
+@subroutine
 def project(
     x: np.ndarray, steps: int, weights: np.ndarray, block: np.ndarray, out: np.ndarray
 ) -> None:
@@ -98,7 +98,7 @@ def project(
             _store_four(out, t * outputs + o + 3, outputs, d)
 
 
-@routine
+@subroutine
 def project_gradient(
     x: np.ndarray, steps: int, gradient: np.ndarray, block: np.ndarray, out: np.ndarray
 ) -> None:

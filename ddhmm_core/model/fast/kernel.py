@@ -11,7 +11,7 @@ from ddhmm_core.model.fast.packing import TILE_STEPS, Packed, aligned_zeros
 from ddhmm_core.model.fast.recursion import Sweep, backward, forward
 from ddhmm_core.model.spec import Shape, Spec
 from ddhmm_core.model.transitions import TransitionTable, add_gradient, fill_table, new_table
-from ddhmm_core.util.compiled import routine
+from ddhmm_core.util.compiled import routine, subroutine
 
 
 class Work(NamedTuple):
@@ -96,7 +96,7 @@ def allocate(spec: Spec, longest: int) -> tuple[Work, Sweep, np.ndarray | None]:
     return work, sweep, vectors(moves.size) if shape.jump_columns else None
 
 
-@routine
+@subroutine
 def _set_up(full: np.ndarray, shape: Shape, work: Work, sweep: Sweep) -> None:
     k, effects = shape.states, len(full) - len(work.cells)
     weight = 0.0
@@ -116,7 +116,7 @@ def _set_up(full: np.ndarray, shape: Shape, work: Work, sweep: Sweep) -> None:
         work.weight_gradient.flat[work.cells[i]] = 0.0
 
 
-@routine
+@subroutine
 def _collect(
     full: np.ndarray, shape: Shape, work: Work, sweep: Sweep, gradient: np.ndarray
 ) -> None:

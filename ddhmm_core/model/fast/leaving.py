@@ -19,10 +19,10 @@ from ddhmm_core.model.fast.lanes import (
     total,
     where_equal,
 )
-from ddhmm_core.util.compiled import inlined, routine
+from ddhmm_core.util.compiled import inlined, subroutine
 
 
-@routine
+@subroutine
 def set_up(logits: np.ndarray, states: np.ndarray, counts: np.ndarray) -> None:
     """Fill `states` from the flat `logits[state, symbol]`, and clear `counts`."""
     k, m = states.shape
@@ -71,7 +71,7 @@ def tally(counts: np.ndarray, symbols: np.ndarray, step: int, chances: np.ndarra
     return shared
 
 
-@routine
+@subroutine
 def collect(states: np.ndarray, counts: np.ndarray, gradient: np.ndarray) -> None:
     """Add the gradient by the flat logits that `set_up` was given."""
     k, m = states.shape

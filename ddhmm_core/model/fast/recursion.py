@@ -20,7 +20,7 @@ from ddhmm_core.model.fast.lanes import (
     splat,
     store,
 )
-from ddhmm_core.util.compiled import inlined, routine
+from ddhmm_core.util.compiled import inlined, subroutine
 
 _TINY = 1e-120
 """Added to each age's probability, which keeps it clear of slow subnormal numbers."""
@@ -55,7 +55,7 @@ def _move(moves: np.ndarray, lane_moves: np.ndarray | None, at: int) -> Lanes:
     return load(lane_moves, at)
 
 
-@routine
+@subroutine
 def _apply_covariates(
     sweep: Sweep, out: np.ndarray, at: int, live: int, lane_moves: np.ndarray
 ) -> None:
@@ -82,7 +82,7 @@ def _apply_covariates(
                     store(lane_moves, i, load(lane_moves, i) * scale)
 
 
-@routine
+@subroutine
 def _covariate_gradient(
     sweep: Sweep, out: np.ndarray, at: int, live: int, lane_moves: np.ndarray
 ) -> None:
@@ -110,7 +110,7 @@ def _covariate_gradient(
                 store(move_gradient, i, 0.0)
 
 
-@routine
+@subroutine
 def forward(
     sweep: Sweep,
     first: int,
@@ -183,7 +183,7 @@ def forward(
     return here
 
 
-@routine
+@subroutine
 def backward(
     sweep: Sweep,
     first: int,

@@ -67,7 +67,7 @@ def open_visit(tables: Tables, plan: Plan, cursor: Cursor, context: np.ndarray) 
     cursor.live[0] = reset(tables, cursor.belief)
     marginal(cursor.belief, cursor.live[0], cursor.predicted)
     if tables.exit_step:
-        emit(tables, cursor.row, np.int64(0), cursor.emissions)
+        emit(tables, cursor.row, 0, cursor.emissions)
     else:
         emit_pages(tables, 0.0, cursor.emissions)
 

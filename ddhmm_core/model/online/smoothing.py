@@ -12,7 +12,7 @@ from ddhmm_core.model.online.cursor import Cursor, new_cursor, open_visit, see_v
 from ddhmm_core.model.online.filtering import blank_rows
 from ddhmm_core.model.online.step import Tables, apply_jump_covariates, chance_of
 from ddhmm_core.model.spec import Spec
-from ddhmm_core.util.compiled import routine
+from ddhmm_core.util.compiled import routine, subroutine
 from ddhmm_core.util.parallel import on_all_cores
 
 
@@ -58,7 +58,7 @@ def _new_pass(cursor: Cursor, visits: Visits) -> _ForwardPass:
     )
 
 
-@routine
+@subroutine
 def _forward(
     tables: Tables, plan: Plan, cursor: Cursor, visits: Visits, i: int, trace: _ForwardPass
 ) -> int:
@@ -214,7 +214,7 @@ def viterbi(spec: Spec, tables: Tables, sessions: Sessions) -> BestPath:
     return BestPath(path[0], path[1], at_exit)
 
 
-@routine
+@subroutine
 def _draw_path(
     tables: Tables, cursor: Cursor, trace: _ForwardPass, uniforms: np.ndarray, path: np.ndarray
 ) -> None:

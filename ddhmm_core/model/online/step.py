@@ -14,7 +14,7 @@ from ddhmm_core.model.fast.lanes import LANES, LOWEST_EXPONENT, exp, load, store
 from ddhmm_core.model.parameters import Parameters
 from ddhmm_core.model.spec import Spec
 from ddhmm_core.model.transitions import fill_table, new_table
-from ddhmm_core.util.compiled import inlined, routine, summing_routine
+from ddhmm_core.util.compiled import inlined, subroutine, summing_subroutine
 
 
 class Tables(NamedTuple):
@@ -56,7 +56,7 @@ def tabulate(spec: Spec, values: Parameters) -> Tables:
     )
 
 
-@summing_routine
+@summing_subroutine
 def _dot(effects: np.ndarray, row: np.ndarray) -> float:
     total = 0.0
     for i in range(len(effects)):
@@ -64,7 +64,7 @@ def _dot(effects: np.ndarray, row: np.ndarray) -> float:
     return total
 
 
-@routine
+@subroutine
 def emit(tables: Tables, row: np.ndarray, views: int, emissions: np.ndarray) -> None:
     """Fill the C-contiguous `emissions[state, symbol]` for the symbol after `views` views."""
     own, common = tables.state_effects, tables.shared_effects
@@ -102,7 +102,7 @@ def emit(tables: Tables, row: np.ndarray, views: int, emissions: np.ndarray) -> 
             emissions[s, o] *= 1 / weight
 
 
-@routine
+@subroutine
 def fill_leaving(tables: Tables, row: np.ndarray, views: int, leaving: np.ndarray) -> None:
     """Fill `leaving[state]` with the chance of leaving after `views` views (no exit step)."""
     shared = _dot(tables.exit_effects, row[1:])
@@ -111,7 +111,7 @@ def fill_leaving(tables: Tables, row: np.ndarray, views: int, leaving: np.ndarra
         leaving[s] = (views >= tables.min_pages) / (1 + np.exp(-logit))
 
 
-@routine
+@subroutine
 def emit_pages(tables: Tables, risk: float, emissions: np.ndarray) -> None:
     """Fill `emissions[next state, symbol]` where the view before has settled the exit `risk`."""
     k, pages = tables.pages.shape
@@ -121,7 +121,7 @@ def emit_pages(tables: Tables, risk: float, emissions: np.ndarray) -> None:
         emissions[s, pages] = risk
 
 
-@routine
+@subroutine
 def condition(belief: np.ndarray, live: int, leaving: np.ndarray, risk: float) -> None:
     """Condition the belief on the visitor's not leaving, whose chance is 1 − `risk`."""
     for g in range(belief.shape[0]):
@@ -143,7 +143,7 @@ def chance_of(tables: Tables, emissions: np.ndarray, state: int, symbol: int) ->
     return chance
 
 
-@routine
+@subroutine
 def apply_jump_covariates(tables: Tables, row: np.ndarray, live: int, moves: np.ndarray) -> None:
     """Apply a design `row[column]` to the jumps in `moves`, a copy of `tables.moves`."""
     k, _, columns = tables.jump_effects.shape
@@ -166,7 +166,7 @@ def apply_jump_covariates(tables: Tables, row: np.ndarray, live: int, moves: np.
                     moves[0, s, j, d] *= leave / weight
 
 
-@routine
+@subroutine
 def reset(tables: Tables, belief: np.ndarray) -> int:
     """Set the belief before the first symbol. Returns the live ages."""
     for g in range(belief.shape[0]):
@@ -175,7 +175,7 @@ def reset(tables: Tables, belief: np.ndarray) -> int:
     return 1
 
 
-@summing_routine
+@summing_subroutine
 def advance(moves: np.ndarray, belief: np.ndarray, live: int, scratch: np.ndarray) -> int:
     """Move the belief on to the next symbol. `scratch` holds K numbers. Returns the live ages."""
     groups, k, _, ages = moves.shape
@@ -197,7 +197,7 @@ def advance(moves: np.ndarray, belief: np.ndarray, live: int, scratch: np.ndarra
     return min(live + 1, ages)
 
 
-@summing_routine
+@summing_subroutine
 def marginal(belief: np.ndarray, live: int, shares: np.ndarray) -> None:
     """Fill `shares[state]` with the belief summed over groups and ages."""
     for s in range(belief.shape[1]):
@@ -208,7 +208,7 @@ def marginal(belief: np.ndarray, live: int, shares: np.ndarray) -> None:
         shares[s] = total
 
 
-@routine
+@subroutine
 def observe(
     tables: Tables,
     emissions: np.ndarray,

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.special import betainc
-from scipy.stats import false_discovery_control
 
 from ddhmm_core.data.selection import Role
 from ddhmm_core.data.sessions import Sessions
@@ -150,6 +149,8 @@ def _counted(views: pd.DataFrame) -> pd.DataFrame:
 
 
 def _judged(pages: pd.DataFrame) -> pd.DataFrame:
+    from scipy.stats import false_discovery_control  # Slow to import, and every page loads this.
+
     # The pages that no rule recognised have nothing in common, so each is a category of its own.
     codes = pages["category"].cat.codes.to_numpy()
     apart = len(pages["category"].cat.categories) + np.arange(len(pages))

@@ -6,6 +6,7 @@ import streamlit as st
 
 from ddhmm_core.ui.components.text import md, rough_time
 from ddhmm_core.ui.guard import guarded
+from ddhmm_core.workspace.compiling import is_compiled
 from ddhmm_core.workspace.jobs.kinds import KINDS
 from ddhmm_core.workspace.jobs.queue import Job, JobQueue
 from ddhmm_core.workspace.listing import describe
@@ -66,6 +67,11 @@ def _card(workspace: Workspace, job: Job) -> None:
                     st.rerun()
         if job.active:
             st.progress(job.done, md(_status(queue, job)))
+            if not is_compiled("fit"):
+                st.caption(
+                    "ddhmm is also compiling itself for this computer, which adds about half a "
+                    "minute. That happens once after an install."
+                )
         elif job.state == "cancelled":
             st.caption("Cancelled. The data and settings are kept, so you can retry.")
         else:

@@ -14,7 +14,7 @@ from ddhmm_core.features.history import Plan
 from ddhmm_core.model.online.cursor import Cursor, new_cursor, open_visit, see_view
 from ddhmm_core.model.online.step import Tables, advance, condition, marginal, mixed, observe, reset
 from ddhmm_core.model.population import Population
-from ddhmm_core.util.compiled import routine
+from ddhmm_core.util.compiled import routine, subroutine
 
 _GOLDEN = (5**0.5 - 1) / 2
 _WEIGHT_WINDOW = 2.5
@@ -108,13 +108,13 @@ class _Draws(NamedTuple):
     uniforms: np.ndarray
 
 
-@routine
+@subroutine
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@routine
+@subroutine
 def _copy_belief(source: np.ndarray, target: np.ndarray, live: int) -> None:
     for g in range(source.shape[0]):
         for s in range(source.shape[1]):
@@ -122,7 +122,7 @@ def _copy_belief(source: np.ndarray, target: np.ndarray, live: int) -> None:
                 target[g, s, d] = source[g, s, d]
 
 
-@routine
+@subroutine
 def _descend(
     walk: _Walk, depth: int, page: int, seconds: float, extras: np.ndarray
 ) -> tuple[float, float]:
@@ -151,7 +151,7 @@ def _descend(
     return chance, proposed
 
 
-@routine
+@subroutine
 def _record(cursor: Cursor, stack: _Stack, depth: int, tree: Tree, node: int) -> None:
     """Copy the filter's state to the stack, for the node's children, and to the tree."""
     k, m = cursor.emissions.shape
@@ -174,7 +174,7 @@ def _record(cursor: Cursor, stack: _Stack, depth: int, tree: Tree, node: int) ->
         tree.rows[node, column] = cursor.row[column]
 
 
-@routine
+@subroutine
 def _draw_children(walk: _Walk, depth: int, page: int) -> None:
     """Draw the pages that follow a node: one, or more by splitting, or none by roulette.
 

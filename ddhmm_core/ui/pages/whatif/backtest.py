@@ -6,6 +6,7 @@ from typing import Any
 
 import streamlit as st
 
+from ddhmm_core.ui.campaign_cache import prepared
 from ddhmm_core.ui.components.parts import (
     Metric,
     download_csv,
@@ -18,7 +19,6 @@ from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.pages.whatif.backtest_controls import choose_targeting
 from ddhmm_core.ui.pages.whatif.form import change_settings
-from ddhmm_core.ui.pages.whatif.store import prepared
 from ddhmm_core.whatif.backtest import words
 from ddhmm_core.whatif.backtest.backtester import NEEDS_UNSEEN, Backtester
 from ddhmm_core.whatif.backtest.charts import reach_chart

@@ -4,6 +4,7 @@ from functools import partial
 
 import streamlit as st
 
+from ddhmm_core.ui.campaign_cache import prepared
 from ddhmm_core.ui.components.parts import (
     Metric,
     download_csv,
@@ -13,7 +14,6 @@ from ddhmm_core.ui.components.parts import (
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.pages.whatif.form import load_settings
 from ddhmm_core.ui.pages.whatif.simulation_controls import choose_campaign
-from ddhmm_core.ui.pages.whatif.store import prepared
 from ddhmm_core.util.interval import Interval
 from ddhmm_core.whatif import words
 from ddhmm_core.whatif.charts import threshold_chart, timing_chart

@@ -1,0 +1,39 @@
+"""The folder that keeps compiled code, and the locks that let processes fill it together."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock
+
+PACKAGE = Path(__file__).parents[1]
+
+
+@cache
+def cache_folder() -> Path:
+    """numba notices a change in a cached function's own file, but not in what it calls.
+
+    So the folder is named after the contents of the files that compiled code may call into.
+    """
+    patterns = "util/compiled.py", "features/*.py", "model/**/*.py"
+    files = sorted(file for pattern in patterns for file in PACKAGE.glob(pattern))
+    sources = b"".join(file.read_bytes() for file in files)
+    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("ddhmm")
+    return Path(base) / f"kernels-{hashlib.sha256(sources).hexdigest()[:12]}"
+
+
+def cache_lock(name: str) -> FileLock:
+    return FileLock(cache_folder() / "locks" / f"{name}.lock")
+
+
+@contextmanager
+def one_process(name: str) -> Iterator[None]:
+    """Wait until no other process compiles `name`. A folder that cannot be locked is no error."""
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(cache_lock(name))
+        yield

@@ -53,6 +53,7 @@ class WhatIf:
             raise InputError(NEEDS_PURCHASES)
         sessions, training = run.clickstream.sessions, np.flatnonzero(run.roles == Role.TRAIN)
         seed, settings = run.info.settings.seed, run.info.settings
+        self._purchases = int(sessions.purchased[training].sum())
         if len(training) > _DONORS:
             training = np.sort(np.random.default_rng(seed).choice(training, _DONORS, replace=False))
         self.donors = sessions.take(training)
@@ -70,4 +71,4 @@ class WhatIf:
             return self._simulator
 
     def review(self, campaign: Campaign) -> Review:
-        return review(self.simulator, campaign, self._real, self.monthly_sessions)
+        return review(self.simulator, campaign, self._real, self.monthly_sessions, self._purchases)

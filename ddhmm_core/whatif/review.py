@@ -64,6 +64,8 @@ class Review(BaseModel, frozen=True):
     """Conversion if every visitor were put in the target state after the first view."""
     lift_noise: float
     """The standard error of the lift that comes from simulating finitely many visitors."""
+    purchases: int | None = None
+    """How many purchases the model learnt from. None in a scenario of format 1."""
 
     @property
     def best(self) -> tuple[float, CampaignResult]:
@@ -153,7 +155,11 @@ def _check(simulator: Simulator, campaign: Campaign) -> None:
 
 
 def review(
-    simulator: Simulator, campaign: Campaign, real_conversion: float, monthly_sessions: int
+    simulator: Simulator,
+    campaign: Campaign,
+    real_conversion: float,
+    monthly_sessions: int,
+    purchases: int | None = None,
 ) -> Review:
     """Simulate a campaign. Only what a changed setting affects is worked out anew."""
     _check(simulator, campaign)
@@ -196,4 +202,5 @@ def review(
         contacted_after=np.clip(sums[CONTACTED_ORDERS] / contacted, 0, 1),
         moved_conversion=values[target],
         lift_noise=residuals.std(ddof=1) / np.sqrt(len(residuals)),
+        purchases=purchases,
     )

@@ -24,6 +24,8 @@ ASSUMPTIONS = (
 )
 _LARGE_LEAP = 1.5
 _NOISY = 0.1
+_FEW_PURCHASES = 30
+"""The prior gives every state half a purchase, which evens the states out where there are few."""
 _NEARLY_ALL = 0.95
 
 
@@ -141,6 +143,12 @@ def cautions(review: Review, names: Sequence[str]) -> list[str]:
             f"Large lifts come easily here: in the model, putting a new visitor in "
             f"{names[review.campaign.target or 0]} makes an order {leap:.1f} times as likely. "
             "Whether a page can do that is your assumption, so go by the break-even effectiveness."
+        )
+    if review.purchases is not None and review.purchases < _FEW_PURCHASES:
+        found.append(
+            f"The model learnt from too few purchases ({review.purchases}) to tell how much the "
+            "states differ in buying, so the lift and its interval may be too low. Fit a longer "
+            "period before you quote them."
         )
     if review.targeted.contacted.estimate > _NEARLY_ALL and review.threshold > 0:
         found.append(

@@ -76,6 +76,12 @@ def test_the_curve_runs_from_everybody_down_and_random_contacts_as_many(shop):
     assert found.at_random.profit.estimate == pytest.approx(profit)
 
 
+@pytest.mark.parametrize(("purchases", "warned"), [(7, True), (300, False), (None, False)])
+def test_a_lift_that_rests_on_few_purchases_is_flagged(shop, purchases, warned):
+    found = review(shop, Campaign(), 0.2, 10_000, purchases)
+    assert any("too few purchases" in text for text in words.cautions(found, "ABC")) == warned
+
+
 def test_a_baseline_far_from_the_real_rate_is_flagged(shop):
     simulated = reviewed(shop).baseline.estimate
     near, far = reviewed(shop, real=simulated * 1.1), reviewed(shop, real=simulated * 1.3)

@@ -11,7 +11,7 @@ from ddhmm_core.inference.multistart import search
 from ddhmm_core.inference.optima import state_shares
 from ddhmm_core.inference.priors import Prior, priors_for
 from ddhmm_core.inference.replication import replicate
-from ddhmm_core.inference.report import GOOD_KAPPA, Candidate, StateChoice
+from ddhmm_core.inference.report import GOOD_KAPPA, Candidate, Replication, StateChoice
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.inference.training import Training
 from ddhmm_core.model.fast.likelihood import Likelihood
@@ -44,7 +44,7 @@ class _Trial:
     values: Parameters
     likelihoods: np.ndarray
     """Of each validation session."""
-    kappa: float | None
+    replication: Replication | None
 
 
 def _trial(prior: Prior, sessions: Sessions, settings: FitSettings) -> _Trial:
@@ -52,8 +52,7 @@ def _trial(prior: Prior, sessions: Sessions, settings: FitSettings) -> _Trial:
     best = search(prior, learning, -(-settings.starts // 2), settings.seed)[0].vector
     likelihoods = Likelihood(prior.layout, validation).per_session(best)
     halves = None if prior.layout.spec.exit_step else replicate(prior, sessions, settings)
-    kappa = halves.kappa if halves else None
-    return _Trial(prior.layout.spec, prior.layout.unpack(best), likelihoods, kappa)
+    return _Trial(prior.layout.spec, prior.layout.unpack(best), likelihoods, halves)
 
 
 def _candidate(trial: _Trial, best: _Trial, validation: Sessions) -> Candidate:
@@ -71,7 +70,7 @@ def _candidate(trial: _Trial, best: _Trial, validation: Sessions) -> Candidate:
         standard_error=behind.std() * np.sqrt(len(behind)) / views,
         exit_log_loss=-np.log(chances).mean() if len(chances) else None,
         smallest_share=state_shares(trial.spec, trial.values, validation).sum(0).min() / views,
-        kappa=trial.kappa,
+        kappa=trial.replication.kappa if trial.replication else None,
         overlap=0.0 if trial.spec.exit_step else overlaps.max(),
     )
 
@@ -132,6 +131,8 @@ def choose_states(
         best = max(trials, key=lambda trial: trial.likelihoods.sum())
         candidates = [_candidate(trial, best, validation) for trial in trials]
         faults = [bool(_fault(candidate)) for candidate in candidates]
-        if trials[-1].kappa is not None and faults[-1] and not all(faults):
+        if trials[-1].replication and faults[-1] and not all(faults):
             break
-    return pick_states(candidates, len(validation))
+    choice = pick_states(candidates, len(validation))
+    choice.replication = trials[STATE_RANGE.index(choice.chosen)].replication
+    return choice

@@ -59,6 +59,8 @@ class StateChoice(BaseModel):
     validation_sessions: int
     candidates: list[Candidate]
     explanation: str
+    replication: Replication | None = None
+    """Of the chosen number, if the choice measured it."""
 
 
 class Convergence(BaseModel):

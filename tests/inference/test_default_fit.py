@@ -97,6 +97,7 @@ def test_auto_stops_where_states_no_longer_replicate():
     settings = FitSettings(states="auto", starts=6)
     choice = estimate(Training.of(shop(3000)[1]), settings, intervals=False).report.state_choice
     assert choice.chosen == 3 and choice.candidates[1].kappa > 0.9
+    assert choice.replication.kappa == choice.candidates[1].kappa
 
 
 @pytest.mark.parametrize(

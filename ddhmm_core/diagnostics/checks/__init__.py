@@ -28,7 +28,9 @@ def assess(
     narrowing = priors.narrowing(model, settings)
     with threadpool_limits(1):
         prior = prior_of(model.spec.design, model.spec.states, settings)
-        replication, merits = replicate(prior, training, settings), weigh(model, training, settings)
+        measured = report.state_choice.replication if report.state_choice else None
+        replication = measured or replicate(prior, training, settings)
+        merits = weigh(model, training, settings)
     slowest, loo = [], None
     if report.convergence:
         convergence = chains.check_chains(report.convergence)

@@ -48,6 +48,12 @@ def test_purchase_events_decide_and_both_counts_are_shown():
     assert not warned(walk(sessions[0]), "An order counts")
 
 
+def test_counts_that_hardly_differ_raise_no_warning():
+    bought = ["/checkout /thank-you $"] * 100
+    assert not warned(walk(*bought, "/thank-you"), "An order counts")
+    assert warned(walk(*bought, "/thank-you", "/thank-you"), "An order counts")
+
+
 def test_an_event_goes_with_the_page_after_its_own_checkout():
     assert journeys(walk("/thank-you /checkout /thank-you $")) == ["Other Checkout Order"]
 

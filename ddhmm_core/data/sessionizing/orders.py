@@ -200,9 +200,10 @@ class Journeys:
     def _counts(
         self, source: OrderSource, is_order: np.ndarray, confirmation: np.ndarray, led: np.ndarray
     ) -> str:
-        """Both counts of buying sessions, if they differ."""
+        """Both counts of buying sessions, if they differ by more than one in a hundred."""
         buyers, reached = self._sessions(is_order), self._sessions(confirmation)
-        if not reached or self._sessions(is_order | confirmation) == buyers == reached:
+        either = self._sessions(is_order | confirmation)
+        if not reached or either - min(buyers, reached) <= 0.01 * buyers:
             return ""
         counts = (
             f"An order counts in {buyers:,} of the sessions, "
@@ -216,7 +217,7 @@ class Journeys:
             )
             why = "The export's purchase events decide, once for each transaction."
             return f"{counts} {why}{advice if more > buyers else ''}"
-        if self._sessions(is_order | confirmation) == buyers:
+        if either == buyers:
             return ""
         return (
             f"{counts} Such a page is an order only if a checkout led to it. If the checkout is "

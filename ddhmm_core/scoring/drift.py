@@ -26,6 +26,9 @@ TOLERANCES: dict[Topic, Tolerance] = {
 }
 CALIBRATION = Tolerance(0.02, 0.1)
 REMEDY = "If the shop or its tracking has changed, fit a new run on recent data."
+_AUROC_MARGIN = 0.02
+"""The gap between two intervals from which a fall in AUROC counts."""
+_GUESSING = 0.6
 _LISTED = 5
 _TIMED = ("time_on_page", "weekend", "hour_sine", "morning")
 
@@ -115,26 +118,46 @@ def _miscalibration(risk: np.ndarray, sessions: Sessions) -> Iterator[str]:
             )
 
 
+def lost_accuracy(new: Interval | None, tested: Interval | None) -> Iterator[str]:
+    """A sentence if the AUROC of new sessions is clearly below that of the run's test."""
+    if new and tested and new.upper < tested.lower - _AUROC_MARGIN:
+        yield (
+            f"Exits are predicted less well: the AUROC is {new.estimate:.3f} on the new data, "
+            f"against {tested.estimate:.3f} when the run was tested."
+        ) + " That is close to guessing, so do not act on these scores." * (new.upper < _GUESSING)
+
+
 def examine(
-    scorer: Scorer, settings: FitSettings, training: Traffic, sessions: Sessions, risk: np.ndarray
+    scorer: Scorer,
+    settings: FitSettings,
+    training: Traffic,
+    tested: Interval | None,
+    sessions: Sessions,
+    risk: np.ndarray,
 ) -> Drift:
-    """Compare new sessions, whose views got this exit `risk`, with a run's `health.real`."""
+    """Compare new sessions, whose views got this exit `risk`, with a run's.
+
+    `training` is the run's `health.real`, and `tested` its held-out AUROC.
+    """
     spec, lengths = scorer.model.spec, sessions.lengths
     chosen = np.flatnonzero((lengths >= settings.min_pages) & (lengths <= settings.max_pages))
     if len(chosen) > SAMPLE_SESSIONS:
         chosen = np.sort(np.random.default_rng(0).choice(chosen, SAMPLE_SESSIONS, replace=False))
     sample, risk = sessions.take(chosen), risk[spans(sessions.offsets[chosen], lengths[chosen])[0]]
     new = traffic.describe(sample, settings.min_pages, settings.max_pages)
-    shifts = [
-        shift(found, label)
+    shifts = {
+        (found.topic, found.trait, label): shift(found, label)
         for found in contrasts(spec, training, new)
         for label in found.beyond(TOLERANCES[found.topic])[:1]
-    ]
+    }
+    if ("length", "", "1") in shifts:  # Leaving at page 1 is the same finding.
+        shifts.pop(("exits", "", "1"), None)
     ranking = rank(risk, sample, settings.min_pages) if new.sessions >= MIN_SESSIONS else None
+    auroc = ranking.measure("auroc").interval() if ranking else None
     return Drift(
         unknown=list(_unknown(spec, sessions)),
         missing=list(missing_signals(scorer, sessions)),
-        shifts=[*_miscalibration(risk, sample), *shifts],
+        shifts=[*lost_accuracy(auroc, tested), *_miscalibration(risk, sample), *shifts.values()],
         traffic=new,
-        auroc=ranking.measure("auroc").interval() if ranking else None,
+        auroc=auroc,
     )

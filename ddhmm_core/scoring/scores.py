@@ -26,22 +26,25 @@ class Scores:
         others = {name: getattr(self.scored, name) for name in SCORES[1:]}
         return view_table(self.sessions, self.scored, state_names).assign(**others)
 
-    def usual_threshold(self) -> int:
-        """The risk, in percent, that about a tenth of the views reach."""
-        sample = self.scored.exit_risk[:: self.sessions.n_views // 50_000 + 1]
-        known = sample[~np.isnan(sample)]
-        return int(np.clip(100 * np.quantile(known, 0.9), 1, 99)) if len(known) else 50
+    def usual_threshold(self, score: str) -> float:
+        """The value of one of `SCORES` that about a tenth of the sessions reach."""
+        values = np.nan_to_num(getattr(self.scored, score))
+        return float(np.quantile(np.maximum.reduceat(values, self.sessions.offsets[:-1]), 0.9))
 
     def at_risk(
-        self, state_names: Sequence[str], threshold: float, from_step: int = 1
+        self,
+        state_names: Sequence[str],
+        threshold: float,
+        from_step: int = 1,
+        score: str = "exit_risk",
     ) -> pd.DataFrame:
-        """A row for each session whose risk reached `threshold`, the highest risk first.
+        """A row for each session in which one of `SCORES` reached `threshold`, the highest first.
 
         `step, page, exit_risk, state` are those of the first such view from `from_step` on.
         `views` and `outcome` describe the whole session, so they were not known at that view.
         The other scores of that view come last.
         """
-        sessions, risk = self.sessions, self.scored.exit_risk
+        sessions, risk = self.sessions, getattr(self.scored, score)
         views = np.flatnonzero(risk >= threshold)
         owners = np.searchsorted(sessions.offsets, views, side="right") - 1
         late_enough = views - sessions.offsets[owners] + 1 >= from_step
@@ -56,7 +59,7 @@ class Scores:
                 "page": pd.Categorical.from_codes(
                     sessions.pages[views], pd.Index(sessions.categories)
                 ),
-                "exit_risk": risk[views],
+                "exit_risk": self.scored.exit_risk[views],
                 "state": likeliest(self.scored.states[views], state_names),
                 "views": sessions.lengths[owners],
                 "outcome": pd.Categorical.from_codes(

@@ -25,7 +25,8 @@ _ARRAYS = ("risk", "states", "model_risk", "purchase_if_stays")
 
 
 def _drift(run: Run, sessions: Sessions, risk: np.ndarray) -> Drift:
-    return examine(run.scorer, run.info.settings, run.health.real, sessions, risk)
+    tested = run.summary.test.auroc if run.summary.test else None
+    return examine(run.scorer, run.info.settings, run.health.real, tested, sessions, risk)
 
 
 def score_sessions(run: Run, sessions: Sessions) -> tuple[Scores, Drift]:
@@ -51,13 +52,14 @@ def write_scores(run: Run, sessions: Sessions, out: Path, progress: Progress = s
 
 
 def _options(run: Run, upload: Upload) -> ImportOptions:
-    """The run's rules, with what the user said about the form of these files."""
+    """The run's rules, with what the user said about the form and the reloads of these files."""
     options, said = run.import_options.for_new_file(), upload.record.options
     columns = options.columns.model_copy(update=said.columns.model_dump(exclude_none=True))
     events = {name: getattr(said, name) for name in ("view_events", "purchase_events")}
     form = {name: getattr(said, name) for name in ("layout", "encoding", "day_first")}
     form |= {name: names for name, names in events.items() if names}
-    return options.changed(columns=columns, **form)
+    collapse = options.collapse_reloads or said.collapse_reloads
+    return options.changed(columns=columns, collapse_reloads=collapse, **form)
 
 
 def scores_folder(run: Run, upload: Upload) -> Path:
@@ -100,6 +102,7 @@ class ScoredUpload:
     scores: Scores
     drift: Drift
     report: ImportReport
+    options: ImportOptions
 
     @classmethod
     def load(cls, folder: Path) -> "ScoredUpload":
@@ -107,4 +110,4 @@ class ScoredUpload:
         data = Clickstream.load(folder)
         scored = Scored(*(np.load(folder / f"{name}.npy") for name in _ARRAYS))
         drift = Drift.model_validate_json((folder / "drift.json").read_bytes())
-        return cls(Scores(data.sessions, scored), drift, data.report)
+        return cls(Scores(data.sessions, scored), drift, data.report, data.options)

@@ -3,7 +3,9 @@ import pytest
 
 import ddhmm_core
 from ddhmm_core.cli import main
+from ddhmm_core.scoring.drift import lost_accuracy
 from ddhmm_core.util.csv_text import csv_blocks
+from ddhmm_core.util.interval import Interval
 from ddhmm_core.workspace import scoring
 
 
@@ -41,6 +43,20 @@ def test_score_writes_a_row_a_view(run, views, tmp_path, capsys):
     printed = capsys.readouterr()
     assert "Unseen categories: “Blog” (1 view)" in printed.err
     assert "Drift was not checked" in printed.out
+
+
+def test_a_clear_fall_in_accuracy_leads_the_drift(run):
+    def first_shift(lower):
+        tested = Interval(estimate=0.99, lower=lower, upper=1)
+        run.summary.test = run.summary.test.model_copy(update={"auroc": tested})
+        return "".join(scoring.score_sessions(run, run.test)[1].shifts[:1])
+
+    own = run.summary.test.auroc
+    assert "AUROC" not in first_shift(own.upper)
+    found = first_shift(0.98)
+    assert f"is {own.estimate:.3f} on the new data, against 0.990" in found
+    assert "do not act" not in found
+    assert "do not act" in next(lost_accuracy(Interval(estimate=0.52, lower=0.5, upper=0.54), own))
 
 
 def test_blocks_of_any_size_give_the_same_scores_and_drift(fitted_run, tmp_path, monkeypatch):

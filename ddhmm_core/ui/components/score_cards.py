@@ -20,9 +20,9 @@ def show_scores(view: Mapping[Any, Any]) -> None:
             ),
             Metric(
                 "Value at risk",
-                100 * view["value_at_risk"],
-                "{:.1f}",
-                note="Orders lost in 100 such visits",
+                view["value_at_risk"],
+                "{:.1%}",
+                note="Of an order, expected to be lost here",
                 help="The exit risk times the chance of a purchase if the visitor stays.",
             ),
         ]

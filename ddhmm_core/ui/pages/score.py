@@ -2,13 +2,16 @@
 
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 import pandas as pd
 import streamlit as st
 
+from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.scoring.charts import drift_charts
 from ddhmm_core.scoring.scores import OUTCOMES, Scores
 from ddhmm_core.ui.cache import per_run
+from ddhmm_core.ui.components.data_warnings import plainly, show_warnings
 from ddhmm_core.ui.components.job_panel import job_panel
 from ddhmm_core.ui.components.parts import (
     Metric,
@@ -16,10 +19,11 @@ from ddhmm_core.ui.components.parts import (
     show_charts,
     show_metrics,
     show_table,
+    switch,
 )
 from ddhmm_core.ui.components.text import distinct, md
 from ddhmm_core.ui.navigation import go, link
-from ddhmm_core.ui.pages.data import plainly, uploader
+from ddhmm_core.ui.pages.data import uploader
 from ddhmm_core.util.errors import InputError
 from ddhmm_core.util.theme import RISK, Chart
 from ddhmm_core.workspace import scoring
@@ -31,9 +35,13 @@ _SHOWN_SESSIONS = 500
 _CORRECT = "Check how the file is read on Data, then come back"
 _HEADINGS = {
     "session_id": "Session", "step": "At page", "page": "Page", "exit_risk": "Exit risk",
-    "state": "State", "views": "Pages in all", "outcome": "Outcome",
     "purchase_chance": "Purchase chance", "value_at_risk": "Value at risk",
+    "state": "State", "views": "Pages in all", "outcome": "Outcome",
 }  # fmt: skip
+_FLAG_BY = (
+    "Value at risk finds those who may leave, yet may buy if they stay. The highest exit risks are "
+    "mostly of visitors who would not have bought anyway. What-if compares the two."
+)
 
 
 def render(run: Run) -> None:
@@ -52,10 +60,7 @@ def render(run: Run) -> None:
         with grid.container():
             files = uploader("Score other files" if upload else "Files to score", "score")
         if files:
-            upload = save_upload(workspace.root, files)
-            upload.choose(run.import_options.for_new_file())
-            st.query_params["data"] = st.session_state["score-now"] = upload.id
-            st.rerun()
+            _score_now(save_upload(workspace.root, files), run.import_options.for_new_file())
         if uploads:
             with grid.container():
                 _picker(uploads, upload)
@@ -70,9 +75,15 @@ def render(run: Run) -> None:
         link("data", _CORRECT)
     folder = scoring.scores_folder(run, upload)
     if scored := scoring.is_scored(run, upload) and _load(folder):
-        _results(run, scored, folder)
+        _results(run, upload, scored, folder)
     else:
         _offer(workspace, run, upload)
+
+
+def _score_now(upload: Upload, options: ImportOptions) -> NoReturn:
+    upload.choose(options)
+    st.query_params["data"] = st.session_state["score-now"] = upload.id
+    st.rerun()
 
 
 def _picker(uploads: dict[str, Upload], upload: Upload | None) -> None:
@@ -124,13 +135,15 @@ def _bullets(heading: str, lines: list[str]) -> str:
     return "\n".join([heading, *(f"- {line}" for line in lines)])
 
 
-def _results(run: Run, scored: scoring.ScoredUpload, folder: Path) -> None:
+def _results(run: Run, upload: Upload, scored: scoring.ScoredUpload, folder: Path) -> None:
     sessions, drift, test = scored.scores.sessions, scored.drift, run.summary.test_auroc
     auroc, open_count = drift.auroc, (sessions.unfinished & ~sessions.purchased).sum()
+    rows = f"from {scored.report.rows:,} rows"
+    rows += ", with reloads collapsed" * scored.options.collapse_reloads
     show_metrics(
         [
             Metric("Sessions", len(sessions), note=f"{open_count:,} may still be going on"),
-            Metric("Views scored", sessions.n_views, note=f"from {scored.report.rows:,} rows"),
+            Metric("Views scored", sessions.n_views, note=rows),
             Metric(
                 "AUROC on this data",
                 auroc.estimate if auroc else None,
@@ -142,6 +155,9 @@ def _results(run: Run, scored: scoring.ScoredUpload, folder: Path) -> None:
             ),
         ]
     )
+    # Faulty tracking is a common cause of drift, so it comes first.
+    if remedy := show_warnings(scored.report.warnings, ["collapse_reloads"]):
+        _score_now(upload, upload.record.options.changed(**remedy))
     for note in drift.missing:
         st.warning(md(note), icon=":material/warning:")
     if drift.shifts:
@@ -149,8 +165,8 @@ def _results(run: Run, scored: scoring.ScoredUpload, folder: Path) -> None:
         st.warning(text, icon=":material/warning:")
     elif drift.checked:
         st.success(md(drift.verdict), icon=":material/check:")
-    notes = [*map(md, drift.unknown), *map(plainly, scored.report.warnings)]
-    if notes := notes + ([] if drift.checked or drift.shifts else [md(drift.verdict)]):
+    unchecked = [] if drift.checked or drift.shifts else [drift.verdict]
+    if notes := [md(note) for note in (*drift.unknown, *unchecked)]:
         st.info(_bullets("**Worth knowing**", notes), icon=":material/info:")
     risk, changes = st.tabs(["Sessions at risk", "Drift"], key="scores", on_change="rerun")
     if risk.open:
@@ -178,15 +194,28 @@ def _summary(table: pd.DataFrame, sessions: int) -> str:
     return text
 
 
+def _choose_threshold(scores: Scores) -> tuple[str, float]:
+    """The score to flag by, and its threshold."""
+    score = "exit_risk"
+    if (scores.scored.value_at_risk > 0).any():
+        choices = {name: _HEADINGS[name] for name in ("value_at_risk", "exit_risk")}
+        score = switch("Flag by", choices, help=_FLAG_BY)
+    usual = 100 * scores.usual_threshold(score)
+    slider = partial(st.slider, f"Lowest {_HEADINGS[score].lower()}", width=240)
+    if score == "exit_risk":
+        return score, slider(1, 99, min(max(round(usual), 1), 99), format="%d%%") / 100
+    most = float(max(10, round(2 * usual)))
+    return score, slider(0.1, most, max(round(usual, 1), 0.1), 0.1, format="%.1f%%") / 100
+
+
 def _at_risk(scores: Scores, names: list[str]) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-        usual = scores.usual_threshold()
-        threshold = st.slider("Flag from an exit risk of", 1, 99, usual, format="%d%%", width=320)
+        score, threshold = _choose_threshold(scores)
         from_step = st.number_input(
             "From page", 1, 100, width=130, help="Use 2 or more to skip visitors who bounce."
         )
         only_open = st.toggle("Only visits that may still be going on")
-    table = scores.at_risk(names, threshold / 100, from_step)
+    table = scores.at_risk(names, threshold, from_step, score)
     if only_open:
         table = table[table["outcome"] == OUTCOMES[2]]
     st.markdown(_summary(table, len(scores.sessions)))
@@ -194,13 +223,14 @@ def _at_risk(scores: Scores, names: list[str]) -> None:
         download_csv(table, "sessions at risk", label="Download the sessions at risk")
         download_csv(partial(scores.views, names), "scored views", label="Download every view")
     if table.empty:
-        st.caption("Lower the risk to flag more sessions.")
+        st.caption("Lower the threshold to flag more sessions.")
         return
     bar = st.column_config.ProgressColumn(format="percent", min_value=0, max_value=1, color=RISK)
-    shown = table.head(_SHOWN_SESSIONS)[list(_HEADINGS)].round({"exit_risk": 2}).round(3)
-    formats = {"Purchase chance": "percent", "Value at risk": "%.3f"}
+    shown = table.head(_SHOWN_SESSIONS)[list(_HEADINGS)].round({"exit_risk": 2})
+    shown[["purchase_chance", "value_at_risk"]] *= 100
+    formats = dict.fromkeys(("Purchase chance", "Value at risk"), "%.1f%%")
     show_table(shown.rename(columns=_HEADINGS), formats=formats, column_config={"Exit risk": bar})
     st.caption(
         "Each row is a session's first flagged view. Its length and outcome are hindsight."
-        + f" The {_SHOWN_SESSIONS} riskiest are shown." * (len(table) > _SHOWN_SESSIONS)
+        + f" The {_SHOWN_SESSIONS} highest are shown." * (len(table) > _SHOWN_SESSIONS)
     )

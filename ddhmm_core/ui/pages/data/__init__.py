@@ -1,16 +1,15 @@
 """Data: upload files, see how they were read, and correct that."""
 
-import re
-from collections.abc import Sequence
 from functools import partial
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from ddhmm_core.data import limits
+from ddhmm_core.data.options import ImportOptions
 from ddhmm_core.data.prepared import Clickstream
-from ddhmm_core.data.quality import alike
 from ddhmm_core.data.selection import MIN_TRAINING_SESSIONS
+from ddhmm_core.ui.components.data_warnings import plainly, show_warnings
 from ddhmm_core.ui.components.run_labels import SIMULATED
 from ddhmm_core.ui.components.text import distinct, md
 from ddhmm_core.ui.guard import guarded
@@ -25,7 +24,11 @@ from ddhmm_core.workspace.workspace import Workspace
 
 _TOOLS = "GA4, Adobe, Snowplow, Matomo, Mixpanel, Amplitude, Segment, PostHog and Shopify"
 _FORMATS = "CSV, TSV, Excel, JSON or Parquet, also in gzip or zip"
-_EXAMPLES = {"Template": "template.csv", "Simulated sample": "sample_sessions.csv"}
+_EXAMPLES = {
+    "Template": ("template.csv", "text/csv"),
+    "Sample in the plain format": ("sample_sessions.csv", "text/csv"),
+    "The sample shop's export": ("shop_export.csv.gz", "application/gzip"),
+}
 _RUN = ""
 """The picker's option for the open run's data."""
 
@@ -61,11 +64,6 @@ def render() -> None:
         _show_plain_format()
 
 
-def plainly(message: str) -> str:
-    """An importer's message without the command line's flags, as Markdown."""
-    return md(re.sub(r"\s*\(--[^)]*\)", "", message))
-
-
 def uploader(label: str, key: str) -> list[NamedFile]:
     """Newly uploaded files. The widget is then reset, so that they are returned only once."""
     turn = st.session_state.get(f"{key}-turn", 0)
@@ -84,9 +82,9 @@ def _new_files() -> list[NamedFile]:
     files = uploader(f"{_FORMATS}. Choose files that belong together at once.", "new")
     with st.container(horizontal=True, vertical_alignment="center"):
         offer = partial(st.download_button, on_click="ignore", type="tertiary")
-        for label, name in _EXAMPLES.items():
+        for label, (name, mime) in _EXAMPLES.items():
             content = (sample_folder() / name).read_bytes
-            offer(label, content, name, "text/csv", icon=":material/download:")
+            offer(label, content, name, mime, icon=":material/download:")
         st.caption(
             f"Over {limits.MAX_UPLOAD_BYTES // limits.GB} GB? Compress it, or use `ddhmm fit`."
         )
@@ -143,8 +141,10 @@ def _show_upload(upload: Upload) -> None:
         return
     data = load_prepared(upload.prepared)
     with st.container():
-        _headline(data)
+        tables.show_totals(data.sessions)
         with guarded():
+            if remedy := show_warnings(data.report.warnings, ImportOptions.model_fields):
+                settings.apply(upload, **remedy)
             rules.show_suggestions(upload, data)
         _continue_to_fit(data)
     account, categories, summary, options = _tabs("Columns and options")
@@ -162,21 +162,6 @@ def _show_upload(upload: Upload) -> None:
 def _tabs(*more: str) -> list[DeltaGenerator]:
     names = ["How it was read", "Categories", "Summary", *more]
     return list(st.tabs(names, key=f"data-tabs-{len(names)}"))
-
-
-def _headline(data: Clickstream) -> None:
-    tables.show_totals(data.sessions)
-    _show_warnings(data.report.warnings)
-
-
-def _show_warnings(warnings: Sequence[str]) -> None:
-    """One alert for each kind of warning, with its repeats folded away below it."""
-    for first, *others in alike(warnings):
-        group = st.container(gap="xxsmall")
-        group.warning(plainly(first), icon=":material/warning:")
-        if others:
-            with group.expander(f"{len(others):,} more like this", type="compact"):
-                st.markdown("\n".join(f"- {plainly(other)}" for other in others))
 
 
 def _continue_to_fit(data: Clickstream) -> None:
@@ -223,7 +208,8 @@ def _show_run(run: Run) -> None:
     st.subheader(md(f"The data of run “{run.info.name}”"), anchor=False)
     if run.info.simulated:
         st.markdown(SIMULATED)
-    _headline(data)
+    tables.show_totals(data.sessions)
+    show_warnings(data.report.warnings)
     account, categories, summary = _tabs()
     with account:
         tables.show_account(data)

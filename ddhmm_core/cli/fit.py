@@ -23,6 +23,8 @@ def _advanced(text: str, metavar: str = "N") -> Any:
 
 
 def _print_findings(run: "Run") -> None:
+    from ddhmm_core.diagnostics.words import merit_answers
+
     summary, choice = run.summary, run.estimation.state_choice
     typer.echo(
         f"Fitted on {summary.train_sessions:,} sessions and tested on {summary.test_sessions:,}. "
@@ -37,7 +39,7 @@ def _print_findings(run: "Run") -> None:
         typer.echo(
             f"Held-out exit AUROC, {views}: {auroc.estimate:.3f} "
             f"(95% interval {auroc.lower:.3f} to {auroc.upper:.3f}). "
-            f"A rule on depth alone gets {rule.auroc.estimate:.3f}."
+            f"Counting pages gets {rule.auroc.estimate:.3f}."
         )
     if orders := summary.purchase_test:
         typer.echo(
@@ -46,6 +48,8 @@ def _print_findings(run: "Run") -> None:
         )
     if summary.layer:
         typer.echo(" ".join(summary.layer.sentences))
+    for question, answer in merit_answers(run.health).items():
+        typer.echo(f"{question} {answer}")
     if summary.conversion == 0:
         typer.echo("No session has a purchase. Exit risk works, but what-if needs some purchases.")
     typer.echo(f"Health: {run.health.grade}. {run.health.verdict}")
@@ -62,7 +66,7 @@ def fit(
     importing: ImportFlags,
     states: Annotated[str | None, _option("2 to 8, or auto to try 2 to 6 (3).", "N|auto")] = None,
     method: Annotated[
-        str | None, _option("nuts is exact and slower (quick).", "quick|nuts")
+        str | None, _option("nuts samples the posterior, and is slower (quick).", "quick|nuts")
     ] = None,
     covariates: Annotated[str | None, _option("What acts on pages.", "none|paper|default")] = None,
     preset: Annotated[str | None, _option("The paper's settings and priors.", "paper")] = None,
@@ -114,7 +118,7 @@ def simulate(
     run: Annotated[Path | None, _option("Use this run's estimates.", "RUN")] = None,
     seed: Annotated[int, _option("The same seed gives the same sessions (0).")] = 0,
 ) -> None:
-    """Simulate page views, from the sample's true parameters or from a run."""
+    """Simulate page views, from a built-in example model or from a run."""
     from ddhmm_core import api
     from ddhmm_core.util.storage import write_csv
 

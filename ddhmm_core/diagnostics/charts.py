@@ -170,7 +170,8 @@ def contrast_chart(found: Contrast, names: tuple[str, str], sentence: str) -> Ch
         figure.add_bar(name=name, marker_color=translucent(colour, 0.55), **bars)
     labels = [brief(name, 16) for name in found.table.index]
     style(figure, x=x, y=y, height=290, bargap=0.25 if len(labels) > 2 else 0.55, bargroupgap=0.06)
-    figure.update_xaxes(ticks(labels), showgrid=False).update_yaxes(tickformat=".2~%")
+    figure.update_xaxes(ticks(labels), showgrid=False, ticklabeloverflow="allow")
+    figure.update_yaxes(tickformat=".2~%")
     return Chart(title.format(found.trait), sentence, figure, pd.concat(tables, ignore_index=True))
 
 

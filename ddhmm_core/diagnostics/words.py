@@ -3,6 +3,7 @@
 from ddhmm_core.diagnostics.health import Health
 from ddhmm_core.util.interval import Interval
 
+LAYER_MEANING = "A risk layer is a set of boosted trees that corrects the model's own scores."
 _SMALL, _LARGE = 0.01, 0.05
 """Shares of the log loss."""
 
@@ -11,7 +12,11 @@ def _size(gain: Interval) -> str:
     if gain.lower <= 0:
         return "nothing measurable"
     return (
-        "very little" if gain.estimate < _SMALL else "a lot" if gain.estimate > _LARGE else "some"
+        "very little"
+        if gain.estimate < _SMALL
+        else "a lot"
+        if gain.estimate > _LARGE
+        else "something"
     )
 
 
@@ -21,7 +26,7 @@ def _error(gain: Interval) -> str:
     return (
         f"the prediction error {'falls' if sign > 0 else 'rises'} by {sign * gain.estimate:{form}}"
         f" (95% interval {lower:{form}} to {upper:{form}})"
-    )
+    ).replace("-", "−")
 
 
 def merit_answers(health: Health) -> dict[str, str]:
@@ -49,7 +54,8 @@ def duration_worth(health: Health) -> str:
     gain = health.merits.durations if health.merits else None
     if gain is None:
         return ""
-    return (
+    small = gain.lower <= 0 or gain.estimate < _SMALL
+    return "A pattern can be clear and still be of little use. " * small + (
         f"For predicting what a visitor does next, the time in a state adds {_size(gain)}: "
         f"{_error(gain)}."
     )

@@ -10,11 +10,12 @@ from ddhmm_core.compare.comparison import stored_results
 from ddhmm_core.compare.measures import ModelResult
 from ddhmm_core.compare.verdict import basis, verdict
 from ddhmm_core.diagnostics.charts import predictive_charts
+from ddhmm_core.diagnostics.words import LAYER_MEANING, merit_answers
 from ddhmm_core.model.variants import VARIANT_NAMES
 from ddhmm_core.report.campaigns import campaigns
 from ddhmm_core.report.html import Card, Document, Figure, Section, to_html
 from ddhmm_core.results import registry
-from ddhmm_core.results.findings import main_findings, move_finding
+from ddhmm_core.results.findings import leak_finding, main_findings, move_finding
 from ddhmm_core.risk.exits import words as exit_words
 from ddhmm_core.risk.exits.pages import has_addresses
 from ddhmm_core.util.wording import percent
@@ -50,14 +51,15 @@ def _summary(run: "Run", rivals: list[ModelResult], overview: ScenarioOverview |
     used = summary.train_sessions + summary.test_sessions
     views = summary.train_views + summary.test_views
     figures = [
-        Figure("Visits analysed", f"{used:,}", f"{views:,} page views"),
+        Figure("Visits analysed", f"{used:,}", f"{views:,} page views, up to any purchase"),
         Figure("Conversion", f"{summary.conversion:.1%}", "of visits had a purchase"),
         Figure("States", str(summary.states), "that visitors are in"),
     ]
     if (test := run.held_out.test) and (rule := run.held_out.depth_rule):
         note = f"at 30% false alarms; counting pages gets {rule.hit_rate.estimate:.0%}"
         figures.append(Figure("Exits seen coming", f"{test.hit_rate.estimate:.0%}", note))
-    cards = [Card(finding.headline, [finding.detail]) for finding in main_findings(run)]
+    findings = filter(None, [leak_finding(run), *main_findings(run)])
+    cards = [Card(finding.headline, [finding.detail]) for finding in findings]
     if compared := verdict(rivals):
         cards.append(Card("Beside other models", [compared.headline]))
     if overview:
@@ -99,9 +101,10 @@ def _exits(run: "Run") -> list[Section]:
     if not has_addresses(run) or (table := run.exits.table()).empty:
         return []
     text = [exit_words.lead(table), exit_words.ASSOCIATION]
-    charts = [registry.chart(run, "pages")] if table["flagged"].any() else []
+    figures = [Figure(*total) for total in exit_words.totals(table, run.exits)]
+    charts = [registry.chart(run, "pages")] if figures else []
     title, lead = "Where visitors leave", exit_words.headline(table)
-    return [Section(title, lead, text, points=exit_words.METHOD, charts=charts)]
+    return [Section(title, lead, text, figures, charts=charts, small_print=exit_words.METHOD)]
 
 
 def _prediction(run: "Run", rivals: list[ModelResult]) -> Section:
@@ -120,10 +123,11 @@ def _prediction(run: "Run", rivals: list[ModelResult]) -> Section:
     tested = (
         f"The test used the latest {summary.test_sessions:,} visits, which the model never saw."
     )
+    layer = [" ".join([LAYER_MEANING, *summary.layer.sentences])] if summary.layer else []
     if (found := verdict(rivals)) is None:
-        text = [_AUROC, f"{tested} It has not been compared with other models."]
+        text = [_AUROC, f"{tested} It has not been compared with other models.", *layer]
         return Section(title, text=text, figures=figures)
-    text, points = [f"{_AUROC} {tested}"], [*found.details, basis(rivals[0])]
+    text, points = [f"{_AUROC} {tested}", *layer], [*found.details, basis(rivals[0])]
     return Section(title, found.headline, text, figures, points=points, charts=[lead_chart(rivals)])
 
 
@@ -137,6 +141,11 @@ def _health(run: "Run") -> Section:
     ]
     charts = predictive_charts(health)
     return Section("How far to trust it", health.verdict, text, checks=checks, small_charts=charts)
+
+
+def _merits(run: "Run") -> list[Section]:
+    cards = [Card(question, [answer]) for question, answer in merit_answers(run.health).items()]
+    return [Section("What the model is worth", cards=cards, minor=True)] if cards else []
 
 
 def _method(run: "Run") -> Section:
@@ -188,6 +197,7 @@ def report_html(run: "Run") -> str:
         _prediction(run, rivals),
         *tried,
         _health(run),
+        *_merits(run),
         Section("Assumptions", points=[*_ASSUMPTIONS, *assumed]),
         _method(run),
     ]

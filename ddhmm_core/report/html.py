@@ -46,6 +46,7 @@ class Section:
     table: pd.DataFrame | None = None
     charts: Sequence[Chart] = ()
     small_charts: Sequence[Chart] = ()
+    small_print: Sequence[str] = ()
     minor: bool = False
     """Whether it is a part of the section before it."""
 

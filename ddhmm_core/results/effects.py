@@ -24,7 +24,7 @@ _VIEWS = 600
 _DRAWS = 100
 _AMOUNTS = {
     "depth": ("Pages seen so far", {"3": 3, "10": 10}),
-    "category_visits": ("Visits to this category", {"1": 1, "3": 3}),
+    "category_visits": ("Views of this category", {"1": 1, "3": 3}),
     "time_on_page": ("Time on previous page", {"10 seconds": 10, "a minute": 60}),
 }
 _AMOUNTS_FROM = 3

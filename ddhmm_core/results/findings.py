@@ -76,11 +76,11 @@ def move_finding(run: "Run") -> Finding:
 def _prediction(run: "Run") -> Finding:
     test, rule = run.held_out.test, run.held_out.depth_rule
     if test is None or rule is None:
-        detail = "No sessions were held out, or too few. Fit again with a test share to measure it."
+        detail = "No visits were held out, or too few. Fit again with a test share to measure it."
         return Finding("Prediction has not been tested", detail, "fit")
     hits = test.hit_rate
     detail = (
-        f"On later sessions that the model never saw, a warning catches {hits.estimate:.0%} of "
+        f"On later visits that the model never saw, a warning catches {hits.estimate:.0%} of "
         f"exits (95% interval {hits.lower:.0%} to {hits.upper:.0%}) when it is allowed to go off "
         "at 30% of the other page views. A simple rule, which only counts the pages seen so far, "
         f"catches {rule.hit_rate.estimate:.0%}."
@@ -90,10 +90,21 @@ def _prediction(run: "Run") -> Finding:
     if rule.auroc_lead.upper < 0:
         return Finding("Counting pages predicts exits better than this model", detail, "compare")
     if rule.auroc_lead.lower <= 0:
-        return Finding("It foresees exits no better than counting pages does", detail, "compare")
+        return Finding(
+            "The model foresees exits no better than counting pages does", detail, "compare"
+        )
     ours, theirs = 100 * hits.estimate, 100 * rule.hit_rate.estimate
-    headline = f"It foresees {ours:.0f} in 100 exits; counting pages would get {theirs:.0f}"
+    headline = f"The model foresees {ours:.0f} in 100 exits; counting pages gets {theirs:.0f}"
     return Finding(headline, detail, "compare")
+
+
+def leak_finding(run: "Run") -> Finding | None:
+    """What the Exits page leads with. It scores every view, so it is slower than the others."""
+    from ddhmm_core.risk.exits import pages, words
+
+    if not pages.has_addresses(run) or (table := run.exits.table()).empty:
+        return None
+    return Finding(words.headline(table), words.lead(table), "exits")
 
 
 def main_findings(run: "Run") -> list[Finding]:

@@ -1,11 +1,13 @@
 """Diagnostics and Score, without a browser."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ddhmm_core
 from ddhmm_core.diagnostics.charts import chain_table, rank_chart
 from ddhmm_core.inference.report import Candidate, StateChoice
+from ddhmm_core.ui.components.text import md
 from ddhmm_core.util.storage import csv_bytes
 from ddhmm_core.workspace import scoring
 from ddhmm_core.workspace.uploads import open_upload, save_upload
@@ -66,6 +68,9 @@ def test_scores_are_kept_mended_and_deleted_with_their_upload(run, workspace, re
     app = render("score", run=run.folder.name, data=upload.id)
     assert "No drift" in words(app.main.button[0].click().run())
     scores = ddhmm_core.score(run, upload.folder / upload.record.files[0])
+    flagged = scores.query("value_at_risk >= 0.02")["session_id"].nunique()
+    assert f"**{flagged} of 200 sessions" in words(app.slider[0].set_value(2.0).run())
+    app.main.segmented_control[0].set_value("exit_risk").run()
     flagged = scores.query("exit_risk >= 0.12")["session_id"].nunique()
     assert f"{flagged} of 200 sessions" in words(app.slider[0].set_value(12).run())
     app.session_state["scores"] = "Drift"
@@ -80,6 +85,34 @@ def test_scores_are_kept_mended_and_deleted_with_their_upload(run, workspace, re
     assert not app.metric and app.main.button[0].click().run().metric[0].value == "200"
     upload.delete()
     assert not folder.exists()
+
+
+def doubled_landings():
+    views = ddhmm_core.simulate(200, seed=9)
+    again = views.drop_duplicates("session_id")
+    again = again.assign(timestamp=again["timestamp"] - pd.Timedelta(seconds=1))
+    return csv_bytes(pd.concat([again, views]).drop(columns="step", errors="ignore"))
+
+
+@pytest.mark.parametrize("page", ["data", "score"])
+def test_one_click_collapses_a_landing_page_that_is_logged_twice(run, workspace, render, page):
+    upload = save_upload(workspace.root, [("new.csv", doubled_landings())])
+    app = render(page, run=run.folder.name, data=upload.id)
+    if page == "score":
+        app.main.button[0].click().run()
+    assert "logged twice" in words(app)
+    next(one for one in app.button if one.label == "Collapse reloads").click().run()
+    assert "logged twice" not in words(app) and not app.exception
+    views = ddhmm_core.read(upload.folder / upload.record.files[0], collapse_reloads=True)
+    assert app.metric[1].value == md(f"{views.sessions.n_views:,}")
+
+
+@pytest.mark.parametrize("uneven", [[], ["delta"]])
+def test_nuts_is_suggested_only_where_the_intervals_are_in_doubt(run, render, uneven):
+    report = run.estimation.model_copy(update={"uneven": uneven})
+    (run.folder / "estimation.json").write_text(report.model_dump_json())
+    labels = [button.label for button in render("diagnostics", run=run.folder.name).button]
+    assert ("Upgrade to NUTS" in labels) == bool(uneven)
 
 
 def test_a_file_that_cannot_be_scored_gets_a_message(run, workspace, render):

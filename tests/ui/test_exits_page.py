@@ -1,5 +1,6 @@
 """The shop behind “Try the sample”, from its export to the Exits page, the CSV and the report."""
 
+import html
 import runpy
 import shutil
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from ddhmm_core.diagnostics.words import merit_answers
 from ddhmm_core.inference.settings import FitSettings
 from ddhmm_core.report.content import report_html
 from ddhmm_core.risk.exits.pages import Segment
@@ -54,6 +56,19 @@ def test_the_leak_is_exported_and_reported(shop, tmp_path):
     used = shop.clickstream.sessions.take(shop.roles <= 1).exit_labels()
     assert (table["views"].sum(), table["exits"].sum()) == ((used >= 0).sum(), (used == 1).sum())
     assert f"Start with {LEAK}" in report_html(shop)
+
+
+def test_home_and_the_report_repeat_what_exits_and_diagnostics_say(shop, workspace, render):
+    shutil.copytree(shop.folder, workspace.root / "shop")
+    exits, home = render("exits", run="shop"), render("home", run="shop")
+    assert home.subheader[0].value == exits.subheader[0].value
+    (lead,) = (line for line in prose(exits).splitlines() if line.startswith("Start with"))
+    assert lead in prose(home)
+    report = html.unescape(report_html(shop))
+    cards = [f"{card.label}<b>{card.value}</b>".replace("\\", "") for card in exits.metric]
+    assert len(cards) == 3 and all(card in report for card in cards)
+    answers = merit_answers(shop.health)
+    assert len(answers) == 2 and all(answer in report for answer in answers.values())
 
 
 def test_the_page_names_the_leak_for_everybody_and_for_a_segment(shop, workspace, render):

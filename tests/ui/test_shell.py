@@ -79,7 +79,7 @@ def test_home_is_honest_about_a_static_untested_fit_without_purchases(render, wo
         "The model has seen no purchases",
         "States do not change in this run",
     }
-    assert render("home", run="bare").metric[0].value == "–"
+    assert render("home", run="bare").metric[2].value == "–"
 
 
 def test_the_sample_is_fitted_only_once(render, run, submitted):

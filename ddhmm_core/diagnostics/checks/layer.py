@@ -1,6 +1,7 @@
 """Whether the scores come from the risk layer or from the DD-HMM alone."""
 
 from ddhmm_core.diagnostics.health import Check
+from ddhmm_core.diagnostics.words import LAYER_MEANING
 from ddhmm_core.risk.layer import EVIDENCE, LayerReport
 
 
@@ -10,4 +11,5 @@ def check_layer(report: LayerReport) -> Check:
         "Each part of the layer is used if it lowers the log loss on the latest fifth of the "
         f"training sessions by more than {EVIDENCE:g} standard errors. Test sessions play no part."
     )
-    return Check.graded("layer", "Risk layer", "pass", " ".join(report.sentences), "", rule)
+    finding = " ".join([LAYER_MEANING, *report.sentences])
+    return Check.graded("layer", "Where do the scores come from?", "pass", finding, "", rule)

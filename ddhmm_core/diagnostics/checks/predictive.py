@@ -115,7 +115,7 @@ def check_predictions(real: Traffic, simulated: Traffic) -> list[Check]:
     for found in traffic.contrast(real, simulated):
         standard = STANDARDS[found.topic]
         grade, label = standard.grade(found)
-        finding = found.statement(label, "in the training sessions", "in the simulation")
+        finding = found.statement(label, "in the training data", "in the simulation")
         if grade == "pass":
             gap = "That gap, the widest," if len(found.table) > 1 else "The gap"
             real_gap = label in found.beyond(Tolerance(0, 0))

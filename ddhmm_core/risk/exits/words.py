@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ddhmm_core.risk.exits.pages import FALSE_DISCOVERIES, FEWEST_SESSIONS
+from ddhmm_core.risk.exits.pages import FALSE_DISCOVERIES, FEWEST_SESSIONS, Exits
 from ddhmm_core.util.wording import pages, percent
 
 _FEW_PAGES = 3
@@ -88,3 +88,19 @@ def lead(table: pd.DataFrame) -> str:
         f"A page needs {FEWEST_SESSIONS} visits, and another page in its category. Export a longer "
         "period, or use broader categories."
     )
+
+
+def totals(table: pd.DataFrame, exits: Exits) -> list[tuple[str, str, str]]:
+    """The label, value and note of each total over the flagged pages, if there are any."""
+    flagged = table[table["flagged"]]
+    if flagged.empty:
+        return []
+    extra, orders = flagged["excess_exits"].sum(), flagged["orders_at_stake"].sum()
+    share = f"{percent(extra / table['exits'].sum())} of all exits"
+    found = [("Extra exits", f"{extra:,.0f}", f"on {pages(len(flagged))}; {share}")]
+    if exits.sessions.purchased.any():
+        found.append(("Orders at stake", amount(orders), "if those visitors had stayed"))
+    if value := exits.order_value:
+        note = f"at {value:,.2f} an order, in the data's currency"
+        found.append(("Revenue at stake", f"{orders * value:,.0f}", note))
+    return found

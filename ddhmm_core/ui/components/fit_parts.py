@@ -17,8 +17,8 @@ from ddhmm_core.workspace.run import Run
 chart_of = per_run(registry.chart)
 
 _BADGES: dict[Verdict, tuple[str, Literal["violet", "gray"]]] = {
-    "supported": ("Time in the state matters", "violet"),
-    "negligible": ("Time hardly matters", "gray"),
+    "supported": ("Clear in the data", "violet"),
+    "negligible": ("Little or no effect", "gray"),
     "unclear": ("Too little evidence", "gray"),
 }
 

@@ -31,8 +31,8 @@ class Metric:
 
 def show_metrics(metrics: Sequence[Metric], columns: int | None = None) -> None:
     """A row of cards that wraps on narrow screens, or rows of so many wide `columns`."""
-    # On a tablet, four cards make two rows of two, and three stay in one.
-    width = 290 if columns else 160 if len(metrics) % 2 else 190
+    # On a phone or a tablet, four cards make two rows of two. On a tablet, three stay in one.
+    width = 290 if columns else 160 if len(metrics) % 2 else 166
     grid = st.grid(columns or len(metrics), min_column_width=width, border=True)
     for metric in metrics:
         value = "–" if metric.value is None else metric.value

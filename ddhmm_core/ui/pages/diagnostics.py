@@ -18,12 +18,11 @@ from ddhmm_core.ui.components.parts import (
     show_table,
     state_chip,
 )
+from ddhmm_core.ui.components.refits import offer_nuts, offer_other_states
 from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.navigation import link
-from ddhmm_core.ui.pages.fit.run_list import show_next_steps
 from ddhmm_core.util.theme import Chart
 from ddhmm_core.workspace.run import Run
-from ddhmm_core.workspace.workspace import Workspace
 
 _BADGES = {
     "pass": ":green-badge[:material/check: Pass]",
@@ -39,8 +38,8 @@ def render(run: Run) -> None:
     elif health.grade == "review":  # Every page carries a banner for a failed fit.
         st.warning(f"**{health.verdict}** The next steps are below.", icon=":material/warning:")
     _checks(health, run.state_names)
-    show_next_steps(Workspace.at(), run)
-
+    if run.estimation.uneven or run.model.spec.exit_step:  # The check speaks of narrow intervals.
+        offer_nuts(run)
     _merits(health)
 
     st.header("The evidence", anchor=False)
@@ -67,21 +66,19 @@ def _merits(health: Health) -> None:
     for question, answer in merit_answers(health).items():
         grid.container(border=True, height="stretch").markdown(f"**{question}**\n\n{md(answer)}")
     st.caption(
-        f"The error is the log loss on the latest {health.merits.sessions:,} training sessions, of "
+        f"The error is the log loss on the latest {health.merits.sessions:,} training visits, of "
         "models fitted on the earlier ones."
     )
 
 
 def _check(check: Check, names: list[str]) -> None:
-    with st.container(horizontal=True, wrap=False):
-        st.markdown(_BADGES[check.grade], width=84)
-        with st.container(gap="xsmall"):
-            st.markdown(f"**{md(check.title)}**  \n{md(check.finding)}")
-            if check.states:
-                chips = "".join(state_chip(state, names[state]) for state in check.states)
-                st.html(f'<div class="ddhmm-chips">{chips}</div>')
-            if check.grade != "pass":
-                st.markdown(f":primary[**Next step:**] {md(check.next_step)}")
+    with st.container(gap="xsmall"):
+        st.markdown(f"{_BADGES[check.grade]}&ensp;**{md(check.title)}**  \n{md(check.finding)}")
+        if check.states:
+            chips = "".join(state_chip(state, names[state]) for state in check.states)
+            st.html(f'<div class="ddhmm-chips">{chips}</div>')
+        if check.grade != "pass":
+            st.markdown(f":primary[**Next step:**] {md(check.next_step)}")
 
 
 def _checks(health: Health, names: list[str]) -> None:
@@ -153,10 +150,8 @@ def _choices(run: Run) -> None:
         show_chart(charts.state_choice_chart(report.state_choice))
     else:
         st.subheader("How many states?", anchor=False)
-        st.markdown(
-            f"This run was asked for {run.summary.states} states. To let the data choose, press "
-            "**Compare 2 to 6 states** above."
-        )
+        st.markdown(f"This run was asked for {run.summary.states}. The data can choose instead.")
+        offer_other_states(run)
     if loo:
         st.subheader("Leave-one-out score", anchor=False)
         st.markdown(

@@ -46,8 +46,8 @@ def render(run: Run) -> None:
         st.subheader(md(words.headline(table)), anchor=False)
         st.markdown(md(words.lead(table)))
         st.caption(md(words.ASSOCIATION))
-    if table["flagged"].any():
-        _totals(table, exits)
+    if totals := words.totals(table, exits):
+        show_metrics([Metric(label, value, note=note) for label, value, note in totals])
         show_chart(charts.leak_chart(table))
     listed = table.sort_values("tested", ascending=False, kind="stable").head(_LISTED)
     _one_page(exits, listed, segment)
@@ -66,20 +66,6 @@ def _choose_segment(exits: Exits) -> Segment | None:
         width=280,
         label_visibility="collapsed",
     )
-
-
-def _totals(table: pd.DataFrame, exits: Exits) -> None:
-    flagged = table[table["flagged"]]
-    extra, orders = flagged["excess_exits"].sum(), flagged["orders_at_stake"].sum()
-    share = f"{wording.percent(extra / table['exits'].sum())} of all exits"
-    cards = [Metric("Extra exits", extra, note=f"on {wording.pages(len(flagged))}; {share}")]
-    if exits.sessions.purchased.any():
-        note = "if those visitors had stayed"
-        cards.append(Metric("Orders at stake", words.amount(orders), note=note))
-    if value := exits.order_value:
-        note = f"at {value:,.0f} an order, in the data's currency"
-        cards.append(Metric("Revenue at stake", orders * value, note=note))
-    show_metrics(cards)
 
 
 def _one_page(exits: Exits, listed: pd.DataFrame, segment: Segment | None) -> None:

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.results.findings import main_findings
+from ddhmm_core.results.findings import Finding, leak_finding, main_findings
 from ddhmm_core.risk.metrics import Metrics
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.fit_parts import chart_of
@@ -22,23 +23,26 @@ from ddhmm_core.workspace.starting import SAMPLE_NAME, read_sample, start_fit
 from ddhmm_core.workspace.workspace import Workspace
 
 _PITCH = (
-    "Visitors move through a few states as they click: heading for a purchase, browsing with "
-    "interest, or drifting off. ddhmm learns those states from your page views, and tells you "
-    "after every click how likely the visitor is to leave."
+    "Visitors move through a few states as they click, such as arriving, browsing and heading for "
+    "a purchase. ddhmm learns those states from your page views. It tells you after every click "
+    "how likely the visitor is to leave, which pages lose visitors, and whom it pays to contact."
 )
 _STEPS = {
     "Bring your export": "From GA4, Adobe, Matomo, Snowplow and others, or any table of page "
     "views. It goes to no outside service.",
-    "See the states": "What visitors do in each, how long they stay, where they go next, and how "
-    "far you can trust it.",
-    "Decide whom to target": "Try a campaign on simulated visitors, see whether it pays, and "
+    "See where visitors leave": "What they do in each state, which pages lose more of them than "
+    "expected, and how far you can trust it.",
+    "Decide whom to contact": "Replay a campaign on your own past visits, see whether it pays, and "
     "score new visits.",
 }
 _AUROC = (
     "Take one page view after which the visitor left and one after which they went on. This is "
     "how often the first had the higher risk: 0.5 is guessing, 1 is perfect. It is measured on "
-    "the latest sessions, which the model never saw."
+    "the latest visits, which the model never saw."
 )
+_LATER = "The same, without each visit's first two pages, where leavers are easy to spot."
+_MOST_VIEWS = 500_000
+"""With more, looking for leaking pages takes too long for a first page, and is left to Exits."""
 _findings = per_run(main_findings)
 
 
@@ -51,14 +55,18 @@ def render() -> None:
         _welcome()
         return
     _heading(run)
+    place = None
     if run.finished:
         with guarded():
-            _results(run)
+            place = _results(run)
     else:
         show_unfinished(run)
     st.header("What this is", anchor=False)
     st.markdown(_PITCH)
     _ways_in(primary=False)
+    if place:
+        with place, guarded():
+            _leak(run)
 
 
 def _welcome() -> None:
@@ -113,35 +121,59 @@ def _heading(run: Run) -> None:
         st.markdown(f"{badges(run)}&ensp;:small[:gray[{md(describe_settings(run))}]]")
 
 
-def _auroc(label: str, metrics: Metrics | None, explanation: str) -> Metric:
+def _auroc(label: str, metrics: Metrics | None, rule: Metrics | None, meaning: str) -> Metric:
     if metrics is None:
-        return Metric(label, None, note="Too few held-out sessions", help=explanation)
-    auroc = metrics.auroc
-    return Metric(label, auroc.estimate, "{:.3f}", (auroc.lower, auroc.upper), help=explanation)
+        return Metric(label, None, note="Too few held-out visits", help=meaning)
+    auroc, note = metrics.auroc, f"Counting pages gets {rule.auroc.estimate:.3f}" if rule else ""
+    return Metric(label, auroc.estimate, "{:.3f}", (auroc.lower, auroc.upper), note, meaning)
 
 
-def _results(run: Run) -> None:
-    summary = run.summary
+def _headline_figures(run: Run) -> None:
+    summary, held_out = run.summary, run.held_out
     used = summary.train_sessions + summary.test_sessions
-    later = "The same, without each visit's first two pages, where leavers are easy to spot."
+    split = f"{summary.test_sessions:,} held out for testing"
+    if others := summary.sessions - used:
+        split += f"; another {others:,} left out"
+    later = (held_out.test_from_third_view, held_out.depth_rule_from_third_view)
     show_metrics(
         [
-            _auroc("Held-out AUROC", run.held_out.test, _AUROC),
-            _auroc("From the third page on", run.held_out.test_from_third_view, later),
-            Metric("Sessions used", used, note=f"{summary.test_sessions:,} held out for testing"),
-            Metric("Conversion", summary.conversion, "{:.1%}", note="of those sessions bought"),
+            Metric("Visits analysed", used, note=split),
+            Metric("Conversion", summary.conversion, "{:.1%}", note="of them had a purchase"),
+            _auroc("Held-out AUROC", held_out.test, held_out.depth_rule, _AUROC),
+            _auroc("From the third view on", *later, _LATER),
         ]
     )
+
+
+def _card(finding: Finding) -> None:
+    st.subheader(md(finding.headline), anchor=False)
+    st.markdown(md(finding.detail))
+    link(finding.page, f"More on {PAGES[finding.page].title}")
+
+
+def _leak(run: Run) -> None:
+    with st.spinner("Looking for pages that lose visitors"):
+        finding = leak_finding(run)
+    if finding:
+        with st.container(border=True):
+            _card(finding)
+
+
+def _results(run: Run) -> DeltaGenerator | None:
+    """Show the findings, and return a place for the slow one, which is drawn last."""
+    _headline_figures(run)
     st.header("Main findings", anchor=False)
     if warnings := run.clickstream.report.warnings:
         title = f"Warnings about the data, which may affect these findings ({len(warnings)})"
         st.expander(title, icon=":material/warning:").markdown(
             "\n".join(f"- {md(warning)}" for warning in warnings)
         )
+    sessions = run.clickstream.sessions
+    wanted = sessions.addresses is not None and sessions.n_views <= _MOST_VIEWS
+    place = st.container() if wanted else None
     grid = st.grid(2, min_column_width=300, border=True)
     for finding in _findings(run):
         with grid.container():
-            st.subheader(md(finding.headline), anchor=False)
-            st.markdown(md(finding.detail))
-            link(finding.page, f"More on {PAGES[finding.page].title}")
+            _card(finding)
     show_chart(chart_of(run, "flow"))
+    return place

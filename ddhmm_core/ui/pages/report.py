@@ -8,6 +8,7 @@ from ddhmm_core.compare.comparison import stored_results
 from ddhmm_core.compare.verdict import verdict
 from ddhmm_core.report.content import report_html
 from ddhmm_core.results.findings import main_findings
+from ddhmm_core.risk.exits.pages import has_addresses
 from ddhmm_core.ui.cache import per_run
 from ddhmm_core.ui.components.parts import download_file, file_stem, show_states
 from ddhmm_core.ui.components.text import md
@@ -41,6 +42,11 @@ def render(run: Run) -> None:
         st.subheader("The states, with their charts", anchor=False)
         show_states(run.state_names)
         link("states", "Rename them on States")
+    if has_addresses(run):
+        with grid.container():
+            st.subheader("Where visitors leave", anchor=False)
+            st.markdown("The pages that lose more visitors than expected, and what is at stake.")
+            link("exits", "See Exits")
     with grid.container():
         st.subheader("Predicting exits", anchor=False)
         if compared := verdict(stored_results(run)):
@@ -57,6 +63,4 @@ def render(run: Run) -> None:
         st.subheader("How far to trust it", anchor=False)
         st.markdown(md(run.health.verdict))
         link("diagnostics", "See Diagnostics")
-    with grid.container():
-        st.subheader("Assumptions", anchor=False)
-        st.markdown("What the findings take for granted, the data used, and the method.")
+    st.caption("It ends with what the findings take for granted, the data used, and the method.")

@@ -54,7 +54,7 @@ def _sources(workspace: Workspace) -> dict[str, _Source]:
     sources = {}
     for upload in list_uploads(workspace.root):
         if upload.prepared:
-            name = upload.name.partition(".")[0].partition(", ")[0]
+            name = upload.record.title or upload.name.partition(".")[0]
             load = partial(load_prepared, upload.prepared)
             sources[f"data:{upload.id}"] = _Source(upload.name, name or upload.name, load)
     for entry in list_runs(workspace):

@@ -6,28 +6,20 @@ from pathlib import Path
 
 import streamlit as st
 
-from ddhmm_core.inference.cost import estimate_seconds
 from ddhmm_core.ui.cache import open_run
 from ddhmm_core.ui.components.parts import download_file, file_stem
+from ddhmm_core.ui.components.refits import offer_nuts, offer_other_states
 from ddhmm_core.ui.components.run_labels import badges, describe_settings
-from ddhmm_core.ui.components.text import md, rough_time
+from ddhmm_core.ui.components.text import md
 from ddhmm_core.ui.guard import guarded
 from ddhmm_core.ui.navigation import go
 from ddhmm_core.util.names import MAX_NAME
 from ddhmm_core.workspace import archive
 from ddhmm_core.workspace.listing import RunEntry, list_runs
 from ddhmm_core.workspace.run import Run
-from ddhmm_core.workspace.starting import on_a_sample, start_fit
 from ddhmm_core.workspace.workspace import Workspace
 
 _RUNS_AT_ONCE = 6
-# A button's label, its purpose, and what is added to the new run's name.
-_NUTS = ("Upgrade to NUTS", "Works out the intervals by sampling", "NUTS")
-_AUTO = (
-    "Compare 2 to 6 states",
-    "Picks the best number whose states come back",
-    "best number of states",
-)
 
 
 def show_runs(workspace: Workspace) -> None:
@@ -66,7 +58,8 @@ def _row(workspace: Workspace, entry: RunEntry, *, is_open: bool) -> None:
         run = open_run(entry.id)
         if choice := run.estimation.state_choice:
             st.markdown(md(choice.explanation))
-        show_next_steps(workspace, run)
+        offer_nuts(run)
+        offer_other_states(run)
 
 
 def _menu(workspace: Workspace, entry: RunEntry) -> None:
@@ -102,30 +95,3 @@ def _confirm_deletion(workspace: Workspace, entry: RunEntry) -> None:
             go("fit", run=None if open_id == entry.id else open_id)
         if st.button("Keep it"):
             st.rerun()
-
-
-def show_next_steps(workspace: Workspace, run: Run) -> None:
-    """Buttons that upgrade a finished run to NUTS, or compare numbers of states."""
-    if run.summary.stored_sessions:
-        st.caption("These use the sample that the run keeps. For all sessions, use `ddhmm fit`.")
-    if run.info.settings.method == "quick":
-        _offer(workspace, run, _NUTS, {"method": "nuts", "states": run.summary.states})
-    if not run.estimation.state_choice:
-        _offer(workspace, run, _AUTO, {"method": "quick", "states": "auto"})
-
-
-def _offer(workspace: Workspace, run: Run, words: tuple[str, ...], changes: dict) -> None:
-    """A button that fits the run's data again with some settings changed."""
-    label, purpose, suffix = words
-    data, settings = run.clickstream, run.info.settings.model_copy(update=changes)
-    name = f"{run.info.name[: MAX_NAME - len(suffix) - 3]} ({suffix})"
-    with st.container(horizontal=True, vertical_alignment="center"):
-        chosen = settings if st.button(label, width=190) else None
-        time = rough_time(estimate_seconds(data.sessions, settings))
-        st.caption(f"{purpose}, as a new run. Takes about {time}.")
-        if sampled := on_a_sample(data.sessions, settings):
-            time = rough_time(estimate_seconds(data.sessions, sampled))
-            shorter = f"Or on {sampled.max_sessions:,} sessions, in about {time}"
-            chosen = sampled if st.button(shorter, f"sampled-{label}") else chosen
-    if chosen:
-        go("home", run=start_fit(workspace, data, chosen, name, simulated=run.info.simulated))

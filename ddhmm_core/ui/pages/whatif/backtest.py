@@ -75,7 +75,10 @@ def _experiment(run: Run, found: Backtest) -> None:
     grid = st.grid(2, min_column_width=400, border=True)
     with grid.container():
         st.subheader("How long it takes", anchor=False)
-        st.markdown("Run the rule in two equal groups, and contact the flagged visits of one.")
+        st.markdown(
+            "Run the rule in two equal groups, and contact the flagged visits of one. Aiming for a "
+            "larger share of visits fills the groups sooner."
+        )
         sizes = st.container()
         with st.container(horizontal=True):
             choose: Callable[..., Any] = partial(st.selectbox, format_func="{:.0%}".format)

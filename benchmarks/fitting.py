@@ -34,8 +34,9 @@ def main() -> None:
             shares = state_shares(run.model.spec, run.model.point, run.training)
             first = shares if first is None else first
             print(
-                f"seed {seed}: {cost.seconds:.1f} s, {cost.memory / GB:.2f} GB, log-likelihood a "
-                f"view {run.summary.log_likelihood_per_view:.6f}, states agree with seed 0 on "
+                f"seed {seed}: {cost.seconds:.1f} s, {cost.cpu_seconds:.1f} s of processor time, "
+                f"{cost.memory / GB:.2f} GB, log-likelihood a view "
+                f"{run.summary.log_likelihood_per_view:.6f}, states agree with seed 0 on "
                 f"{agreement(first, shares)[0]:.2%} of views: {', '.join(run.state_names)}"
             )
             if options.against:
@@ -46,8 +47,10 @@ def main() -> None:
                     f"takes {cost.seconds / other.seconds:.2f} of its time and "
                     f"{cost.cpu_seconds / other.cpu_seconds:.2f} of its CPU time"
                 )
+                if theirs := ddhmm_core.load(f"{out}-other").estimation.convergence:
+                    print(f"  its chains: {theirs}")
             if run.estimation.convergence:
-                print(f"  {run.estimation.convergence}")
+                print(f"  our chains: {run.estimation.convergence}")
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ class Estimate:
     trace: Trace
 
 
-def _find_mode(
+def find_mode(
     prior: Prior, training: Training, settings: FitSettings, intervals: bool, progress: Progress
 ) -> tuple[Laplace, EstimationReport]:
     layout, sample = prior.layout, training.sample
@@ -96,7 +96,7 @@ def estimate(
         else:
             states, to_mode = settings.states, portion(to_mode, 0.08, 1.0)
         prior = prior_of(design, states, settings)
-        around, report = _find_mode(prior, training, settings, intervals, to_mode)
+        around, report = find_mode(prior, training, settings, intervals, to_mode)
         report.state_choice = state_choice
         if sampling:
             to_end = portion(progress, 0.06, 1.0)

@@ -20,11 +20,10 @@ def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
     return (vectors * values**exponent) @ vectors.T
 
 
-def reshaped(posterior: Density, around: Laplace, z: np.ndarray) -> Laplace:
-    """A better `around`, from draws `z[draw, coordinate]` in its coordinates."""
+def reshaped(density: Density, around: Laplace, z: np.ndarray) -> Laplace:
+    """A better `around`, from draws `z[draw, coordinate]` of a `density` in its coordinates."""
     count, size = z.shape
-    vectors = around.mode + z @ around.scale.T
-    gradients = np.array(on_all_cores(lambda vector: posterior(vector)[1], vectors)) @ around.scale
+    gradients = np.array(on_all_cores(lambda draw: density(draw)[1], z))
     anchor = np.eye(size) * _PRIOR_DRAWS / count
     spread, steepness = np.cov(z.T), np.cov(gradients.T) + anchor
 
@@ -37,4 +36,5 @@ def reshaped(posterior: Density, around: Laplace, z: np.ndarray) -> Laplace:
     variances, directions = linalg.eigh(whiten @ spread @ whiten)
     long = variances > 1.4 * (1 + np.sqrt(size / count)) ** 2
     stretch = (directions * np.sqrt(np.where(long, variances, 1.0))) @ directions.T
-    return Laplace(vectors.mean(axis=0), around.scale @ _power(balanced, 0.5) @ stretch)
+    centre = around.mode + around.scale @ z.mean(axis=0)
+    return Laplace(centre, around.scale @ _power(balanced, 0.5) @ stretch)

@@ -5,15 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 import arviz as az
 import numpy as np
 import pytest
+import xarray as xr
+from scipy.special import log_softmax, softmax
+from scipy.stats import beta
 
 import ddhmm_core
 from ddhmm_core.inference import nuts
-from ddhmm_core.inference.laplace import Laplace
-from ddhmm_core.inference.posterior import Posterior
+from ddhmm_core.inference.laplace import Laplace, laplace
+from ddhmm_core.inference.posterior import Posterior, optimize
 from ddhmm_core.inference.precondition import reshaped
 from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
 from ddhmm_core.inference.pymc_model import build_model
 from ddhmm_core.inference.settings import FitSettings
+from ddhmm_core.inference.target import Target, frame_of
 from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.util.progress import silent
@@ -34,17 +38,73 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*(BLAS|objec
 def test_the_pymc_model_is_the_posterior_that_quick_maximises(variant, priors, covariates):
     sessions, rng = random_sessions(0), np.random.default_rng(1)
     _, layout, vector = random_model(sessions, 1, variant=variant, covariates=covariates)
-    posterior = Posterior(Likelihood(layout, sessions), Prior(layout, priors))
-    around = Laplace(vector, rng.normal(0, 0.02, (layout.size, layout.size)))
-    model = build_model(posterior.likelihood, posterior.prior, around)
+    posterior, size = Posterior(Likelihood(layout, sessions), Prior(layout, priors)), layout.size
+    around = Laplace(vector, 0.3 * np.eye(size) + rng.normal(0, 0.02, (size, size)))
+    target = Target(posterior.likelihood, posterior.prior, around)
+    model = build_model(target, frame_of(around))
     theirs = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")
-    gaps = []
-    for z in rng.normal(size=(3, layout.size)):
-        value, gradient = posterior(around.mode + around.scale @ z)
-        their_value, their_gradient = theirs({"z": z})
-        np.testing.assert_allclose(their_gradient, gradient @ around.scale, atol=1e-7)
-        gaps.append(their_value - value)
-    assert np.ptp(gaps) < 1e-7
+
+    def free(z):
+        return target.bend.free_vectors(around.mode + z @ around.scale.T)
+
+    gaps, nudges = [], 1e-5 * np.eye(size)
+    for z in rng.normal(size=(3, size)):
+        jacobian = (free(z + nudges) - free(z - nudges)) / 2e-5
+        value, gradient = theirs({"z": z})
+        gaps.append(value - posterior(free(z))[0] - np.linalg.slogdet(jacobian)[1])
+        for way in rng.normal(size=(3, size)):
+            slope = (theirs({"z": z + 1e-6 * way})[0] - theirs({"z": z - 1e-6 * way})[0]) / 2e-6
+            assert gradient @ way == pytest.approx(slope, rel=1e-6, abs=1e-5)
+    assert np.ptp(gaps) < 1e-6
+    np.testing.assert_allclose(free(np.zeros(size)), vector, atol=1e-10)
+
+
+def test_the_sampler_calls_the_same_density_natively():
+    sessions = random_sessions(0)
+    _, layout, vector = random_model(sessions, 1, covariates="default")
+    around = Laplace(vector, 0.3 * np.eye(layout.size))
+    target = Target(Likelihood(layout, sessions), Prior(layout, DEFAULT_PRIORS), around)
+    model = build_model(target, frame_of(around))
+    z = np.random.default_rng(0).normal(size=layout.size)
+    value, gradient = model.compile_fn([model.logp(), model.dlogp()], mode="NUMBA")({"z": z})
+    expected = target(z, frame_of(around))
+    assert value == pytest.approx(expected[0], rel=1e-12)
+    np.testing.assert_allclose(gradient, expected[1], atol=1e-9)
+
+
+def test_draws_of_rare_pages_follow_their_exact_dirichlet_posterior():
+    layout = random_model(random_sessions(0), 0, covariates="default")[1]
+    prior = Prior(layout, DEFAULT_PRIORS)
+    pages = prior.simplexes[-1].basis
+    counts = np.resize([0, 400, 1, 30, 0, 3, 90], pages.shape[:2])
+
+    def multinomial(vector):
+        logs = log_softmax(pages @ vector, axis=1)
+        residuals = counts - counts.sum(axis=1, keepdims=True) * np.exp(logs)
+        return (counts * logs).sum(), np.tensordot(residuals, pages)
+
+    posterior = Posterior(multinomial, prior)
+    mode = optimize(posterior, np.zeros(layout.size), np.eye(layout.size), 500, 1e-6).vector
+    settings = FitSettings(chains=2, draws=1500)
+    (raw,) = nuts.run_chains(multinomial, prior, laplace(posterior, mode, silent), settings, silent)
+    shares = softmax(np.tensordot(raw.vectors.reshape(-1, layout.size), pages, (1, 2)), axis=2)
+    weights = counts + DEFAULT_PRIORS.pages
+    ranks = beta.cdf(shares, weights, weights.sum(axis=1, keepdims=True) - weights)
+    for level in (0.025, 0.25, 0.5, 0.75, 0.975):
+        error = np.sqrt(level * (1 - level) / 1000)
+        np.testing.assert_allclose((ranks < level).mean(axis=0), level, atol=4 * error)
+    assert raw.divergences == 0
+
+
+@pytest.mark.parametrize(
+    ("step", "diverged", "expected"),
+    [(0.4, False, (0.85, 3)), (0.3, False, (0.85, 4)), (0.4, True, (0.95, 10))],
+)
+def test_the_pilot_chooses_the_steps(step, diverged, expected):
+    stats = xr.Dataset(
+        {"step_size": ("draw", [step] * 2), "diverging": ("draw", [False, diverged])}
+    )
+    assert nuts._steps_after({"sample_stats": stats}) == expected
 
 
 @pytest.mark.parametrize("variant", ["ddhmm", "ddhmm_transition_covariates"])

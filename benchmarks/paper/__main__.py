@@ -32,7 +32,6 @@ ON_EACH_FILE = {
     "heterogeneity": heterogeneity.report,
 }
 SIMULATED = {
-    "simulated-heterogeneity": heterogeneity.report_simulated,
     "recovery": recovery.report,
     "nuts-recovery": recovery.report_nuts,
     "durations": durations.report,

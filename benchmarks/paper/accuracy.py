@@ -6,19 +6,21 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.accuracy import ranged
+from benchmarks.paper.judging import judge, with_known_pages
 from benchmarks.paper.simulation import overlap
 from benchmarks.paper.study import Row, Study, show
-from ddhmm_core.compare.comparison import Comparison
+from ddhmm_core.compare.comparison import Comparison, Entry
 from ddhmm_core.compare.measures import Evaluation, score_model
 from ddhmm_core.compare.models.classifier import Classifier
 from ddhmm_core.compare.models.protocol import Task, pages_and_covariates
 from ddhmm_core.compare.verdict import signed_points
+from ddhmm_core.whatif.case_study import FALSE_ALARMS
 from ddhmm_core.workspace.comparing import compare_run
 from ddhmm_core.workspace.run import Run
 
 RIVALS = ["logistic", "random_forest", "markov", "lstm", "m3pp", "static_hmm", "mlsl"]
 """Those of the paper's case study, and the M3PP."""
-FALSE_ALARMS = 0.3
+STATES = (2, 3, 4)
 
 
 def _row(name: str, scores: Evaluation) -> Row:
@@ -48,6 +50,18 @@ def _markov_with_covariates(run: Run) -> Evaluation:
     return score_model(*scored, None, settings.min_pages, settings.seed)["all"]
 
 
+def _print_durations(run: Run) -> None:
+    comparison = Comparison(run)
+    test = with_known_pages(comparison.test, run.model.spec.design)
+    rows = []
+    for states in STATES:
+        full, plain = (
+            judge(comparison.detector(Entry(key, states)), test) for key in ("ddhmm", "mlsl")
+        )
+        rows.append({"DD-HMM minus plain HMM": f"{states} states", **(full - plain).as_gains()})
+    show(pd.DataFrame(rows))
+
+
 def _print_states(run: Run) -> None:
     values = run.model.point
     states = {
@@ -63,8 +77,9 @@ def _print_states(run: Run) -> None:
 
 def report(study: Study, run: Run) -> None:
     compare = partial(compare_run, run.folder)
-    results = compare(models=["ddhmm", *RIVALS, "mlsl_uh", "depth"], states=[2, 3, 4])
-    results += compare(models=["ddhmm_uh"], states=[3, 4])[1:]
+    results = compare(models=["ddhmm", *RIVALS, "mlsl_uh", "depth"], states=STATES)
+    # With two states a jump's target is forced, so an effect on it would change nothing.
+    results += compare(models=["ddhmm_uh"], states=STATES[1:])[1:]
     rows = [
         _row(result.label, result.scores["all"])
         if result.scores
@@ -72,4 +87,5 @@ def report(study: Study, run: Run) -> None:
         for result in results
     ]
     show(pd.DataFrame([*rows, _row("Markov chain with covariates", _markov_with_covariates(run))]))
+    _print_durations(run)
     _print_states(run)

@@ -3,7 +3,7 @@
 from benchmarks.paper.accuracy import RIVALS
 from benchmarks.paper.study import Study, show
 from ddhmm_core.whatif.case_study import run_case_study, stored_case_study
-from ddhmm_core.whatif.case_study_charts import case_study_table
+from ddhmm_core.whatif.case_study_charts import case_study_charts, case_study_table
 from ddhmm_core.whatif.planner import NEEDS_PURCHASES, has_purchases
 from ddhmm_core.workspace.run import Run
 
@@ -20,7 +20,7 @@ def report(study: Study, run: Run) -> None:
         found = run_case_study(run, models=RIVALS)
     print(f"The page moves visitors to the state {run.state_names[found.target]}.\n")
     show(case_study_table(found))
-    margin = max((c.lift.upper - c.lift.lower) / 2 for row in found.rows for c in row.cells)
-    print(f"The simulation's 95% margin of error is at most {100 * margin:.1f} points.\n")
+    for chart in case_study_charts(found, run.state_names):
+        print(chart.sentence, end="\n\n")
     for name, reason in found.skipped.items():
         print(f"{name} has no row. {reason}\n")

@@ -1,6 +1,5 @@
 """When durations help: the DD-HMM's gain over a plain HMM, on shops that differ in three ways."""
 
-from collections.abc import Iterator
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -8,74 +7,78 @@ import pandas as pd
 
 from benchmarks.paper.judging import fit, judge
 from benchmarks.paper.simulation import DESIGN, SPEC, overlap, shop, simulate
-from benchmarks.paper.study import Row, Study, mean_interval, show
-from ddhmm_core.compare.verdict import PAPER_AUROC_POINTS, signed_points
+from benchmarks.paper.study import Row, Study, show
+from ddhmm_core.compare.verdict import PAPER_AUROC_POINTS
 from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.parameters import Parameters
+from ddhmm_core.util.theme import NEUTRAL, RISK
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLENDS = (0.0, 0.4, 0.75, 1.0)
-SHAPES = (0.5, 1.0, 1.5, 3.0)
-JUMPS = {False: "Jumps ignore the stay (δ = 0)", True: "Jumps depend on it, as in the paper"}
-SESSIONS = 2000
-REPEATS = 5
+SHAPES = (0.5, 1.0, 2.0, 4.0)
+JUMPS = {False: "Jumps ignore the stay (δ = 0)", True: "Jumps depend on the stay (the paper's δ)"}
+TRAINING_SESSIONS, TEST_SESSIONS = 2000, 10_000
 STARTS = 6
-_COLOURS = ("#9ECAE1", "#4292C6", "#08519C", "#10131A")
+_COLOURS = ("#10131A", "#08519C", "#4292C6", "#9ECAE1")
 
 
-def gains(truth: Parameters, sessions: int, seed: int) -> Row:
-    """Of the fitted and of the true DD-HMM, with `sessions` to fit and as many to test."""
-    training, test = (simulate(SPEC, truth, sessions, 2 * seed + i).sessions for i in range(2))
+def gains(truth: Parameters, training_sessions: int, test_sessions: int) -> Row:
+    """In hundredths. The true DD-HMM's gain shows whether the fit fell short of what there is."""
+    training = simulate(SPEC, truth, training_sessions, seed=0).sessions
+    test = simulate(SPEC, truth, test_sessions, seed=1).sessions
     full, plain = (
         judge(fit(training, DESIGN, variant=variant, starts=STARTS), test)
         for variant in ("ddhmm", "mlsl")
     )
-    best = judge(FittedModel.at(SPEC, truth), test) - plain
-    return {**(full - plain).estimates(), "true_auroc": best.auroc.estimate}
+    gain, best = full - plain, judge(FittedModel.at(SPEC, truth), test) - plain
+    found = {
+        **dict(gain.auroc.interval()),
+        "true": best.auroc.estimate,
+        "log_likelihood": gain.log_likelihood.estimate,
+    }
+    return {name: 100 * value for name, value in found.items()}
 
 
-def _repeat(repeat: int) -> Iterator[Row]:
-    for i, (with_delta, blend, c) in enumerate(product(JUMPS, BLENDS, SHAPES)):
-        truth = shop(blend, c, with_delta)
-        cell = {"jumps": JUMPS[with_delta], "overlap": round(overlap(truth), 2), "c": c}
-        yield cell | gains(truth, SESSIONS, 1000 * repeat + i)
+def _cell(study: Study, with_delta: bool, blend: float, c: float) -> pd.DataFrame:
+    truth, name = shop(blend, c, with_delta), f"durations-{with_delta:d}-{blend}-{c}"
+    rows = study.rows(name, lambda: [gains(truth, TRAINING_SESSIONS, TEST_SESSIONS)])
+    return rows.assign(Jumps=JUMPS[with_delta], Overlap=f"{overlap(truth):.0%}", c=c)
 
 
 def _draw(figure: "Figure", results: pd.DataFrame) -> None:
-    figure.set_size_inches(10, 4.2)
+    figure.set_size_inches(9, 4)
     panels = figure.subplots(1, 2, sharey=True)
-    for panel, (jumps, rows) in zip(panels, results.groupby("jumps", sort=False), strict=True):
-        panel.axhline(0, color="#8A919E", linewidth=0.8)
-        panel.axhline(PAPER_AUROC_POINTS, color="#D55E00", linewidth=1, linestyle="--")
-        for colour, (share, line) in zip(_COLOURS, rows.groupby("overlap"), strict=True):
-            points = (100 * line["auroc"]).groupby(line["c"].to_numpy()).apply(mean_interval)
-            mean, lower, upper = zip(*(dict(point).values() for point in points), strict=True)
-            panel.fill_between(points.index, lower, upper, color=colour, alpha=0.15, linewidth=0)
-            panel.plot(points.index, mean, "o-", color=colour, markersize=4, label=f"{share:.0%}")
-        panel.set(title=jumps, xscale="log", xlabel="c of every state (1 is a plain HMM's stay)")
+    for panel, (jumps, rows) in zip(panels, results.groupby("Jumps", sort=False), strict=True):
+        panel.axhline(0, color=NEUTRAL, linewidth=0.8)
+        panel.axhline(PAPER_AUROC_POINTS, color=RISK, linewidth=1, linestyle="--")
+        for colour, (share, line) in zip(_COLOURS, rows.groupby("Overlap"), strict=True):
+            band = line["c"], line["lower"], line["upper"]
+            panel.fill_between(*band, color=colour, alpha=0.15, linewidth=0)
+            panel.plot(line["c"], line["estimate"], "o-", color=colour, markersize=4, label=share)
+        panel.set(title=jumps, xscale="log")
         panel.set_xticks(SHAPES, [f"{c:g}" for c in SHAPES])
         panel.minorticks_off()
+    figure.supxlabel("c of every state (at 1, stays are those of a plain HMM)", size="medium")
     panels[0].set_ylabel("DD-HMM minus plain HMM, AUROC points")
     panels[0].annotate(
         "The paper's gain",
         (SHAPES[0], PAPER_AUROC_POINTS),
         (0, 4),
         textcoords="offset points",
-        color="#D55E00",
+        color=RISK,
     )
-    panels[0].legend(title="Overlap of the states' pages", frameon=False, loc="center left")
+    panels[0].legend(title="Overlap of the states' pages", frameon=False, loc="upper left")
 
 
 def report(study: Study) -> None:
-    results = study.repeated("durations", REPEATS, _repeat).reset_index(drop=True)
+    results = pd.concat(_cell(study, *cell) for cell in product(JUMPS, BLENDS, SHAPES))
     for measure, title in (
-        ("auroc", "AUROC points"),
-        ("true_auroc", "AUROC points, for the true DD-HMM"),
+        ("estimate", "AUROC points"),
+        ("true", "AUROC points, for the true DD-HMM"),
         ("log_likelihood", "log-likelihood of 100 views"),
     ):
         print(f"The gain over the plain HMM in {title}. Columns are values of c.\n")
-        cells = results.groupby(["jumps", "overlap", "c"])[measure]
-        show(cells.apply(lambda each: signed_points(mean_interval(each))).unstack().reset_index())
+        show(results.pivot_table(measure, ["Jumps", "Overlap"], "c").round(2).reset_index())
     study.plot("durations", lambda figure: _draw(figure, results))

@@ -4,11 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.special import logsumexp
 from scipy.stats.qmc import MultivariateNormalQMC
 
-from benchmarks.paper.simulation import simulate
 from ddhmm_core.data.sessions import Sessions
 from ddhmm_core.inference.curvature import Preconditioner
 from ddhmm_core.inference.posterior import Posterior, optimize
@@ -40,24 +38,6 @@ class PerPair:
         normal = MultivariateNormalQMC(np.zeros(k * k), rng=0).random(DRAWS).reshape(-1, k, k)
         effects = normal * (1 - np.eye(k) * self.spec.has_durations)
         return [self.values.changed(spread=each).given_effect(self.spread) for each in effects]
-
-    def simulate(self, count: int, seed: int) -> Sessions:
-        """About `count` sessions, without times or traits."""
-        parts = [
-            simulate(self.spec, member, -(-count // DRAWS), seed * DRAWS + i).sessions
-            for i, member in enumerate(self.members)
-        ]
-        lengths = np.concatenate([part.lengths for part in parts])
-        return Sessions(
-            ids=pd.Index(np.arange(len(lengths)), dtype="str"),
-            offsets=np.concatenate([[0], np.cumsum(lengths)]),
-            pages=np.concatenate([part.pages for part in parts]),
-            categories=parts[0].categories,
-            times=None,
-            unfinished=np.concatenate([part.unfinished for part in parts]),
-            traits=pd.DataFrame(index=range(len(lengths))),
-            extras=pd.DataFrame(index=range(lengths.sum())),
-        )
 
     def exit_risk(self, sessions: Sessions) -> np.ndarray:
         """The filter gets a group for each member, and so learns a session's effects as it goes."""

@@ -5,6 +5,7 @@ As in the paper, each repeat draws its true parameters from the priors that it i
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,12 +23,11 @@ from ddhmm_core.model.fitted import FittedModel
 from ddhmm_core.model.parameters import Parameters, emission_logits
 from ddhmm_core.model.sample import sample_spec
 from ddhmm_core.model.simulation import Simulated
-from ddhmm_core.util.theme import STATE_COLOURS
+from ddhmm_core.util.theme import ACCENT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PRESETS = {"The paper's priors": "paper", "Default priors": None}
 SIZES = (50, 100, 200, 300, 400, 500, 5000)
 REPEATS = 10
 STARTS = 12
@@ -68,9 +68,9 @@ def _next_page(values: Parameters, data: Simulated) -> np.ndarray:
     return softmax(logits, axis=1)
 
 
-def recover(priors: str, sessions: int, repeat: int, **changes: Any) -> Iterator[Row]:
+def recover(sessions: int, repeat: int, **changes: Any) -> Iterator[Row]:
     """A row for each group of parameters. A repeat has the same truth at every size."""
-    settings = PAPER.model_copy(update={"preset": PRESETS[priors], "starts": STARTS, **changes})
+    settings = PAPER.model_copy(update={"starts": STARTS, **changes})
     prior = prior_of(DESIGN, 3, settings)
     truth = prior.layout.unpack(prior.draws(1, np.random.default_rng([repeat, 7]))[0])
     data = simulate(prior.layout.spec, truth, sessions, 10_000 * repeat + sessions)
@@ -78,7 +78,7 @@ def recover(priors: str, sessions: int, repeat: int, **changes: Any) -> Iterator
     model = estimate(training, settings, design=DESIGN).model
     order = _true_order(model, data)
     point, draws = model.point.relabelled(order), _groups(model.draws.relabelled(order))
-    cell = {"Priors": priors, "Sessions": sessions}
+    cell = {"Sessions": sessions}
     for group, true in _groups(truth).items():
         lower, upper = np.quantile(draws[group], [0.025, 0.975], axis=0)
         error, covered = np.abs(_groups(point)[group] - true), (lower <= true) & (true <= upper)
@@ -88,11 +88,10 @@ def recover(priors: str, sessions: int, repeat: int, **changes: Any) -> Iterator
 
 
 def _print_tables(results: pd.DataFrame) -> None:
-    cells = ["Priors", "Sessions"]
     print("Mean absolute error. For the next page's chances, total variation distance.\n")
-    show(results.pivot_table("error", cells, "group", sort=False).round(3).reset_index())
+    show(results.pivot_table("error", "Sessions", "group", sort=False).round(3).reset_index())
     print("How often the 95% intervals cover the truth, in per cent.\n")
-    coverage = 100 * results.pivot_table("coverage", cells, "group", sort=False)
+    coverage = 100 * results.pivot_table("coverage", "Sessions", "group", sort=False)
     show(coverage.assign(Mean=coverage.mean(axis=1)).round().astype(int).reset_index())
 
 
@@ -100,30 +99,25 @@ def _draw(figure: "Figure", results: pd.DataFrame) -> None:
     figure.set_size_inches(10, 5)
     panels = figure.subplots(2, 4).ravel()
     for panel, (group, rows) in zip(panels, results.groupby("group", sort=False), strict=True):
-        for colour, priors in zip(STATE_COLOURS, PRESETS, strict=False):
-            errors = rows[rows["Priors"] == priors].groupby("Sessions")["error"]
-            mean, margin = errors.mean(), errors.sem()
-            band = mean.index, mean - margin, mean + margin
-            panel.fill_between(*band, color=colour, alpha=0.15, linewidth=0)
-            panel.plot(mean.index, mean, "o-", color=colour, markersize=3, label=priors)
+        errors = rows.groupby("Sessions")["error"]
+        mean, margin = errors.mean(), errors.sem()
+        band = mean.index, mean - margin, mean + margin
+        panel.fill_between(*band, color=ACCENT, alpha=0.15, linewidth=0)
+        panel.plot(mean.index, mean, "o-", color=ACCENT, markersize=3)
         panel.set(title=group, xscale="log", ylim=(0, None))
         panel.set_xticks([50, 500, 5000], ["50", "500", "5,000"])
-    figure.legend(handles=panels[0].lines, loc="outside upper center", ncols=2, frameon=False)
     figure.supxlabel("Sessions", size="medium")
     figure.supylabel("Mean absolute error (± 1 standard error)", size="medium")
 
 
 def report(study: Study) -> None:
-    def repeat(i: int) -> list[Row]:
-        return [row for priors in PRESETS for size in SIZES for row in recover(priors, size, i)]
-
-    results = study.repeated("recovery", REPEATS, repeat)
+    results = pd.concat(
+        study.repeated(f"recovery-{size}", REPEATS, partial(recover, size)) for size in SIZES
+    )
     _print_tables(results)
     study.plot("recovery", lambda figure: _draw(figure, results))
 
 
 def report_nuts(study: Study) -> None:
-    def repeat(i: int) -> list[Row]:
-        return [row for priors in PRESETS for row in recover(priors, NUTS_SESSIONS, i, **NUTS)]
-
+    repeat = partial(recover, NUTS_SESSIONS, **NUTS)
     _print_tables(study.repeated("nuts-recovery", NUTS_REPEATS, repeat))

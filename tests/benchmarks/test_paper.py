@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from benchmarks.paper import durations, recovery, robustness
+from benchmarks.paper import durations, recovery, robustness, simulation
 from benchmarks.paper.__main__ import main
 from benchmarks.paper.per_pair import PerPair
 from benchmarks.paper.simulation import SPEC, overlap, shop
@@ -41,22 +41,28 @@ def test_the_per_pair_model_agrees_with_the_reference_equations(monkeypatch):
 def test_stochastic_em_moves_the_per_pair_model_towards_the_truth():
     truth = PerPair(SPEC.model_copy(update={"variant": "mlsl"}), shop(c=1.0, with_delta=False), 1.0)
     wrong = PerPair(truth.spec, truth.values.changed(theta=np.array([0.7, 0.4, 0.7])), 1.0)
-    found = wrong.refitted(truth.simulate(1000, seed=0)).values
+    parts = (simulation.simulate(truth.spec, one, 16, i) for i, one in enumerate(truth.members))
+    visits = [
+        [part.sessions.categories[page] for page in pages]
+        for part in parts
+        for pages in np.split(part.sessions.pages, part.sessions.offsets[1:-1])
+    ]
+    found = wrong.refitted(make_sessions(visits, SPEC.design.categories)).values
     assert found.stays["theta"] == pytest.approx(truth.values.stays["theta"], abs=0.07)
 
 
 @pytest.mark.slow
 def test_durations_help_only_where_the_shop_has_them():
     with_durations, without = (
-        durations.gains(truth, 500, seed=0)["log_likelihood"]
+        durations.gains(truth, 500, 500)["log_likelihood"]
         for truth in (shop(c=3.0), shop(c=1.0, with_delta=False))
     )
-    assert with_durations > 0.05 and abs(without) < 0.005
+    assert with_durations > 5 and abs(without) < 0.5
 
 
 @pytest.mark.slow
 def test_recovery_matches_the_states_before_it_measures_errors():
-    rows = recovery.recover("Default priors", 300, repeat=0, starts=3)
+    rows = recovery.recover(300, repeat=0, starts=3, preset=None)
     errors = {row["group"]: row["error"] for row in rows}
     assert errors[recovery.NEXT_PAGE] < 0.2
 

@@ -9,6 +9,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -25,6 +26,13 @@ def views_and_scores(name):
     if name == "run":
         return FIXTURES / "views.csv", FIXTURES / "scores.csv"
     return FIXTURES / "visits.csv", EXPECTED / name / "scores.csv"
+
+
+def assert_simulated(path, expected):
+    """An interval's bounds are float32 differences times 50, so processors round them apart."""
+    bounds = expected.filter(regex="_(lower|upper)$").columns
+    assert_holds(path, expected.drop(columns=bounds), 1e-7)
+    assert_holds(path, expected, 50 * np.finfo(np.float32).eps)
 
 
 @every_run
@@ -77,7 +85,7 @@ def test_a_run_exports_the_same_six_tables(stored, name, tmp_path):
 def test_a_campaign_gives_the_same_numbers(stored, name, tmp_path):
     out = tmp_path / "whatif.csv"
     ddhmm("whatif", stored / name, *RECORD["campaigns"][name].split(), "--out", out)
-    assert_holds(out, pd.read_csv(EXPECTED / name / "whatif.csv").drop(columns="campaign"), 1e-7)
+    assert_simulated(out, pd.read_csv(EXPECTED / name / "whatif.csv").drop(columns="campaign"))
     assert "contact" in pd.read_csv(out)["campaign"][0].lower()
 
 
@@ -90,7 +98,7 @@ def test_a_stored_comparison_is_read_back(stored, tmp_path):
 def test_the_case_study_gives_the_same_numbers(stored, tmp_path):
     run, out = shutil.copytree(stored / "quick", tmp_path / "run"), tmp_path / "study.csv"
     ddhmm("case-study", run, "--models", "markov", "--out", out)
-    assert_holds(out, EXPECTED / "case-study.csv", 1e-7)
+    assert_simulated(out, pd.read_csv(EXPECTED / "case-study.csv"))
 
 
 def test_the_report_has_the_stored_comparison_and_scenario(stored, tmp_path):

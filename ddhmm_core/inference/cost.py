@@ -9,7 +9,7 @@ _COLUMNS = {"none": 0.3, "paper": 0.8, "default": 0.2}
 
 
 def estimate_seconds(sessions: Sessions, settings: FitSettings) -> float:
-    """A preconditioner figure, usually within a factor of two."""
+    """A rough figure, usually within a factor of two."""
     lengths = sessions.lengths
     kept = lengths[(lengths >= settings.min_pages) & (lengths <= settings.max_pages)]
     share = min((settings.max_sessions or len(kept)) / max(len(kept), 1), 1.0)
@@ -23,5 +23,6 @@ def estimate_seconds(sessions: Sessions, settings: FitSettings) -> float:
     work = search * (5 if settings.states == "auto" else 1) + 200 * states * sample
     work += 200 * symbols * (symbols > sample)
     if settings.method == "nuts":
-        work += 40 * settings.chains * (settings.warmup + settings.draws) * (symbols + 1000)
-    return float(work * per_symbol + (25 if settings.method == "nuts" else 5))
+        iterations = settings.chains * (settings.warmup + settings.draws)
+        work += (16 if settings.covariates == "default" else 26) * iterations * (symbols + 1000)
+    return float(work * per_symbol + (20 if settings.method == "nuts" else 8))

@@ -18,11 +18,11 @@ from ddhmm_core.inference.target import Bend, Target, frame_of
 from ddhmm_core.util.collector import collector_paused
 from ddhmm_core.util.progress import Progress, portion
 
-_HARMLESS = "(?s).*([Oo]bject mode|[Cc]annot cache|BLAS|faster on contiguous)"
+_HARMLESS = "(?s).*([Oo]bject mode|[Cc]annot cache|BLAS|faster on contiguous|ArviZ is undergoing)"
 _PILOT_WARMUP = 300
 _THINNINGS = (1, 1.4, 2, 3, 4, 6, 8)
-_TRAJECTORY = 2.5
-"""Long enough for a nearly independent draw from a standard normal, whose orbit turns at π."""
+_TRAJECTORY = 2.2
+"""In the pilot's steps, which are a little short. A standard normal's orbit turns at π."""
 
 
 class _Steps(NamedTuple):

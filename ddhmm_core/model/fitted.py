@@ -32,7 +32,7 @@ class FittedModel:
     point: Parameters
     """The posterior mode for `quick`, the posterior mean for `nuts`."""
     draws: Parameters
-    """From the Laplace approximation for `quick`; from all chains, thinned, for `nuts`."""
+    """From an approximation of the posterior for `quick`; from all chains for `nuts`."""
 
     @classmethod
     def at(cls, spec: Spec, values: Parameters) -> "FittedModel":

@@ -72,7 +72,7 @@ def test_a_summary_without_the_depth_rule_is_scored_again(old):
 
 @pytest.mark.parametrize(
     ("lead", "words"),
-    [(0.05, "counting pages would get"), (0, "no better"), (-0.05, "better than")],
+    [(0.05, "counting pages gets"), (0, "no better"), (-0.05, "better than")],
 )
 def test_the_finding_says_when_the_depth_rule_does_as_well(fitted_run, lead, words):
     run, interval = Run(fitted_run.folder), Interval(estimate=lead, lower=lead, upper=lead)

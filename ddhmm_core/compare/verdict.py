@@ -155,9 +155,10 @@ def verdict(
             f"{name} catches {own_hits:.0f} of 100 exits at {false_alarms:.0%} false alarms, "
             f"against {hits:.0f} for {in_words(named[0], True)}."
         ),
-        f"In overall accuracy it {_against(named[0], views)}.",
-        *(f"It {_against(rival, views)}." for rival in named[1:] if rival.model not in parts),
     ]
+    openings = ("In overall accuracy it", "It")
+    unsaid = (rival for rival in named if rival.model not in parts)
+    details += [f"{it} {_against(r, views)}." for it, r in zip(openings, unsaid, strict=False)]
     also = [r for r in by_strength if r not in named and outcome(leads[r.label]) == "behind"]
     if also:
         details.append(f"It is also behind {', '.join(in_words(rival, True) for rival in also)}.")

@@ -60,8 +60,8 @@ def _states_gain(
     losses = []
     for with_states in (False, True):
         rows = learning.rows(with_states)
-        fit = _REGRESSION.fit(rows, learning.outcomes[outcome], np.zeros(rows.shape[1]))
-        chance = expit(validation.rows(with_states) @ fit.effects)
+        effects = _REGRESSION.fit(rows, learning.outcomes[outcome], np.zeros(rows.shape[1]))
+        chance = expit(validation.rows(with_states) @ effects)
         loss = -np.log(np.where(validation.outcomes[outcome], chance, 1 - chance))
         losses.append(np.bincount(validation.owners, loss))
     return gain(*losses)

@@ -1,20 +1,10 @@
 """Ridge logistic regression by Newton's method."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.special import expit
-
-
-class LogisticFit(NamedTuple):
-    """The coefficients, then residuals [row], weights [row] and Hessian of the last iteration."""
-
-    effects: np.ndarray
-    residuals: np.ndarray
-    weights: np.ndarray
-    information: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -33,8 +23,8 @@ class RidgeLogistic:
         start: np.ndarray,
         prior_mean: np.ndarray | float = 0.0,
         row_weights: np.ndarray | float = 1.0,
-    ) -> LogisticFit:
-        """Regress `targets[row]`, which may be fractions, on `rows[row, column]`."""
+    ) -> np.ndarray:
+        """The coefficients of `rows[row, column]` for `targets[row]`, which may be fractions."""
         effects = start
         for _ in range(self.iterations):
             chance = expit(rows @ effects.astype(rows.dtype))
@@ -47,4 +37,4 @@ class RidgeLogistic:
             if step @ gradient < self.tolerance:
                 break
             effects = effects + step / max(np.abs(step).max() / self.max_step, 1)
-        return LogisticFit(effects, residuals, weights, information)
+        return effects

@@ -89,7 +89,7 @@ class Clicks:
     ) -> np.ndarray:
         """The effects of `rows` on the log-odds of exit, with a weight for each view."""
         weights = (weights * self.at_risk).astype(np.float32)
-        return model.fit(self.rows, self.exited, start, towards, weights).effects
+        return model.fit(self.rows, self.exited, start, towards, weights)
 
 
 class Pooled(NamedTuple):

@@ -60,7 +60,7 @@ def _adapt(sampler: TreeSampler, contexts: np.ndarray, seed: int) -> Proposal:
         own, prior = pages == page, before[page] * (np.arange(before.shape[1]) < k)
         stacked = np.hstack([np.tile(np.eye(k), (own.sum(), 1)), rows[own].repeat(k, axis=0)])
         targets, weights = values[own].clip(-1, 2).ravel(), (states[own] + 0.05).ravel()
-        return _REGRESSION.fit(stacked, targets, before[page], prior, weights).effects
+        return _REGRESSION.fit(stacked, targets, before[page], prior, weights)
 
     after = np.array(on_all_cores(fit, range(len(before))))
     return proposal._replace(odds=np.exp(after[:, :k].T.copy()), slopes=after[:, k:].copy())

@@ -1,13 +1,20 @@
 """Likelihood and gradient on one core, beside Stan and JAX, which must give the same numbers.
 
-python -m benchmarks.likelihood      Stan needs `pip install pystan setuptools` on Python 3.12
+python -m benchmarks.likelihood
+
+Stan needs `pip install cmdstanpy`, and CmdStan in the folder that CMDSTAN names. Its flags are in
+`peers/with_stan.py`. Times are those of the processor.
 """
 
 import argparse
-import importlib
 
 import numpy as np
-import psutil
+
+from benchmarks.peers.problem import installed, make_problem, median_seconds, use_one_core
+from ddhmm_core.model import reference
+from ddhmm_core.model.fast.likelihood import Likelihood
+from ddhmm_core.model.online.filtering import filter_sessions
+from ddhmm_core.model.online.step import tabulate
 
 PEERS = {"JAX": "with_jax", "Stan": "with_stan"}
 
@@ -16,16 +23,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sessions", type=int, default=460)
     options = parser.parse_args()
-    process = psutil.Process()
-    if hasattr(process, "cpu_affinity"):
-        process.cpu_affinity(process.cpu_affinity()[:1])
-
-    from benchmarks.peers.problem import make_problem, median_seconds
-    from ddhmm_core.model import reference
-    from ddhmm_core.model.fast.likelihood import Likelihood
-    from ddhmm_core.model.online.filtering import filter_sessions
-    from ddhmm_core.model.online.step import tabulate
-
+    use_one_core()
     problem = make_problem(options.sessions)
     likelihood = Likelihood(problem.layout, problem.sessions, parallel=False)
     value, gradient = likelihood(problem.vector)
@@ -44,12 +42,8 @@ def main() -> None:
         print(
             f"{name}, without a gradient: {seconds * 1e3:.3f} ms, {seconds / ours:.0f} times ours"
         )
-    for name, module in PEERS.items():
-        try:
-            peer = importlib.import_module(f"benchmarks.peers.{module}").measure(problem)
-        except ImportError as error:
-            print(f"{name:6} skipped: {error}")
-            continue
+    for name, module in installed(PEERS):
+        peer = module.measure(problem)
         np.testing.assert_allclose(peer.value, value, rtol=1e-10)
         np.testing.assert_allclose(peer.gradient, gradient, atol=1e-7)
         print(

@@ -1,15 +1,21 @@
 """One likelihood problem, as plain arrays that every peer can read."""
 
+import importlib
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
 from ddhmm_core.data.sessions import Sessions
+from ddhmm_core.inference.priors import DEFAULT_PRIORS, Prior
 from ddhmm_core.model.fast.packing import symbol_counts
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.model.sample import sample_parameters, sample_spec, simulate_sample
+
+BLOCKS = ("start", "theta", "c", "mu", "delta", "state_effects")
 
 
 @dataclass(frozen=True)
@@ -23,11 +29,14 @@ class Problem:
     x: np.ndarray
 
     @property
+    def prior(self) -> Prior:
+        return Prior(self.layout, DEFAULT_PRIORS)
+
+    @property
     def blocks(self) -> dict[str, np.ndarray]:
         """The parameters without constraints, in the order of the kernel's full vector."""
         full, layout = self.layout.basis @ self.vector, self.layout
-        names = ("start", "theta", "c", "mu", "delta", "state_effects")
-        return {name: full[layout.full[name]].reshape(layout.shapes[name]) for name in names}
+        return {name: full[layout.full[name]].reshape(layout.shapes[name]) for name in BLOCKS}
 
     def free_gradient(self, by_block: dict[str, np.ndarray]) -> np.ndarray:
         full = np.zeros(self.layout.basis.shape[0])
@@ -41,6 +50,17 @@ class Timing:
     seconds: float
     value: float
     gradient: np.ndarray
+
+
+@dataclass(frozen=True)
+class Chains:
+    vectors: np.ndarray
+    """[chain, draw, free coordinate]."""
+    seconds: float
+    """Of the processor, for warm-up and sampling."""
+    steps: float
+    """Gradients for each kept draw."""
+    divergences: int
 
 
 def symbols_of(sessions: Sessions) -> np.ndarray:
@@ -62,11 +82,31 @@ def make_problem(sessions: int) -> Problem:
     return Problem(layout, layout.pack(values), data, lengths, symbols_of(data), x)
 
 
+def installed(peers: dict[str, str]) -> Iterator[tuple[str, ModuleType]]:
+    """The name and module of each peer that can be imported."""
+    for name, module in peers.items():
+        try:
+            yield name, importlib.import_module(f"benchmarks.peers.{module}")
+        except ImportError as error:
+            print(f"{name} skipped: {error}")
+
+
+def use_one_core() -> None:
+    """For threads and processes that start from now on, on systems that allow it."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+
+def cpu_seconds() -> float:
+    """Of this process and of the children that have ended."""
+    return sum(os.times()[:4])
+
+
 def median_seconds(call: Callable[[], object], repeats: int) -> float:
     call()
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         call()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return float(np.median(times))

@@ -34,7 +34,7 @@ def _bucket(blocks: dict, x: np.ndarray, symbols: np.ndarray, valid: np.ndarray)
     return (jax.lax.scan(step, first, seen)[1] * valid).sum()
 
 
-def measure(problem: Problem) -> Timing:
+def bucketed(problem: Problem) -> list:
     lengths = problem.lengths
     starts, sizes = np.cumsum(lengths) - lengths, np.ceil(np.log2(lengths))
     buckets = []
@@ -43,13 +43,16 @@ def measure(problem: Problem) -> Timing:
         valid = steps < lengths[sizes == size]
         rows = (starts[sizes == size] + steps) * valid
         buckets.append(jax.device_put((problem.x[rows], problem.symbols[rows], valid)))
+    return buckets
 
-    @jax.jit
-    @jax.value_and_grad
-    def evaluate(blocks: dict, buckets: list) -> jax.Array:
-        return sum(_bucket(blocks, *bucket) for bucket in buckets)
 
-    blocks = jax.device_put(problem.blocks)
+def log_likelihood(blocks: dict, buckets: list) -> jax.Array:
+    return sum(_bucket(blocks, *bucket) for bucket in buckets)
+
+
+def measure(problem: Problem) -> Timing:
+    evaluate = jax.jit(jax.value_and_grad(log_likelihood))
+    blocks, buckets = jax.device_put(problem.blocks), bucketed(problem)
     seconds = median_seconds(lambda: jax.block_until_ready(evaluate(blocks, buckets)), 100)
     value, by_block = evaluate(blocks, buckets)
     return Timing(seconds, float(value), problem.free_gradient(by_block))

@@ -2,11 +2,13 @@
 
 python -m benchmarks.fitting FILE --seeds 5              quick fits
 python -m benchmarks.fitting FILE --against CHECKOUT     in turns with another version
+python -m benchmarks.fitting FILE --seeds 2 --cold       the first fit has to compile
 python -m benchmarks.fitting FILE --method nuts          other flags go to `ddhmm fit`
 python -m benchmarks.fitting 400 --method nuts --covariates paper    400 simulated sessions
 """
 
 import argparse
+import os
 import tempfile
 from pathlib import Path
 
@@ -21,12 +23,15 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a folder to keep the runs in")
     parser.add_argument("--against", type=Path, help="a checkout of another version")
+    parser.add_argument("--cold", action="store_true", help="start with no compiled code")
     options, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as scratch:
         data, first = options.data, None
         if data.isdigit():
             data = Path(scratch) / "simulated.csv"
             ddhmm("simulate", "--sessions", options.data, "--out", data)
+        if options.cold:
+            os.environ["NUMBA_CACHE_DIR"] = str(Path(scratch) / "compiled")
         for seed in range(options.seeds):
             out = (options.keep or Path(scratch)) / f"{Path(data).name.split('.')[0]}-{seed}"
             cost = ddhmm("fit", data, "--out", out, "--seed", seed, *flags)

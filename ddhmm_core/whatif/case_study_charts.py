@@ -58,12 +58,13 @@ def _sentence(detectors: Mapping[str, list[Cell]], setting: str, target: str) ->
     )
     for scenario in SCENARIOS:
         gaps = {name: _shown(cells, scenario).behind for name, cells in rivals}
-        better = [name for name, gap in gaps.items() if gap.upper < 0]
-        worse = sum(gap.lower > 0 for gap in gaps.values())
+        better = [f"“{name}”" for name, gap in gaps.items() if gap.upper < 0]
+        worse = sum(gap.lower > 0 for gap in gaps.values()) or "none"
         others = f"is beaten by {listed(better)}" if better else "is beaten by none"
         text += (
             f" In scenario {scenario} it lifts conversion by "
-            f"{span(_shown(own, scenario).lift, share=True)}, clearly beats {worse}, and {others}."
+            f"{span(_shown(own, scenario).lift, share=True)}, clearly beats {worse} of them, "
+            f"and {others}."
         )
     return text
 

@@ -48,7 +48,7 @@ def _cell(study: Study, with_delta: bool, blend: float, c: float) -> pd.DataFram
 
 
 def _draw(figure: "Figure", results: pd.DataFrame) -> None:
-    figure.set_size_inches(9, 4)
+    figure.set_size_inches(10, 4)
     panels = figure.subplots(1, 2, sharey=True)
     for panel, (jumps, rows) in zip(panels, results.groupby("Jumps", sort=False), strict=True):
         panel.axhline(0, color=NEUTRAL, linewidth=0.8)
@@ -61,6 +61,7 @@ def _draw(figure: "Figure", results: pd.DataFrame) -> None:
         panel.set_xticks(SHAPES, [f"{c:g}" for c in SHAPES])
         panel.minorticks_off()
     figure.supxlabel("c of every state (at 1, stays are those of a plain HMM)", size="medium")
+    panels[0].set_ylim(top=PAPER_AUROC_POINTS + 1)
     panels[0].set_ylabel("DD-HMM minus plain HMM, AUROC points")
     panels[0].annotate(
         "The paper's gain",
@@ -69,7 +70,8 @@ def _draw(figure: "Figure", results: pd.DataFrame) -> None:
         textcoords="offset points",
         color=RISK,
     )
-    panels[0].legend(title="Overlap of the states' pages", frameon=False, loc="upper left")
+    lines = panels[0].get_legend_handles_labels()
+    figure.legend(*lines, title="Overlap of the\nstates' pages", frameon=False, loc="outside right")
 
 
 def report(study: Study) -> None:

@@ -59,8 +59,9 @@ def main() -> None:
     truth, spec = run.model, run.model.spec
     population = Population.observed(spec.design, run.training)
     sampler = fit_sampler(truth, run.training, 100)
-    true_lift, rows = lift(truth, sampler, 1_000_000, 0).estimate, []
+    true_lift = lift(truth, sampler, 1_000_000, 0).estimate
     for count, repeats in zip(options.sessions, options.repeats, strict=True):
+        rows = []
         for repeat in range(repeats):
             seed, settings = count + repeat, FitSettings(states=spec.states)
             sessions = simulate_sessions(spec, truth.point, population, count, seed).sessions
@@ -69,7 +70,7 @@ def main() -> None:
             order = matching(truth.point.emissions(), fit.model.point.emissions())
             point, draws = (each.relabelled(order) for each in (fit.model.point, fit.model.draws))
             model = replace(fit.model, point=point, draws=draws)
-            row = {"sessions": count, "intervals unflagged": not fit.report.uneven}
+            row = {"intervals unflagged": not fit.report.uneven}
             for name, quantity in QUANTITIES.items():
                 true, (_, lower, upper) = quantity(truth.point), summarise(model, quantity)
                 row[name] = ((lower <= true) & (true <= upper)).mean()
@@ -80,9 +81,8 @@ def main() -> None:
                 health = assess(fit, shares, settings, training.sample)
                 row["every check passed"] = health.grade == "pass"
             rows.append(row)
-    results = pd.DataFrame(rows).astype(float).groupby("sessions")
-    print(f"Mean over repeats\n{results.mean().T.round(3)}")
-    print(f"\nStandard error\n{results.sem().T.round(3)}")
+        results = pd.DataFrame(rows).astype(float).agg(["mean", "sem"]).T
+        print(f"{count:,} sessions, {repeats} repeats\n{results.round(3)}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How long the dashboard keeps a person waiting, measured in Chromium.
 
-python -m benchmarks.dashboard            first click to the sample's results, cold and warm
+python -m benchmarks.dashboard            the welcome page, then the sample, cold and warm
 python -m benchmarks.dashboard --run RUN  each page's answer time on a finished run
 """
 
@@ -17,7 +17,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 from ddhmm_core.ui.navigation import PAGES
 from ddhmm_core.workspace.workspace import Workspace
-from tests.support.dashboard import Dashboard, Tab, launch
+from tests.support.dashboard import Dashboard, Tab, eventually, launch
 
 VIEWPORT = {"width": 1366, "height": 900}
 
@@ -33,9 +33,12 @@ def first_click(browser: Browser, scratch: Path) -> None:
     caches = {"NUMBA_CACHE_DIR": str(scratch / "compiled")}
     for label in ("cold", "warm"):
         with Dashboard(Workspace.at(scratch / label), env=caches) as dashboard:
-            tab = Tab(browser.new_context(viewport=VIEWPORT), dashboard).open()
+            tab = Tab(browser.new_context(viewport=VIEWPORT), dashboard)
+            print(f"The welcome page of a new server, {label}: {seconds(tab.open):.1f} s")
             taken = seconds(lambda tab=tab: tab.click("Try the sample").see("Main findings", 600))
             print(f"First click to the sample's results, {label}: {taken:.1f} s")
+            eventually(lambda: any((scratch / "compiled").rglob("compiled-pages-*")))
+            tab.page.close()
 
 
 def pages(browser: Browser, scratch: Path, run: Path, repeats: int) -> None:

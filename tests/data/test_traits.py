@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ddhmm_core.util.errors import InputError
-from tests.support.importing import read, warned
+from tests.support.importing import T0, read, warned
 
 
 @pytest.fixture(scope="module")
@@ -99,3 +99,22 @@ def test_own_numbers_take_a_decimal_comma(written):
 def test_own_numbers_must_be_numbers():
     with pytest.raises(InputError, match="'many', which is not a number"):
         read({"session_id": 1, "page": "Home", "x": ["1", "many"]}, extras=["x"])
+
+
+@pytest.mark.parametrize(
+    ("written", "device", "warns"),
+    [("Smartphone", "mobile", False), ("Móvil", "", True), ("(not set)", "", False)],
+)
+def test_device_names_that_cannot_be_read_get_a_warning(written, device, warns):
+    export = {
+        "event_name": "page_view",
+        "event_timestamp": T0 * 10**6,
+        "user_pseudo_id": ["a", "b", "c"],
+        "ga_session_id": [1, 2, 3],
+        "page_location": "https://shop.example/",
+        "device_category": ["desktop", "tablet", written],
+    }
+    data = read(export)
+    found = data.sessions.to_frame()["device"].astype(object).fillna("")
+    assert found.tolist() == ["desktop", "tablet", device]
+    assert warned(data, "'device_category' name no known kind of device") == warns

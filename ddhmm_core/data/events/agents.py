@@ -12,6 +12,7 @@ import re2
 from ddhmm_core.data.arrays import mask, matches, per_value
 
 _SAYS_SO = r"(^|[^u])bot\b|crawl|spider|headless|lighthouse"  # Cubot makes phones.
+NO_DEVICE = r"unknown|other|none|not set|bot\b"
 _DEVICES = {
     "other": r"smart.?tv|^tv$|console|playstation|xbox|wearable",
     "tablet": r"tablet|ipad|kindle",

@@ -42,6 +42,8 @@ from ddhmm_core.data.vendors.registry import EVENT_LOG
 from ddhmm_core.util.errors import InputError
 
 _EVENT_NAMES_COUNTED = 1_000
+_STRAY_DEVICES = 0.05
+"""Any export has a few odd devices, so only a larger share of rows with one gets a warning."""
 _PARTITION = "_table_suffix|is_intraday"
 """In tables that were joined into one file, the column that tells them apart."""
 
@@ -304,13 +306,25 @@ class EventReader:
             return pa.nulls(len(event), pa.string())
         return arrays.per_value(event, _event_categories)
 
+    def _devices(self, batch: Batch, sources: tuple[str, ...]) -> pa.Array:
+        kinds = [agents.device_kinds(self._text(batch[column])) for column in sources]
+        tablet = np.any([mask(pc.equal(kind, "tablet")) for kind in kinds], axis=0)
+        devices = pc.if_else(tablet, "tablet", pc.coalesce(*kinds))
+        if devices.null_count and (columns := self.roles["device"]):
+            names = self._first(batch, columns).filter(devices.is_null())
+            named = present(names) & ~matches(names, agents.NO_DEVICE)
+            if named.sum() > _STRAY_DEVICES * len(devices):
+                self.account.warn(
+                    f"Many values in {quoted(columns)} name no known kind of device, so the device "
+                    "of those sessions is unknown. Write them as desktop, mobile or tablet."
+                )
+        return devices
+
     def _traits(self, batch: Batch) -> dict[str, pa.Array]:
         roles = self.roles
         found = {name: self._text(batch[column]) for name, column in self.trait_columns.items()}
         if DEVICE not in found and (sources := roles["device"] + roles["user_agent"]):
-            kinds = [agents.device_kinds(self._text(batch[column])) for column in sources]
-            tablet = np.any([mask(pc.equal(kind, "tablet")) for kind in kinds], axis=0)
-            found[DEVICE] = pc.if_else(tablet, "tablet", pc.coalesce(*kinds))
+            found[DEVICE] = self._devices(batch, sources)
         if VISITOR_TYPE not in found and roles["visit_number"]:
             visits = as_numbers(self._first(batch, roles["visit_number"]))
             kinds = pc.if_else(visits > 1, "returning", "new")

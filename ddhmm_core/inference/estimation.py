@@ -111,8 +111,8 @@ def estimate(
         if intervals:
             weight = training.sessions / len(sample)
             posterior = Posterior(Likelihood(prior.layout, sample), prior, weight)
-            views, to_end = sample.modelled_lengths.sum(), portion(progress, 0.8, 1.0)
-            draws, report.uneven = quick_draws(posterior, around, views, settings.seed, to_end)
+            to_end = portion(progress, 0.8, 1.0)
+            draws, report.uneven = quick_draws(posterior, around, sample, settings.seed, to_end)
     order = display_order(prior.layout.spec, point, training.sample)
     model = FittedModel(
         prior.layout.spec, "quick", point.relabelled(order), draws.relabelled(order)

@@ -1,6 +1,6 @@
 """How often the default fit's 95% intervals cover the truth, for what the pages show.
 
-    python -m benchmarks.coverage RUN --sessions 400 5000 100000 --repeats 60 40 12
+    python -m benchmarks.coverage RUN --sessions 400 5000 --repeats 40 20
 
 RUN, a default fit, is the truth. Each repeat simulates sessions from it and fits them afresh. The
 lift is that of contacting everybody once, with an effectiveness of 20%.
@@ -52,7 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run")
     parser.add_argument("--sessions", type=int, nargs="+", default=(400, 5000, 100_000))
-    parser.add_argument("--repeats", type=int, nargs="+", default=(60, 40, 12))
+    parser.add_argument("--repeats", type=int, nargs="+", default=(150, 150, 60))
     parser.add_argument("--checked", type=int, default=20, help="Repeats that run the checks too.")
     options = parser.parse_args()
     run = ddhmm_core.load(options.run)

@@ -3,6 +3,7 @@
 The logit of a rare page has a long tail on one side and a wall on the other, and no step size suits
 both. The square root of its odds has neither, as for any count. So each page's log-odds against its
 state's commonest page is 2 log softplus(v) of a coordinate v, and the density carries the Jacobian.
+A nearly empty state keeps its logits, since odds against a page that may be rare have a heavy tail.
 
 Everything that a step needs is compiled here and kept on disk. PyTensor would compile it anew in
 every fit, which takes longer than sampling a small data set.
@@ -11,6 +12,7 @@ every fit, which takes longer than sampling a small data set.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ddhmm_core.inference.laplace import Laplace
 from ddhmm_core.inference.posterior import Density
@@ -20,6 +22,8 @@ from ddhmm_core.util.compiled import routine, subroutine, summing_subroutine
 
 _SOFTNESS = 0.6
 """Softplus bends over this many standard deviations of the square root."""
+_EMPTY_STATE = 0.5
+"""The standard deviation of the commonest page's log chance in a state with about four views."""
 
 
 class Bend(NamedTuple):
@@ -36,11 +40,14 @@ class Bend(NamedTuple):
     def at(cls, layout: Layout, around: Laplace) -> "Bend":
         rows = np.arange(layout.basis.shape[0])[layout.full["state_effects"]]
         rows = rows.reshape(layout.shapes["state_effects"])
-        pieces = []
+        pieces, bent = [], []
         for state in rows if layout.spec.exit_step else rows[:, :-1]:
             effects = layout.basis[state.ravel()].toarray().reshape(*state.shape, -1)
-            commonest = np.argmax(effects[:, 0] @ around.mode)
+            chances = softmax(effects[:, 0] @ around.mode)
+            commonest = np.argmax(chances)
             pieces.append(np.delete(effects, commonest, axis=0) - effects[commonest])
+            log_chance = effects[commonest, 0] - chances @ effects[:, 0]
+            bent += [np.linalg.norm(log_chance @ around.scale) < _EMPTY_STATE] * len(pieces[-1])
         contrasts = np.vstack(pieces)  # [page, column, free coordinate]
         spread = np.tensordot(contrasts, around.scale, 1)
         weights = np.linalg.inv(spread @ spread.swapaxes(1, 2))[:, 0]
@@ -51,7 +58,8 @@ class Bend(NamedTuple):
         sigmoid = -np.expm1(-root)
         b = root / (2 * sigmoid)
         curves = np.column_stack([root + np.log(sigmoid) - b * mode, b, mode - 2 * np.log(root)])
-        return cls(log_odds, np.ascontiguousarray(np.linalg.pinv(contrasts[:, 0]).T), curves)
+        directions = np.linalg.pinv(contrasts[:, 0]).T
+        return cls(*(np.ascontiguousarray(rows[bent]) for rows in (log_odds, directions, curves)))
 
     def free_vectors(self, points: np.ndarray) -> np.ndarray:
         """The map of `points[..., coordinate]`."""

@@ -17,7 +17,7 @@ from ddhmm_core.inference.precondition import reshaped
 from ddhmm_core.inference.priors import DEFAULT_PRIORS, PAPER_PRIORS, Prior
 from ddhmm_core.inference.pymc_model import build_model
 from ddhmm_core.inference.settings import FitSettings
-from ddhmm_core.inference.target import Target, frame_of
+from ddhmm_core.inference.target import Bend, Target, frame_of
 from ddhmm_core.model.fast.likelihood import Likelihood
 from ddhmm_core.model.layout import Layout
 from ddhmm_core.util.progress import silent
@@ -43,6 +43,7 @@ def test_the_pymc_model_is_the_posterior_that_quick_maximises(variant, priors, c
     target = Target(posterior.likelihood, posterior.prior, around)
     model = build_model(target, frame_of(around))
     theirs = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")
+    assert len(target.bend.curves) > layout.spec.states
 
     def free(z):
         return target.bend.free_vectors(around.mode + z @ around.scale.T)
@@ -140,6 +141,17 @@ def test_a_pilot_finds_the_coordinates_of_a_normal_posterior():
     np.testing.assert_allclose(found.scale @ found.scale.T, scale @ scale.T, atol=0.03)
 
 
+def test_a_state_without_views_keeps_its_logits():
+    layout = random_model(random_sessions(0), 0, covariates="default")[1]
+    prior = Prior(layout, DEFAULT_PRIORS)
+    pages = prior.simplexes[-1].basis
+    views = 20 * (pages[0].T @ pages[0])  # About the curvature from 20 of each page in one state.
+    scale = np.linalg.cholesky(np.linalg.inv(np.diag(prior.curvature) + views))
+    bend = Bend.at(layout, Laplace(np.zeros(layout.size), scale))
+    moved = np.abs(pages @ bend.directions.T).max(axis=(1, 2)) > 1e-9
+    assert moved.tolist() == [True] + [False] * (layout.spec.states - 1)
+
+
 def test_chains_run_on_when_asked_and_sample_a_known_posterior():
     layout = Layout(random_model(random_sessions(0), 0, covariates="none")[0].spec)
     prior = Prior(layout, DEFAULT_PRIORS)
@@ -153,6 +165,7 @@ def test_chains_run_on_when_asked_and_sample_a_known_posterior():
     theta = layout.unpack(last.vectors.reshape(-1, layout.size)).stays["theta"]
     assert theta.mean() == pytest.approx(0.5, abs=0.03)
     assert theta.var() == pytest.approx(0.05, abs=0.008)
+    assert last.divergences < 5
 
 
 def test_a_nuts_run_opens_in_arviz_with_each_sessions_likelihood(tmp_path):

@@ -16,7 +16,7 @@ from ddhmm_core.model.sample import sample_parameters, sample_spec, simulate_sam
 from ddhmm_core.risk.layer import Layer
 from ddhmm_core.risk.scorer import Scorer
 from ddhmm_core.risk.signals import ADDRESS_FACTS, CATEGORY_FACTS, LayerSignal, Signals
-from ddhmm_core.risk.trees import Trees
+from ddhmm_core.risk.trees import Trees, predict
 from ddhmm_core.util.collector import collector_paused
 from ddhmm_core.workspace.compiling import Stage, mark_compiled
 
@@ -41,6 +41,7 @@ def _for_fits(model: FittedModel, sessions: Sessions) -> None:
     model.filter(sessions)
     model.smooth(sessions)
     _scorer(model).score(sessions)
+    predict(Trees.blank(1), np.zeros((1, 1), np.float32))
     histories(design.encode(sessions), design.plan)
     Likelihood(layout, sessions)(layout.pack(model.point))
 

@@ -33,10 +33,21 @@ def _steps_taken(tmp_path_factory):
         yield
 
 
+def numbers(phrase):
+    """The tutorial's numbers at each `#` in `phrase`."""
+    found = re.search(re.escape(phrase).replace(r"\#", r"([\d.,]+)"), prose(TUTORIAL))
+    return [float(number.replace(",", "")) for number in found.groups()]
+
+
 def quoted(phrase):
-    """The tutorial's number at the `#` in `phrase`, give or take its rounding."""
-    number = re.search(re.escape(phrase).replace(r"\#", r"([\d.]+)"), prose(TUTORIAL))[1]
-    return pytest.approx(float(number), rel=0.05)
+    """One number, give or take its rounding."""
+    return pytest.approx(*numbers(phrase), rel=0.05)
+
+
+def between(phrase):
+    """A range, for a figure that depends on the trees' random choices."""
+    lowest, highest = numbers(phrase)
+    return pytest.approx((lowest + highest) / 2, abs=(highest - lowest) / 2)
 
 
 def test_the_states_are_as_described():
@@ -55,9 +66,9 @@ def test_the_leaking_page_is_found():
 
 def test_the_offer_pays_and_the_voucher_does_not():
     offer, voucher = (pd.read_csv(f"{name}.csv", index_col="rule") for name in ("offer", "voucher"))
-    assert offer.loc["value", "profit_a_month"] == quoted("earn about # a month")
-    assert 100 * offer.loc["value", "break_even_effectiveness"] == quoted("at least #% of those")
-    assert -voucher.loc["value", "profit_a_month"] == quoted("loses about # a month")
+    assert offer.loc["value", "profit_a_month"] == between("earn # to # a month")
+    assert 100 * offer.loc["value", "break_even_effectiveness"] == between("keeps # to #% of")
+    assert -voucher.loc["value", "profit_a_month"] == between("loses # to # a month")
 
 
 def test_the_python_example_prints_what_is_shown(capsys):
@@ -65,7 +76,11 @@ def test_the_python_example_prints_what_is_shown(capsys):
     exec(code, {})
     printed, shown = (re.split(r"(\d+)", text) for text in (capsys.readouterr().out, shown))
     assert printed[::2] == shown[::2]
-    assert [*map(int, printed[1::2])] == pytest.approx([*map(int, shown[1::2])], abs=2)
+    (exits, purchases), expected = (
+        [[*map(int, x[i::4])] for i in (1, 3)] for x in (printed, shown)
+    )
+    assert exits == pytest.approx(expected[0], abs=numbers("up to # points from these")[0])
+    assert purchases == pytest.approx(expected[1], abs=2)
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="The tutorial asks the service with curl.")

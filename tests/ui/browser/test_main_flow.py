@@ -39,7 +39,7 @@ def test_upload_fit_refresh_restart_and_every_page(workspace, new_tab, tmp_path)
         for page in PAGES.values():
             tab.visit(page.title)
             assert tab.parameter("run") == run_id
-            heading = "my shop" if page.title == "Home" else page.title
+            heading = "my shop, 4 to 31 Mar 2024" if page.title == "Home" else page.title
             expect(tab.main.locator("h1")).to_have_text(heading)
             errors = tab.main.get_by_test_id("stAlertContentError").all_inner_texts()
             assert [error for error in errors if "checks" not in error] == [], page.title
@@ -55,7 +55,8 @@ def test_the_sample_survives_a_cancel_and_a_kill_and_lands_on_its_results(tab, d
     hold.unlink()
     tab.click("Retry").see("Main findings", 240).see("Simulated data")
     auroc = Run(dashboard.workspace.folder(tab.parameter("run"))).summary.test_auroc
-    expect(tab.main.get_by_test_id("stMetricValue").first).to_have_text(f"{auroc:.3f}")
+    card = tab.main.get_by_test_id("stMetric").filter(has_text="Held-out AUROC")
+    expect(card.get_by_test_id("stMetricValue")).to_have_text(f"{auroc:.3f}")
 
 
 def test_five_tabs_start_jobs_at_once(small_run, new_tab, dashboard):

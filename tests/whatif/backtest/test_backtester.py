@@ -185,7 +185,10 @@ def test_new_files_get_thresholds_from_the_test_sessions_that_they_lack(layered_
     found = Backtester(layered_run, test.take(slice(400, None))).backtest(Targeting(reach=0.25))
     others = test.take(slice(400))
     peaks = np.fmax.reduceat(layered_run.scorer.score(others).value_at_risk, others.offsets[:-1])
-    assert "400 test visits" in found.set_on and (peaks >= found.own.threshold).sum() == 100
+    # Visits with the same pages tie, so no threshold may reach exactly a quarter.
+    nearest = np.abs((peaks >= peaks[:, None]).sum(axis=1) - 100).min()
+    assert abs((peaks >= found.own.threshold).sum() - 100) == nearest < 5
+    assert "400 test visits" in found.set_on
 
 
 def test_sessions_that_the_fit_has_seen_are_counted(layered_run):

@@ -52,7 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run")
     parser.add_argument("--sessions", type=int, nargs="+", default=(400, 5000, 100_000))
-    parser.add_argument("--repeats", type=int, nargs="+", default=(150, 150, 60))
+    parser.add_argument("--repeats", type=int, nargs="+", default=(150, 150, 150))
     parser.add_argument("--checked", type=int, default=20, help="Repeats that run the checks too.")
     options = parser.parse_args()
     run = ddhmm_core.load(options.run)

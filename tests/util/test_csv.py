@@ -50,7 +50,9 @@ def test_numbers_and_times_are_exact_across_blocks(tmp_path, monkeypatch):
     )
     table.loc[3, ["x", "when"]] = None
     write_csv(tmp_path / "new" / "table.csv", table)
-    back = pd.read_csv(tmp_path / "new" / "table.csv")
+    # Python parses floats exactly, which pandas 3.0 does not.
+    back = pd.read_csv(tmp_path / "new" / "table.csv", dtype={"x": object})
+    back["x"] = back["x"].map(float)
     back["when"] = pd.to_datetime(back["when"], utc=True).dt.tz_convert("America/St_Johns")
     pd.testing.assert_frame_equal(back, table, check_exact=True)
 

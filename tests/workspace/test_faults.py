@@ -112,6 +112,7 @@ def test_a_full_disk_harms_no_finished_run_and_runs_can_still_be_deleted(
     for label in ("Start the fit", "Rename"):
         next(button for button in app.button if button.label == label).click().run()
         assert any("disk is full" in error.value for error in app.error), label
+    capsys.readouterr()  # Streamlit's test harness logs there too.
     with pytest.raises(SystemExit, match="1"):
         main(["pack", str(folder), "--out", str(workspace.root / "run.zip")])
     assert capsys.readouterr().err == f"Error: {DISK_FULL}\n"

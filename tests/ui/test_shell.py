@@ -15,7 +15,7 @@ from ddhmm_core.ui.components.text import distinct
 from ddhmm_core.ui.navigation import PAGES
 from ddhmm_core.workspace import starting
 from ddhmm_core.workspace.fitting import fit_into
-from ddhmm_core.workspace.jobs.queue import JobQueue
+from ddhmm_core.workspace.jobs.queue import Job, JobQueue
 from ddhmm_core.workspace.run import Run
 from ddhmm_core.workspace.uploads import save_upload
 from tests.support.runs import TINY, simulated
@@ -99,6 +99,18 @@ def test_the_fit_page_starts_with_the_defaults_or_the_papers_settings(render, ol
     press(app, "Start the fit")
     expected = [FitSettings(), FitSettings(preset="paper", variant="mlsl")]
     assert [run.info.settings for run in submitted] == expected
+
+
+def test_a_click_counts_while_another_tab_starts_a_job(render, old, submitted, monkeypatch):
+    app = render("fit", run="old")
+    first, second = (
+        Job(id=job_id, kind="fit", run_id="old", arguments={}, pid=0, submitted=0)
+        for job_id in "12"
+    )
+    listings = iter([[first]])
+    monkeypatch.setattr(JobQueue, "list", lambda *_: next(listings, [first, second]))
+    press(app, "Start the fit")
+    assert len(submitted) == 1
 
 
 def test_an_unreadable_upload_is_not_swapped_for_other_data(render, old, workspace):

@@ -1,6 +1,7 @@
 """Background jobs on a page: stage, progress, time left, cancel and retry."""
 
 import time
+from itertools import chain
 
 import streamlit as st
 
@@ -31,11 +32,13 @@ def job_panel(
         return [(job.id, job.active, job.stage if every_stage else "") for job in jobs]
 
     shown = unfinished()
+    # Only the panel's own refreshes look again. A rerun in mid-page would lose a click below it.
+    listings = chain([shown], iter(unfinished, None))
 
     @st.fragment(run_every=_REFRESH_SECONDS if any(job.active for job in shown) else None)
     @guarded()
     def panel() -> None:
-        jobs = unfinished()
+        jobs = next(listings)
         for job in jobs:
             _card(Workspace.at(), job)
         if outline(jobs) != outline(shown):

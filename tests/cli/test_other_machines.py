@@ -1,4 +1,4 @@
-"""The command in real processes, with the encodings and compilers that other machines have."""
+"""Real processes, with the encodings, compilers and libraries that other machines have."""
 
 import os
 import subprocess
@@ -48,3 +48,20 @@ def test_nuts_runs_beside_a_compiler_that_cannot_link(tmp_path):
     )
     model = ddhmm_core.load(tmp_path / "run").model
     assert len(model.draws) == 120 and not model.spec.exit_step
+
+
+def test_threads_can_be_limited_while_another_thread_imports():
+    """A fit does both at once, and older versions of threadpoolctl never return from it."""
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_limits
+
+with ThreadPoolExecutor(1) as beside:
+    importing = beside.submit(__import__, "sklearn.ensemble")
+    while not importing.done():
+        with threadpool_limits(1):
+            pass
+print(importing.result().__name__)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert done.stdout.split() == [b"sklearn"]

@@ -41,6 +41,7 @@ def _for_fits(model: FittedModel, sessions: Sessions) -> None:
     model.filter(sessions)
     model.smooth(sessions)
     _scorer(model).score(sessions)
+    # Scoring does not load this kernel if its own caller of it is already cached.
     predict(Trees.blank(1), np.zeros((1, 1), np.float32))
     histories(design.encode(sessions), design.plan)
     Likelihood(layout, sessions)(layout.pack(model.point))
